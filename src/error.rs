@@ -40,9 +40,10 @@ impl Kind {
 }
 
 /// What visitors see after a command failed.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum SiteState {
+    #[default]
     Untouched,
     PagesUnchanged,
     PartlyUpdated,

@@ -1,22 +1,27 @@
 //! assetship deploys a frontend build to S3 and CloudFront. docs/architecture.md is the map.
 
 mod aws;
-mod build;
 mod cdn;
+mod charset;
 mod cli;
+mod engine;
 mod error;
+mod human;
+mod input;
 mod model;
 mod ops;
+mod outcome;
 mod plan;
 mod report;
 mod retry;
+#[cfg(test)]
+mod simulation;
 mod state;
 mod store;
 mod tasks;
 #[cfg(test)]
 mod testing;
-mod text;
-mod words;
+mod verify;
 
 // The SDK allocates hundreds of times for each request.
 #[global_allocator]

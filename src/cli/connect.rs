@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::flags::{Target, Writing};
 use crate::aws::{self, Session};
-use crate::cdn::Edge;
 use crate::cdn::cloudfront::CloudFront;
+use crate::engine::{Interrupt, Site};
 use crate::error::{Error, Result};
-use crate::ops::interrupt::Interrupt;
-use crate::ops::{Observer, Site};
+use crate::outcome::Observer;
+use crate::plan::invalidation;
 use crate::state::State;
 use crate::store::local::LocalStore;
 use crate::store::s3::{S3Store, WriteOptions};
@@ -58,7 +58,7 @@ impl Target {
 
     /// The same for every spelling of the target, and known without asking AWS.
     pub fn cache_tag(&self) -> String {
-        Site::cache_tag(
+        invalidation::cache_tag(
             self.bucket.as_ref().map_or("", |location| &location.bucket),
             &self.site_prefix(),
         )
@@ -76,9 +76,9 @@ pub async fn open(
         (Arc::new(Pacer::new(target.requests())), target.site_prefix(), !writing.no_lock);
     let Some(location) = &target.bucket else {
         let store = LocalStore::new(target.local.as_deref().expect("a target is one or the other"));
-        let files = Bucket::new(Arc::new(store), &prefix, pacer);
-        let state = State::new(&files, None, guarded);
-        return Ok(Site::new(files, state, None, writing.lock_timeout, observer, interrupt));
+        let bucket = Bucket::new(Arc::new(store), &prefix, pacer);
+        let state = State::new(&bucket, None, guarded);
+        return Ok(Site::new(bucket, state, None, writing.lock_timeout, observer, interrupt));
     };
     let session = Session::load(&aws::Options {
         region: target.region.clone(),
@@ -108,11 +108,11 @@ pub async fn open(
         elsewhere.as_ref(),
         guarded,
     );
-    let edge = Edge(Arc::new(CloudFront::new(&session)));
+    let cdn = Arc::new(CloudFront::new(&session));
     Ok(Site::new(
         bucket(store, &prefix),
         state,
-        Some(edge),
+        Some(cdn),
         writing.lock_timeout,
         observer,
         interrupt,

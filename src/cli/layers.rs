@@ -13,8 +13,8 @@ use clap::{Arg, ArgAction, ArgMatches, CommandFactory, FromArgMatches};
 use super::config::{self, Settings};
 use super::flags::Cli;
 use super::values;
-use crate::build::Rule;
 use crate::error::{Error, Result};
+use crate::input::Rule;
 
 /// Consent is given each time, and the others say where the settings are.
 const FLAG_ONLY: [&str; 5] = ["yes", "help", "version", "config", "env"];

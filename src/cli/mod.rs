@@ -8,15 +8,14 @@ mod layers;
 mod provenance;
 #[cfg(test)]
 mod reference;
-mod rules;
 mod values;
 
 use std::ffi::OsString;
 use std::sync::Arc;
 
 use self::layers::{Invocation, Stop};
+use crate::engine::Interrupt;
 use crate::error::{Error, Kind};
-use crate::ops::interrupt::Interrupt;
 use crate::report::{Reporter, Style};
 
 pub fn main(args: Vec<OsString>) -> i32 {

@@ -1,10 +1,12 @@
 use std::collections::BTreeMap;
 use std::ops::Not;
+use std::time::Duration;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::RunId;
+use crate::human;
 
 /// The one object that says which release is live and who may write.
 ///
@@ -38,7 +40,7 @@ pub struct Claim {
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Outcome {
+pub enum RunStatus {
     /// Running or dead. Visitors may be seeing any part of it.
     #[default]
     Unfinished,
@@ -49,7 +51,8 @@ pub enum Outcome {
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Run {
-    pub outcome: Outcome,
+    #[serde(rename = "outcome")]
+    pub status: RunStatus,
     /// When visitors stopped being sent to it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ended: Option<Timestamp>,
@@ -65,9 +68,17 @@ pub struct Run {
     pub expired: bool,
 }
 
+impl Claim {
+    pub fn describe(&self, now: Timestamp) -> String {
+        let seconds = now.duration_since(self.since).as_secs().max(1).unsigned_abs();
+        let age = human::duration(Duration::from_secs(seconds));
+        format!("a {} that began {age} ago", self.command)
+    }
+}
+
 impl Run {
     pub fn is_restorable(&self) -> bool {
-        self.outcome == Outcome::Released && !self.expired
+        self.status == RunStatus::Released && !self.expired
     }
 }
 
@@ -80,7 +91,7 @@ impl Head {
 
     pub fn unfinished(&self) -> impl DoubleEndedIterator<Item = RunId> {
         let unfinished =
-            self.runs.iter().filter(|(_, run)| run.outcome == Outcome::Unfinished && !run.expired);
+            self.runs.iter().filter(|(_, run)| run.status == RunStatus::Unfinished && !run.expired);
         unfinished.map(|(id, _)| *id)
     }
 
@@ -101,11 +112,11 @@ impl Head {
     pub fn commit(&mut self, id: RunId, now: Timestamp) {
         for (other, run) in &mut self.runs {
             if *other == id {
-                run.outcome = Outcome::Released;
+                run.status = RunStatus::Released;
                 continue;
             }
-            if run.outcome == Outcome::Unfinished {
-                run.outcome = Outcome::Abandoned;
+            if run.status == RunStatus::Unfinished {
+                run.status = RunStatus::Abandoned;
             }
             run.ended.get_or_insert(now);
         }

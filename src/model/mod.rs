@@ -12,7 +12,7 @@ pub mod url_path;
 pub use content::{Content, Reader, Source};
 pub use digest::{ETag, Md5, Md5Writer};
 pub use file::{Class, File, Files, Phase, Role};
-pub use head::{Claim, Head, Outcome, Run};
+pub use head::{Claim, Head, Run, RunStatus};
 pub use headers::Headers;
 pub use object::Object;
 pub use release::{Delivery, Journal, Release, RunId};

@@ -1,21 +1,20 @@
 //! `deploy`: a build becomes the live release.
 
-use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::apply::Supply;
-use super::outcome::{Partial, Published};
-use super::publication::Publication;
-use super::publish::{Checks, publish};
-use super::purge::PurgeOptions;
-use super::{Site, Work, rollback, survey};
-use crate::build::{Build, PendingBuild};
+use super::rollback;
+use crate::engine::apply::Supply;
+use crate::engine::invalidate::InvalidationOptions;
+use crate::engine::{Checks, PlannedRun, Site, run, survey};
 use crate::error::{Error, Kind, Result, SiteState};
+use crate::input::{Build, PendingBuild};
 use crate::model::{Delivery, Release, RunId, SitePath};
+use crate::outcome::{Observer, Partial, RunReport, Work};
 use crate::plan::diff::{self, Policy};
 use crate::plan::guards::Guards;
 use crate::state::Snapshot;
+use crate::store::Bucket;
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -27,7 +26,7 @@ pub struct Options {
     pub keep_removed: bool,
     pub allow_missing: bool,
     pub guards: Guards,
-    pub purge: PurgeOptions,
+    pub invalidation: InvalidationOptions,
     pub checks: Checks,
     pub rollback_on_failure: bool,
 }
@@ -36,51 +35,54 @@ pub async fn deploy(
     site: &Site,
     build: &PendingBuild,
     options: &Options,
-) -> Result<Partial<Published>> {
-    let run = Cell::new(0);
-    let prepare = async |snapshot: &Snapshot| {
-        run.set(snapshot.head.next_run());
-        prepare(site, snapshot, build, options).await
-    };
-    // A broken build is reported at once, and ahead of any trouble with the bucket.
+) -> Result<Partial<RunReport>> {
     let read = async {
         let build = build.finished().await?;
         build.warnings.iter().for_each(|warning| site.observer.warn(warning.clone()));
         Ok::<_, Error>(())
     };
-    let published = async {
-        // Its failure is met again, and reported, in `prepare`.
-        let early = async {
-            let _ = site.meet(&options.delivery.distributions).await;
-            std::future::pending().await
-        };
-        tokio::select! {
-            biased;
-            never = early => never,
-            outcome = publish(site, options.dry_run, &options.checks, prepare) => Ok(outcome),
-        }
+    // A head start: planning needs them, and reports any failure.
+    let load_distributions = async {
+        let _ = site.invalidator.load_distributions(&options.delivery.distributions).await;
+        Ok(())
     };
-    let ((), outcome) = tokio::try_join!(read, published)?;
+    let plan = async |snapshot: &Snapshot| plan(site, snapshot, build, options).await;
+    let locking = run::plan_and_lock(&site.lock, options.dry_run, plan);
+    // A broken build is reported at once, and ahead of any trouble with the bucket.
+    let locking = async { Ok(tokio::try_join!(load_distributions, locking)) };
+    let ((), locked) = tokio::try_join!(read, locking)?;
+    let ((), (planned, held)) = locked?;
+
+    let id = planned.release.id;
+    let outcome = run::execute(site, planned, held, &options.checks).await;
     if options.rollback_on_failure {
-        roll_back_if_failed(site, outcome, run.get(), options).await
-    } else {
-        outcome
+        return roll_back_if_failed(site, outcome, id, options).await;
     }
+    outcome
 }
 
-async fn prepare(
+async fn plan(
     site: &Site,
     snapshot: &Snapshot,
     build: &PendingBuild,
     options: &Options,
-) -> Result<Publication> {
-    let listing = async { site.files.find(build.paths().await?).await };
-    let distributions = site.meet(&options.delivery.distributions);
+) -> Result<PlannedRun> {
+    let listing = async { site.bucket.find(build.paths().await?).await };
+    let distributions = site.invalidator.load_distributions(&options.delivery.distributions);
     let (history, listing, build, ()) =
         tokio::try_join!(survey::history(snapshot), listing, build.finished(), distributions)?;
-    let inventory = survey::inventory(site, &history, &build.files, listing, options.keep_removed);
-    let (inventory, borrowed) =
-        tokio::try_join!(inventory, find_borrowed(site, &build, options.allow_missing))?;
+    let inventory = survey::inventory(
+        &site.bucket,
+        &site.observer,
+        &history,
+        &build.files,
+        listing,
+        options.keep_removed,
+    );
+    let (inventory, borrowed) = tokio::try_join!(
+        inventory,
+        find_borrowed(&site.bucket, &*site.observer, &build, options.allow_missing)
+    )?;
 
     let id = snapshot.head.next_run();
     let policy =
@@ -88,10 +90,9 @@ async fn prepare(
     let plan = diff::plan(&build.files, &history, &inventory, &policy);
     drop(inventory);
     options.guards.check(&plan, &history)?;
-    if let Some(live) = history
-        .live
-        .as_ref()
-        .filter(|_| !plan.stale.is_empty() && options.delivery.distributions.is_empty())
+    let invalidates_nothing = !plan.stale.is_empty() && options.delivery.distributions.is_empty();
+    if invalidates_nothing
+        && let Some(live) = &history.live
         && let Some(distribution) = live.delivery.distributions.first()
     {
         site.observer.warn(format!(
@@ -109,14 +110,24 @@ async fn prepare(
         borrowed,
         ..Release::default()
     };
-    Publication::new(site, &history, plan, release, Supply::Build(build), options.purge).await
+    let (left_out, supply) = (build.left_out.clone(), Supply::Build(build));
+    let mut planned =
+        PlannedRun::new(&site.invalidator, &history, plan, release, supply, options.invalidation)
+            .await?;
+    planned.report.left_out = left_out;
+    Ok(planned)
 }
 
 /// Finds in the bucket the hashed scripts and styles that pages load and the build lacks.
-async fn find_borrowed(site: &Site, build: &Build, allow_missing: bool) -> Result<Vec<SitePath>> {
+async fn find_borrowed(
+    bucket: &Bucket,
+    observer: &dyn Observer,
+    build: &Build,
+    allow_missing: bool,
+) -> Result<Vec<SitePath>> {
     let candidates: BTreeSet<&SitePath> =
         build.absent.iter().flat_map(|absent| &absent.candidates).collect();
-    let listing = site.files.find(candidates.into_iter().cloned().collect::<Arc<_>>()).await?;
+    let listing = bucket.find(candidates.into_iter().cloned().collect::<Arc<_>>()).await?;
     let (mut borrowed, mut missing) = (BTreeSet::new(), Vec::new());
     for absent in &build.absent {
         match absent.candidates.iter().find(|path| listing.objects.contains_key(*path)) {
@@ -132,17 +143,17 @@ async fn find_borrowed(site: &Site, build: &Build, allow_missing: bool) -> Resul
             .details(missing)
             .hint("Rebuild into an empty folder and check --exclude, or pass --allow-missing"));
     }
-    missing.into_iter().for_each(|line| site.observer.warn(line));
+    missing.into_iter().for_each(|line| observer.warn(line));
     Ok(borrowed.into_iter().collect())
 }
 
 /// Puts the last good release back if run `run` failed after it had changed what visitors see.
 async fn roll_back_if_failed(
     site: &Site,
-    outcome: Result<Partial<Published>>,
+    outcome: Result<Partial<RunReport>>,
     run: RunId,
     options: &Options,
-) -> Result<Partial<Published>> {
+) -> Result<Partial<RunReport>> {
     let (mut report, mut failure) = match outcome {
         Ok(Partial { result, failure: Some(failure) })
             if result.changed && failure.kind == Kind::Verification =>
@@ -150,7 +161,7 @@ async fn roll_back_if_failed(
             (Some(result), failure)
         }
         Err(failure)
-            if site.visible_state() == SiteState::PartlyUpdated
+            if site.visible.get() == SiteState::PartlyUpdated
                 && !matches!(failure.kind, Kind::Interrupted | Kind::Terminated | Kind::Locked) =>
         {
             (None, failure)
@@ -160,7 +171,7 @@ async fn roll_back_if_failed(
     site.observer.stage("Rolling back", Work::Unmeasured);
     let rollback = rollback::Options {
         delivery: options.delivery.clone(),
-        purge: options.purge,
+        invalidation: options.invalidation,
         // The failure that is being reported may lie with the check itself.
         checks: Checks {
             client: None,

@@ -2,14 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::apply::Supply;
-use super::outcome::{Partial, Published};
-use super::publication::Publication;
-use super::publish::{Checks, publish};
-use super::purge::PurgeOptions;
-use super::{Site, survey};
+use crate::engine::apply::Supply;
+use crate::engine::invalidate::InvalidationOptions;
+use crate::engine::{Checks, PlannedRun, Site, records, run, survey};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Delivery, Head, Release, RunId, SitePath};
+use crate::outcome::{Partial, RunReport};
 use crate::plan::diff::{self, Plan, Policy};
 use crate::state::{Archive, Item, Snapshot};
 
@@ -20,34 +18,33 @@ pub struct Options {
     pub label: Option<String>,
     /// What this leaves open is taken from the live release.
     pub delivery: Delivery,
-    pub purge: PurgeOptions,
+    pub invalidation: InvalidationOptions,
     pub checks: Checks,
     /// Give up if any run has come after this one.
     pub only_after: Option<RunId>,
 }
 
-pub async fn rollback(site: &Site, options: &Options) -> Result<Partial<Published>> {
-    publish(site, options.dry_run, &options.checks, async |snapshot| {
-        prepare(site, snapshot, options).await
-    })
-    .await
+pub async fn rollback(site: &Site, options: &Options) -> Result<Partial<RunReport>> {
+    let plan = async |snapshot: &Snapshot| plan(site, snapshot, options).await;
+    let (planned, held) = run::plan_and_lock(&site.lock, options.dry_run, plan).await?;
+    run::execute(site, planned, held, &options.checks).await
 }
 
-async fn prepare(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Publication> {
-    let archive = snapshot
-        .archive
-        .as_ref()
-        .filter(|_| snapshot.head.live.is_some())
-        .ok_or_else(|| site.no_release())?;
+async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<PlannedRun> {
+    let (Some(archive), Some(_)) = (&snapshot.archive, snapshot.head.live) else {
+        return Err(records::no_release(&site.bucket));
+    };
     let target = choose(&snapshot.head, options)?;
     let (history, (restored, _)) =
         tokio::try_join!(survey::history(snapshot), archive.release(target))?;
     let paths = restored.files.iter().map(|file| file.path.clone()).collect();
     let (listing, borrowed) = tokio::try_join!(
-        site.files.find(paths),
-        site.files.find(restored.borrowed.as_slice().into())
+        site.bucket.find(paths),
+        site.bucket.find(restored.borrowed.as_slice().into())
     )?;
-    let inventory = survey::inventory(site, &history, &restored.files, listing, false).await?;
+    let inventory =
+        survey::inventory(&site.bucket, &site.observer, &history, &restored.files, listing, false)
+            .await?;
     let plan = diff::plan(&restored.files, &history, &inventory, &Policy::default());
 
     let (supply, mut lost) = gather(archive, &restored, &plan).await?;
@@ -73,7 +70,7 @@ async fn prepare(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<
         delivery: options.delivery.clone().or(recorded).or(&restored.delivery),
         ..restored
     };
-    Ok(Publication::new(site, &history, plan, release, supply, options.purge)
+    Ok(PlannedRun::new(&site.invalidator, &history, plan, release, supply, options.invalidation)
         .await?
         .restoring(target))
 }
@@ -87,7 +84,7 @@ fn choose(head: &Head, options: &Options) -> Result<RunId> {
             "Deploy the build that you want, or name a release that `assetship releases` lists",
         )
     })?;
-    super::releases::require_restorable(head, target)?;
+    records::require_restorable(head, target)?;
     Ok(target)
 }
 

@@ -17,7 +17,7 @@ pub struct Policy {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Reason {
+pub enum WriteReason {
     New,
     /// The live release has it, and the bucket does not.
     Missing,
@@ -28,7 +28,7 @@ pub enum Reason {
     Forced,
 }
 
-impl Reason {
+impl WriteReason {
     /// `None` if the two agree.
     pub fn of_headers(one: &Headers, other: &Headers) -> Option<Self> {
         let names = one.differences(other);
@@ -59,7 +59,7 @@ pub struct Displaced {
 pub struct Write {
     /// Into the plan's files.
     pub index: usize,
-    pub reason: Reason,
+    pub reason: WriteReason,
     pub displaces: Option<Displaced>,
 }
 
@@ -98,10 +98,10 @@ pub fn plan(wanted: &Files, history: &History, inventory: &Inventory, policy: &P
         if is_stale(file, live, found, reason.is_some()) {
             plan.stale.insert(file.path.clone(), cached(live, found));
         }
-        if let Some(reason) = reason.or(policy.force.then_some(Reason::Forced)) {
+        if let Some(reason) = reason.or(policy.force.then_some(WriteReason::Forced)) {
             let displaces =
                 found.map(|found| displaced(&file.path, found, history, in_place.is_none()));
-            if reason == Reason::Forced && file.class == Class::Mutable {
+            if reason == WriteReason::Forced && file.class == Class::Mutable {
                 plan.stale.insert(file.path.clone(), cached(live, found));
             }
             plan.writes.push(Write { index, reason, displaces });
@@ -124,17 +124,17 @@ pub fn plan(wanted: &Files, history: &History, inventory: &Inventory, policy: &P
     plan
 }
 
-fn reason_to_write(file: &File, live: Option<&File>, found: Option<&Found>) -> Option<Reason> {
+fn reason_to_write(file: &File, live: Option<&File>, found: Option<&Found>) -> Option<WriteReason> {
     let as_live = live.is_some_and(|live| live.md5 == file.md5);
     match found {
-        None if as_live => Some(Reason::Missing),
-        None => Some(Reason::New),
+        None if as_live => Some(WriteReason::Missing),
+        None => Some(WriteReason::New),
         Some(found) if !found.holds(file) => {
-            Some(if as_live { Reason::Edited } else { Reason::Changed })
+            Some(if as_live { WriteReason::Edited } else { WriteReason::Changed })
         }
         Some(found) => {
             let unknown = Headers::default();
-            Reason::of_headers(&file.headers, found.headers.as_deref().unwrap_or(&unknown))
+            WriteReason::of_headers(&file.headers, found.headers.as_deref().unwrap_or(&unknown))
         }
     }
 }
@@ -233,6 +233,6 @@ impl Plan {
 
 impl Write {
     pub fn changes_only_headers(&self) -> bool {
-        matches!(self.reason, Reason::Headers(_))
+        matches!(self.reason, WriteReason::Headers(_))
     }
 }

@@ -2,11 +2,11 @@
 
 use std::str::FromStr;
 
-use super::diff::{Plan, Reason};
+use super::diff::{Plan, WriteReason};
 use super::history::History;
 use crate::error::{Error, Result};
+use crate::human;
 use crate::model::Class;
-use crate::words;
 
 const FEW_REMOVALS: usize = 20;
 
@@ -66,7 +66,7 @@ fn check_immutables(plan: &Plan, history: &History) -> Result<()> {
     let changed = plan
         .writes
         .iter()
-        .filter(|write| write.reason == Reason::Changed)
+        .filter(|write| write.reason == WriteReason::Changed)
         .map(|write| &plan.files[write.index]);
     let was_mutable =
         |path| history.live_file(path).is_some_and(|live| live.class == Class::Mutable);
@@ -81,7 +81,7 @@ fn check_immutables(plan: &Plan, history: &History) -> Result<()> {
     }
     let message = format!(
         "The bucket holds other bytes for {}, and browsers may keep those for a year",
-        words::count(conflicts.len(), "immutable file")
+        human::count(conflicts.len(), "immutable file")
     );
     Err(Error::refused(message).details(conflicts).hint(
         "Make the build give changed files new names (a step that edits them after hashing breaks \
@@ -99,8 +99,8 @@ fn check_removals(plan: &Plan, history: &History) -> Result<()> {
     }
     let message = format!(
         "This deploy would remove {} of the live release's {}",
-        words::grouped(removed.len()),
-        words::count(mutable, "mutable file")
+        human::grouped(removed.len()),
+        human::count(mutable, "mutable file")
     );
     Err(Error::refused(message)
         .details(removed.iter().map(|removal| removal.path.to_string()))
@@ -115,15 +115,15 @@ fn check_growth(limit: Growth, before: u64, after: u64) -> Result<()> {
         Growth::Percent(percent) => {
             ((before as f64 * percent / 100.0) as u64, format!("{percent}%"))
         }
-        Growth::Bytes(bytes) => (bytes, words::bytes(bytes)),
+        Growth::Bytes(bytes) => (bytes, human::bytes(bytes)),
     };
     if after <= before.saturating_add(allowed) {
         return Ok(());
     }
     let message = format!(
         "Scripts and styles grew from {} to {}, which is more than the {described} allowed",
-        words::bytes(before),
-        words::bytes(after)
+        human::bytes(before),
+        human::bytes(after)
     );
     Err(Error::refused(message).hint("Shrink the bundle, or raise --max-growth"))
 }

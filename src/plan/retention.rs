@@ -6,7 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::model::{File, Head, Md5, Object, Outcome, Phase, Release, RunId, SitePath};
+use crate::model::{File, Head, Md5, Object, Phase, Release, RunId, RunStatus, SitePath};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Retention {
@@ -35,7 +35,7 @@ impl Retention {
         let reasons = head.runs.iter().filter(|(_, run)| !run.expired).filter_map(|(id, run)| {
             let reason = match run.ended {
                 _ if head.live == Some(*id) => Kept::Live,
-                _ if run.outcome == Outcome::Unfinished || resumable.contains(id) => {
+                _ if run.status == RunStatus::Unfinished || resumable.contains(id) => {
                     Kept::Unfinished
                 }
                 _ if run.pinned => Kept::Pinned,

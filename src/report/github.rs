@@ -5,12 +5,12 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::console::{self, Stream};
+use super::escape;
 use super::text::{describe, summary};
-use super::{Report, escape};
 use crate::error::{Error, Result};
-use crate::ops::outcome::{Action, Change};
+use crate::human;
+use crate::outcome::{Action, Change, Report, Verification};
 use crate::tasks::random_id;
-use crate::words;
 
 /// With the longest keys, this keeps a summary well under the 1 MiB at which GitHub drops it.
 const MOST_ROWS: usize = 50;
@@ -38,7 +38,7 @@ impl Actions {
         annotate("error", &lines.collect::<Vec<_>>());
     }
 
-    pub fn publish(
+    pub fn write_results(
         &self,
         command: &str,
         report: Option<&Report>,
@@ -78,29 +78,28 @@ fn append(file: Option<&PathBuf>, text: &str) -> Result<()> {
 }
 
 fn outputs(report: &Report) -> Vec<(&'static str, String)> {
-    let checks = |checks: &crate::ops::outcome::Verification| {
+    let checks = |checks: &Verification| {
         [("checked", checks.checked.to_string()), ("failed", checks.failures.len().to_string())]
     };
     match report {
-        Report::Published(published) => [
-            ("release", published.rolled_back_as.unwrap_or(published.release).to_string()),
-            ("url", published.url.clone().unwrap_or_default()),
-            ("changed", published.changed.to_string()),
-            ("uploaded", published.counts.uploaded.to_string()),
-            ("uploaded-bytes", published.counts.uploaded_bytes.to_string()),
-            ("unchanged", published.counts.unchanged.to_string()),
-            ("removed", published.counts.removed.to_string()),
+        Report::Run(run) => [
+            ("release", run.rolled_back_as.unwrap_or(run.release).to_string()),
+            ("url", run.url.clone().unwrap_or_default()),
+            ("changed", run.changed.to_string()),
+            ("uploaded", run.counts.uploaded.to_string()),
+            ("uploaded-bytes", run.counts.uploaded_bytes.to_string()),
+            ("unchanged", run.counts.unchanged.to_string()),
+            ("removed", run.counts.removed.to_string()),
             (
                 "invalidated",
-                published
-                    .invalidation
+                run.invalidation
                     .as_ref()
                     .map_or(0, |invalidation| invalidation.paths.len())
                     .to_string(),
             ),
         ]
         .into_iter()
-        .chain(published.verification.iter().flat_map(checks))
+        .chain(run.verification.iter().flat_map(checks))
         .collect(),
         Report::Verified(verification) => {
             [("url", verification.url.clone())].into_iter().chain(checks(verification)).collect()
@@ -138,18 +137,18 @@ fn markdown(command: &str, report: Option<&Report>, failure: Option<&Error>) -> 
         format!("<details><summary>{title}</summary>\n\n{body}\n\n</details>")
     };
     match report {
-        Some(Report::Published(published)) if !published.changes.is_empty() => {
+        Some(Report::Run(run)) if !run.changes.is_empty() => {
             // Pages and removals come last in a plan, and matter most to a reader.
-            let changes: Vec<&Change> = published.changes.iter().rev().collect();
+            let changes: Vec<&Change> = run.changes.iter().rev().collect();
             let table = format!(
                 "| | File | Size | Reason |\n|---|---|--:|---|\n{}",
                 rows(&changes, |change| change_row(change))
             );
-            parts.push(folded(words::count(changes.len(), "change"), table));
+            parts.push(folded(human::count(changes.len(), "change"), table));
         }
         Some(Report::Pruned(pruned)) if !pruned.deleted.is_empty() => {
             parts.push(folded(
-                words::count(pruned.deleted.len(), "file"),
+                human::count(pruned.deleted.len(), "file"),
                 rows(&pruned.deleted, |path| format!("- {}", escape::markdown(path))),
             ));
         }
@@ -167,13 +166,13 @@ fn change_row(change: &Change) -> String {
     format!(
         "| {action} | {} | {} | {} |",
         escape::markdown(&change.path),
-        words::bytes(change.size),
+        human::bytes(change.size),
         escape::markdown(&change.reason)
     )
 }
 
 fn rows<Item>(items: &[Item], row: impl Fn(&Item) -> String) -> String {
     let rest = (items.len() > MOST_ROWS)
-        .then(|| format!("\n… and {} more", words::grouped(items.len() - MOST_ROWS)));
+        .then(|| format!("\n… and {} more", human::grouped(items.len() - MOST_ROWS)));
     items.iter().take(MOST_ROWS).map(row).chain(rest).collect::<Vec<_>>().join("\n")
 }

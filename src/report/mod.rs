@@ -10,13 +10,11 @@ mod text;
 use std::sync::Mutex;
 use std::time::Instant;
 
-pub use document::{FileEntry, Report};
-
 use self::console::{Line, Stream};
 use self::github::Actions;
 use self::progress::Progress;
 use crate::error::Error;
-use crate::ops::{Observer, Work};
+use crate::outcome::{Observer, Report, Work};
 use crate::tasks::locked;
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -50,8 +48,10 @@ impl Reporter {
     /// Prints how the command ended, and gives its exit code.
     pub fn finish(&self, report: Option<&Report>, failure: Option<&Error>) -> i32 {
         self.progress.end();
-        if let Some(Err(error)) =
-            self.actions.as_ref().map(|actions| actions.publish(&self.command, report, failure))
+        if let Some(Err(error)) = self
+            .actions
+            .as_ref()
+            .map(|actions| actions.write_results(&self.command, report, failure))
         {
             self.warn(error.message);
         }

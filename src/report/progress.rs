@@ -8,9 +8,9 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console::{self, Line, Stream};
 use super::escape;
-use crate::ops::Work;
+use crate::human;
+use crate::outcome::Work;
 use crate::tasks::locked;
-use crate::words;
 
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
 const REDRAW_INTERVAL: Duration = Duration::from_millis(80);
@@ -123,10 +123,10 @@ impl Stage {
         let share =
             |done: String, total: String| if is_new { total } else { format!("{done} of {total}") };
         let items = (self.total.items > 0).then(|| {
-            share(words::grouped(self.done.items), words::count(self.total.items, self.noun))
+            share(human::grouped(self.done.items), human::count(self.total.items, self.noun))
         });
         let bytes = (self.total.bytes > 0)
-            .then(|| share(words::bytes(self.done.bytes), words::bytes(self.total.bytes)));
+            .then(|| share(human::bytes(self.done.bytes), human::bytes(self.total.bytes)));
         let amounts = items.into_iter().chain(bytes).collect::<Vec<_>>().join(", ");
         match &self.bar {
             Some(bar) => {

@@ -74,25 +74,26 @@ impl Lease {
         self.state.folder.pacer().forbid_writes();
     }
 
-    /// What a site needs before its first release: proof that the lock locks, and a marker if its state is elsewhere.
-    pub async fn settle_in(&self) -> Result<()> {
-        if let Some((head, _)) = self
-            .held
-            .lock()
-            .await
-            .as_ref()
-            .filter(|(head, _)| self.state.guarded && head.live.is_none())
-        {
-            match Backoff::for_storage()
-                .retry(|| self.state.write_head(head, &Guard::MustBeNew))
-                .await
-            {
-                Ok(_) => return Err(lacks_conditional_writes("ignores")),
-                Err(fault) if fault.cause == Cause::ConditionFailed => {}
-                Err(fault) => return Err(fault.into()),
-            }
+    /// Before a site's first release: a store that ignores guards would let any run take the lock.
+    pub async fn prove_conditional_writes(&self) -> Result<()> {
+        let held = self.held.lock().await;
+        let Some((head, _)) = &*held else { return Ok(()) };
+        if !self.state.guarded || head.live.is_some() {
+            return Ok(());
         }
-        if let Some((folder, marker)) = self.state.marker.as_ref().filter(|_| self.lacks_marker) {
+        let overwrite = || self.state.write_head(head, &Guard::MustBeNew);
+        match Backoff::for_storage().retry(overwrite).await {
+            Ok(_) => Err(lacks_conditional_writes("ignores")),
+            Err(fault) if fault.cause == Cause::ConditionFailed => Ok(()),
+            Err(fault) => Err(fault.into()),
+        }
+    }
+
+    /// Marks a site whose state is elsewhere, unless it is marked already.
+    pub async fn store_marker(&self) -> Result<()> {
+        if let Some((folder, marker)) = &self.state.marker
+            && self.lacks_marker
+        {
             let note =
                 Content::from_bytes("This folder is a site that assetship manages with --state.\n");
             folder.put(marker, &note, &private("text/plain")).await?;
@@ -100,18 +101,17 @@ impl Lease {
         Ok(())
     }
 
-    /// Renews the lease until that fails, and says why.
-    pub async fn keep_alive(&self) -> Error {
+    /// Renews the lease until it is given up, or lost.
+    pub async fn keep_alive(&self) -> Result<()> {
         let mut renewed = Instant::now();
         loop {
             tokio::time::sleep(RENEWAL).await;
             let started = Instant::now();
             match self.update(|_| ()).await {
                 Ok(()) => renewed = started,
-                // Whoever gave the lease up is about to say so.
-                Err(_) if self.was_given_up().await => return std::future::pending().await,
+                Err(_) if self.was_given_up().await => return Ok(()),
                 Err(error) if error.kind == Kind::Locked || renewed.elapsed() >= WRITABLE => {
-                    return error;
+                    return Err(error);
                 }
                 Err(_) => {}
             }

@@ -145,7 +145,12 @@ impl LocalStore {
         Error::io("write to", &self.objects, cause)
     }
 
-    fn publish(&self, staged: NamedTempFile, preamble: &Preamble, guard: &Guard) -> Attempt<ETag> {
+    fn put_in_place(
+        &self,
+        staged: NamedTempFile,
+        preamble: &Preamble,
+        guard: &Guard,
+    ) -> Attempt<ETag> {
         let _lock = self.lock()?;
         let allowed = match guard {
             Guard::Unguarded => true,
@@ -233,7 +238,7 @@ impl Store for LocalStore {
                 staged.write_all(&chunk).map_err(|cause| store.unwritable(&cause))?;
             }
             reader.confirm()?;
-            store.publish(staged, &preamble, &guard)
+            store.put_in_place(staged, &preamble, &guard)
         })
         .await
     }
@@ -249,7 +254,7 @@ impl Store for LocalStore {
             let preamble = Preamble { key, headers, modified: store.now(), ..original };
             let mut staged = store.stage(&preamble)?;
             io::copy(&mut body, &mut staged).map_err(|cause| store.unwritable(&cause))?;
-            store.publish(staged, &preamble, &Guard::Unguarded)
+            store.put_in_place(staged, &preamble, &Guard::Unguarded)
         })
         .await
     }

@@ -20,7 +20,8 @@ use jiff::Timestamp;
 pub use listing::{Listing, nested_site_of};
 pub use pacer::Pacer;
 
-use crate::error::Error;
+use crate::error::{Error, Result};
+use crate::human;
 use crate::model::{Content, ETag, Headers, Md5, Object, STATE_FOLDER};
 use crate::retry::Attempt;
 
@@ -75,6 +76,15 @@ pub struct Survivor {
     pub key: String,
     pub error: Error,
     pub worth_retrying: bool,
+}
+
+/// Fails if a bulk delete left anything in place.
+pub fn require_deleted(survivors: Vec<Survivor>) -> Result<()> {
+    let Some(first) = survivors.first() else { return Ok(()) };
+    let message = format!("Cannot delete {}", human::count(survivors.len(), "file"));
+    let hint = first.error.hint.clone().unwrap_or_else(|| "Run the command again".to_owned());
+    let error = Error::new(first.error.kind, message).hint(hint);
+    Err(error.details(survivors.into_iter().map(|survivor| survivor.error.message)))
 }
 
 /// Each call is one attempt, with no time limit of its own.

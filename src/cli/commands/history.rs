@@ -1,13 +1,13 @@
 //! `prune`, `destroy`, `releases` and `unlock`.
 
-use super::{Context, Outcome, delivery};
+use super::context::{CommandResult, Context, delivery};
 use crate::cli::flags::{Destroy, Managed, Prune, Releases, ReleasesAction};
 use crate::error::{Error, Result};
-use crate::ops::{prune, releases};
+use crate::ops::{prune, releases, unlock};
+use crate::outcome::{FileEntry, Report};
 use crate::plan::retention::Retention;
-use crate::report::{FileEntry, Report};
 
-pub async fn prune(context: &Context, flags: &Prune) -> Outcome {
+pub async fn prune(context: &Context, flags: &Prune) -> CommandResult {
     let options = prune::Options {
         retention: Some(Retention { keep: flags.keep, older_than: flags.older_than }),
         untracked: flags.untracked,
@@ -18,7 +18,7 @@ pub async fn prune(context: &Context, flags: &Prune) -> Outcome {
     Ok(prune::prune(site, &options).await?.map(Report::Pruned))
 }
 
-pub async fn destroy(context: &Context, flags: &Destroy) -> Outcome {
+pub async fn destroy(context: &Context, flags: &Destroy) -> CommandResult {
     let target = &flags.site.target;
     if target.prefix.as_deref() == Some("") {
         return Err(Error::usage(
@@ -54,9 +54,10 @@ pub async fn releases(context: &Context, flags: &Releases) -> Result<Report> {
         })
     };
     match flags.action.unwrap_or(ReleasesAction::List) {
-        ReleasesAction::List => {
-            Ok(Report::Releases { target: site.address(), releases: releases::list(site).await? })
-        }
+        ReleasesAction::List => Ok(Report::Releases {
+            target: site.bucket.address(""),
+            releases: releases::list(site).await?,
+        }),
         ReleasesAction::Show { id } => {
             let (release, record) = releases::show(site, id).await?;
             Ok(Report::Release {
@@ -73,6 +74,7 @@ pub async fn releases(context: &Context, flags: &Releases) -> Result<Report> {
 }
 
 pub async fn unlock(context: &Context, flags: &Managed) -> Result<Report> {
-    let held_by = releases::unlock(context.open(&flags.target, &flags.writing).await?).await?;
+    let site = context.open(&flags.target, &flags.writing).await?;
+    let held_by = unlock::unlock(&site.state).await?;
     Ok(Report::Unlocked { changed: held_by.is_some(), held_by })
 }

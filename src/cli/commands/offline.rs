@@ -4,34 +4,16 @@ use std::path::Path;
 
 use clap::CommandFactory;
 
-use super::Context;
-use crate::build::PendingBuild;
+use super::context::Context;
 use crate::cli::flags::{Cli, Inspect, Serve};
 use crate::error::{Error, Kind, Result};
-use crate::ops::serve;
-use crate::report::{FileEntry, Report};
+use crate::ops::{inspect, serve};
+use crate::outcome::Report;
 use crate::store::local::LocalStore;
 
 pub async fn inspect(context: &Context, flags: &Inspect) -> Result<Report> {
     let options = context.build_options(flags.dir.as_deref(), &flags.build, flags.url.as_ref())?;
-    let build = PendingBuild::start(options).finished().await?;
-    let absent = build.absent.iter().map(|absent| {
-        format!(
-            "`{}` loads `{}`, which is not in the build; a deploy needs it to be in the bucket",
-            absent.page, absent.reference
-        )
-    });
-    build.warnings.iter().cloned().chain(absent).for_each(|warning| context.observer.warn(warning));
-    let files = build
-        .files
-        .iter()
-        .enumerate()
-        .map(|(index, file)| FileEntry::new(file, Some(build.reason(index).to_string())));
-    Ok(Report::Inspected {
-        files: files.collect(),
-        manifests: build.manifests.clone(),
-        left_out: build.left_out.clone(),
-    })
+    inspect::inspect(options, &*context.observer).await
 }
 
 pub async fn serve(flags: &Serve) -> Result<Report> {

@@ -2,63 +2,41 @@
 
 use url::Url;
 
-use super::{Context, Outcome};
-use crate::build::PendingBuild;
+use super::context::{CommandResult, Context};
 use crate::cli::flags::{Requests, Target, Verify, Writing};
 use crate::cli::values;
 use crate::error::{Error, Result};
-use crate::ops::outcome::Partial;
-use crate::ops::verify::{self, Client, Probe};
-use crate::ops::{releases, serve};
-use crate::report::Report;
+use crate::input::PendingBuild;
+use crate::ops::{self, releases, serve};
+use crate::outcome::Report;
 use crate::store::local::LocalStore;
+use crate::verify::Client;
 
-pub async fn verify(context: &Context, flags: &Verify) -> Outcome {
+pub async fn verify(context: &Context, flags: &Verify) -> CommandResult {
     let (target, client) = (&flags.target, client(&flags.requests, &flags.target)?);
     let url = serve_if_local(target).await?.or(flags.url.clone());
     let no_url = || {
         Error::usage("There is no address to verify")
             .hint("Pass the site's public address with --url")
     };
-    let check = async |root: Url, files| {
-        verify::run(
-            &client,
-            &root,
-            Probe::of_site(&root, files),
-            flags.timeout,
-            Some(&context.observer),
-        )
-        .await
-    };
     let has_folder =
         flags.dir.is_some() || (!target.is_given() && context.invocation.default_dir.is_some());
     let (build, release);
-    let verification = if has_folder {
+    let (url, expected) = if has_folder {
         let root = values::root(&url.ok_or_else(no_url)?);
-        build = PendingBuild::start(context.build_options(
-            flags.dir.as_deref(),
-            &flags.build,
-            Some(&root),
-        )?)
-        .finished()
-        .await?;
-        check(root, &build.files).await?
+        let options = context.build_options(flags.dir.as_deref(), &flags.build, Some(&root))?;
+        build = PendingBuild::start(options).finished().await?;
+        (root, Some(&build.files))
     } else if target.is_given() {
-        (_, release) =
-            releases::show(context.open(target, &Writing::default()).await?, None).await?;
-        check(
-            values::root(&url.or(release.delivery.url.clone()).ok_or_else(no_url)?),
-            &release.files,
-        )
-        .await?
+        let site = context.open(target, &Writing::default()).await?;
+        (_, release) = releases::show(site, None).await?;
+        let url = url.or(release.delivery.url.clone()).ok_or_else(no_url)?;
+        (values::root(&url), Some(&release.files))
     } else {
-        verify::discover(&client, &url.ok_or_else(no_url)?, flags.timeout, &context.observer)
-            .await?
+        (url.ok_or_else(no_url)?, None)
     };
-    Ok(Partial {
-        failure: verification.as_result("Verification failed").err(),
-        result: Report::Verified(verification),
-    })
+    let verified = ops::verify::verify(&client, &url, expected, flags.timeout, &context.observer);
+    Ok(verified.await?.map(Report::Verified))
 }
 
 pub fn client(requests: &Requests, target: &Target) -> Result<Client> {

@@ -6,30 +6,19 @@ mod untracked;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+pub use self::survey::Options;
 use self::survey::{Sweep, survey};
-use super::locking::Queue;
-use super::outcome::{InvalidationStatus, KeptRun, Partial, Pruned};
-use super::{Site, Work};
+use crate::engine::Site;
 use crate::error::{Result, SiteState};
-use crate::model::{Delivery, Head, Object, RunId, SitePath};
-use crate::plan::retention::Retention;
+use crate::model::{Head, Object, RunId, SitePath};
+use crate::outcome::{InvalidationStatus, KeptRun, Partial, Pruned, Work};
 use crate::state::{Lease, Snapshot};
-use crate::store::Deletion;
+use crate::store::{Deletion, require_deleted};
 
 const INVALIDATION_TIME: Duration = Duration::from_mins(10);
 
-#[derive(Clone)]
-pub struct Options {
-    /// `None` destroys the site.
-    pub retention: Option<Retention>,
-    pub untracked: bool,
-    pub dry_run: bool,
-    /// What this leaves open is taken from the newest release.
-    pub delivery: Delivery,
-}
-
 pub async fn prune(site: &Site, options: &Options) -> Result<Partial<Pruned>> {
-    let mut queue = Queue::new(site, options.dry_run);
+    let mut queue = site.lock.queue(options.dry_run);
     loop {
         let (snapshot, sweep) =
             queue.plan(async |snapshot| survey(site, snapshot, options).await).await?;
@@ -38,18 +27,18 @@ pub async fn prune(site: &Site, options: &Options) -> Result<Partial<Pruned>> {
             return Ok(report.into());
         }
         let command = if options.retention.is_some() { "prune" } else { "destroy" };
-        let Some(held) = queue.lock(&snapshot, command, |head| sweep.expire_runs(head)).await?
+        let Some(held) = queue.acquire(&snapshot, command, |head| sweep.expire_runs(head)).await?
         else {
             continue;
         };
-        site.reach(if options.retention.is_some() {
+        site.visible.set(if options.retention.is_some() {
             SiteState::PartlyPruned
         } else {
             SiteState::PartlyDestroyed
         });
         (report.deleted, report.deleted_bytes, report.history_bytes) = Default::default();
         let failure = held
-            .run(site, async |lease| sweep.carry_out(site, lease, options, &mut report).await)
+            .during(async |lease| sweep.delete_all(site, lease, options, &mut report).await)
             .await
             .err();
         report.deleted.sort_unstable();
@@ -74,7 +63,7 @@ impl Sweep {
                 || snapshot.head.prune_owes_invalidation
                 || !(deleted.is_empty() && expired.is_empty() && self.history.is_empty()),
             dry_run: options.dry_run,
-            target: site.address(),
+            target: site.bucket.address(""),
             deleted,
             deleted_bytes: files().map(|(_, object)| object.size).sum(),
             history_bytes: self.history.values().map(|object| object.size).sum(),
@@ -85,7 +74,7 @@ impl Sweep {
                 .map(|(id, reason)| KeptRun { id: *id, reason: *reason })
                 .collect(),
             expired,
-            invalidation: self.purge.report(&[], InvalidationStatus::Planned),
+            invalidation: self.invalidations.report(&[], InvalidationStatus::Planned),
         }
     }
 
@@ -98,7 +87,7 @@ impl Sweep {
         head.prune_owes_invalidation |= !self.pages.is_empty();
     }
 
-    async fn carry_out(
+    async fn delete_all(
         &self,
         site: &Site,
         lease: &Lease,
@@ -122,7 +111,7 @@ impl Sweep {
         lease.update(forget).await?;
         match options.retention {
             Some(_) => {
-                Site::require_deleted(lease.archive().delete(self.history.keys().copied()).await?)?
+                require_deleted(lease.archive().delete(self.history.keys().copied()).await?)?
             }
             None => lease.erase_state().await?,
         }
@@ -131,16 +120,16 @@ impl Sweep {
     }
 
     async fn invalidate(&self, site: &Site, report: &mut Pruned, wait: bool) -> Result<()> {
-        let tickets = site.send_purge(&self.purge).await?;
-        let status = match site.edge.as_ref().filter(|_| wait) {
-            Some(edge) if edge.wait(&tickets, INVALIDATION_TIME).await? => {
-                InvalidationStatus::Completed
-            }
+        let tickets = site.invalidator.send(&self.invalidations).await?;
+        let status = if !wait {
+            InvalidationStatus::Sent
+        } else if site.invalidator.wait(&tickets, INVALIDATION_TIME).await? {
+            InvalidationStatus::Completed
+        } else {
             // By now the pages have outlived their five minutes at the edge anyway.
-            Some(_) => InvalidationStatus::Pending,
-            None => InvalidationStatus::Sent,
+            InvalidationStatus::Pending
         };
-        report.invalidation = self.purge.report(&tickets, status);
+        report.invalidation = self.invalidations.report(&tickets, status);
         Ok(())
     }
 }
@@ -158,12 +147,12 @@ async fn delete(
     let deletions = files
         .iter()
         .map(|(path, object)| Deletion { key: path.to_string(), etag: Some(object.etag.clone()) });
-    let survivors = site.files.delete(deletions.collect()).await?;
+    let survivors = site.bucket.delete(deletions.collect()).await?;
     let left: BTreeSet<&str> = survivors.iter().map(|survivor| survivor.key.as_str()).collect();
     for (path, object) in files.iter().filter(|(path, _)| !left.contains(&**path)) {
         report.deleted.push(path.clone());
         report.deleted_bytes += object.size;
     }
     site.observer.advance(files.len(), 0);
-    Site::require_deleted(survivors)
+    require_deleted(survivors)
 }

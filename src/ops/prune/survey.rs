@@ -4,16 +4,27 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 
-use super::{Options, untracked};
+use super::untracked;
+use crate::engine::invalidate::{InvalidationOptions, Invalidations};
+use crate::engine::survey::nested_site;
+use crate::engine::{Site, records};
 use crate::error::Result;
-use crate::model::{Class, Delivery, Head, Object, Outcome, Release, RunId, SitePath};
-use crate::ops::purge::{Purge, PurgeOptions};
-use crate::ops::survey::nested_site;
-use crate::ops::{Site, releases};
+use crate::model::{Class, Delivery, Head, Object, Release, RunId, RunStatus, SitePath};
 use crate::plan::diff::Cached;
-use crate::plan::retention::{Kept, Ledger, Verdict};
+use crate::plan::retention::{Kept, Ledger, Retention, Verdict};
 use crate::state::{Archive, Item, Snapshot};
+use crate::store::Bucket;
 use crate::tasks;
+
+#[derive(Clone)]
+pub struct Options {
+    /// `None` destroys the site.
+    pub retention: Option<Retention>,
+    pub untracked: bool,
+    pub dry_run: bool,
+    /// What this leaves open is taken from the newest release.
+    pub delivery: Delivery,
+}
 
 #[derive(Default)]
 pub struct Sweep {
@@ -23,7 +34,7 @@ pub struct Sweep {
     /// Expired runs that still own an object whose path is needed.
     pub deferred: BTreeSet<RunId>,
     pub history: BTreeMap<Item, Object>,
-    pub purge: Purge,
+    pub invalidations: Invalidations,
 }
 
 pub async fn survey(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Sweep> {
@@ -31,7 +42,7 @@ pub async fn survey(site: &Site, snapshot: &Snapshot, options: &Options) -> Resu
     let Some(archive) = &snapshot.archive else {
         site.observer.warn(format!(
             "`{}` has no release, so there is nothing to delete; check the bucket and prefix",
-            site.address()
+            site.bucket.address("")
         ));
         return Ok(Sweep::default());
     };
@@ -43,7 +54,7 @@ pub async fn survey(site: &Site, snapshot: &Snapshot, options: &Options) -> Resu
     let Records { ledger, live, delivery, last_served } = records;
 
     let mut sweep = Sweep { kept, ..Sweep::default() };
-    for (path, object, verdict) in judge_suspects(site, &ledger).await? {
+    for (path, object, verdict) in judge_suspects(&site.bucket, &ledger).await? {
         match verdict {
             Verdict::DeletePage => sweep.pages.push((path, object)),
             Verdict::Delete => sweep.others.push((path, object)),
@@ -52,15 +63,19 @@ pub async fn survey(site: &Site, snapshot: &Snapshot, options: &Options) -> Resu
         }
     }
     if let Some(retention) = options.retention.filter(|_| options.untracked) {
-        let (live, adopted) = live.as_ref().zip(head.adopted).ok_or_else(|| site.no_release())?;
-        sweep.others.extend(untracked::find(site, &ledger, live, adopted, retention).await?);
+        let (live, adopted) =
+            live.as_ref().zip(head.adopted).ok_or_else(|| records::no_release(&site.bucket))?;
+        sweep.others.extend(
+            untracked::find(&site.bucket, &*site.observer, &ledger, live, adopted, retention)
+                .await?,
+        );
     }
 
     let stays = |id: &RunId| sweep.kept.contains_key(id) || sweep.deferred.contains(id);
     let is_needed = |item: &Item| match item {
         Item::Record(id) => stays(id),
         Item::Journal(id) => {
-            stays(id) && head.runs[id].outcome != Outcome::Released || sweep.kept.contains_key(id)
+            stays(id) && head.runs[id].status != RunStatus::Released || sweep.kept.contains_key(id)
         }
         Item::Pack(id) => ledger.needs_pack(*id),
         Item::Saved(md5) => ledger.needs_saved(*md5),
@@ -73,7 +88,8 @@ pub async fn survey(site: &Site, snapshot: &Snapshot, options: &Options) -> Resu
     let stale = stale.map(|path| (path.clone(), Cached::Untagged)).collect();
     let (spared, delivery) =
         (live.map(|live| live.files).unwrap_or_default(), options.delivery.clone().or(&delivery));
-    sweep.purge = site.plan_purge(&stale, &spared, &delivery, PurgeOptions::default()).await?;
+    sweep.invalidations =
+        site.invalidator.plan(&stale, &spared, &delivery, InvalidationOptions::default()).await?;
     Ok(sweep)
 }
 
@@ -95,8 +111,8 @@ async fn read_records(
 ) -> Result<Records> {
     let expired = head.runs.keys().rev().filter(|id| !kept.contains_key(id));
     let reads =
-        kept.keys().rev().chain(expired).map(|id| releases::read(archive, *id, &head.runs[id]));
-    let mut releases = stream::iter(reads).buffered(releases::PARALLEL_READS);
+        kept.keys().rev().chain(expired).map(|id| records::read(archive, *id, &head.runs[id]));
+    let mut releases = stream::iter(reads).buffered(records::PARALLEL_READS);
     let mut records = Records::default();
     while let Some(release) = releases.try_next().await? {
         let Some(release) = release else { continue };
@@ -120,9 +136,12 @@ async fn read_records(
     Ok(records)
 }
 
-async fn judge_suspects(site: &Site, ledger: &Ledger) -> Result<Vec<(SitePath, Object, Verdict)>> {
-    let listing = site.files.find(ledger.suspects().cloned().collect()).await?;
-    let nested_sites = site.files.sites_above(listing.objects.keys().map(|path| &**path)).await?;
+async fn judge_suspects(
+    bucket: &Bucket,
+    ledger: &Ledger,
+) -> Result<Vec<(SitePath, Object, Verdict)>> {
+    let listing = bucket.find(ledger.suspects().cloned().collect()).await?;
+    let nested_sites = bucket.sites_above(listing.objects.keys().map(|path| &**path)).await?;
     let ours: BTreeMap<_, _> = listing
         .objects
         .into_iter()
@@ -136,11 +155,11 @@ async fn judge_suspects(site: &Site, ledger: &Ledger) -> Result<Vec<(SitePath, O
         }
     }
     let digests = unclear.into_iter().map(|path| {
-        let bucket = site.files.clone();
+        let bucket = bucket.clone();
         async move { Ok(bucket.digest(&path).await?.map(|(object, md5)| (path, object, md5))) }
     });
     for (path, object, md5) in
-        tasks::all(site.files.pacer().most_requests(), digests).await?.into_iter().flatten()
+        tasks::all(bucket.pacer().most_requests(), digests).await?.into_iter().flatten()
     {
         verdicts
             .extend(ledger.judge(&path, &object, Some(md5)).map(|verdict| (path, object, verdict)));

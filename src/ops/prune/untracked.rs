@@ -4,17 +4,18 @@ use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 
-use crate::build::{is_code, looks_hashed};
+use crate::engine::survey::nested_site;
 use crate::error::Result;
+use crate::human;
+use crate::input::{is_code, looks_hashed};
 use crate::model::{Class, Object, Release, STATE_FOLDER, SitePath, folders_above};
-use crate::ops::survey::nested_site;
-use crate::ops::{Site, Work};
+use crate::outcome::{Observer, Work};
 use crate::plan::retention::{Ledger, Retention};
-use crate::store::nested_site_of;
-use crate::words;
+use crate::store::{Bucket, nested_site_of};
 
 pub async fn find(
-    site: &Site,
+    bucket: &Bucket,
+    observer: &dyn Observer,
     ledger: &Ledger,
     live: &Release,
     adopted: Timestamp,
@@ -23,9 +24,9 @@ pub async fn find(
     let top_folder = |path| folders_above(path).next();
     let hashed = live.files.iter().filter(|file| file.class == Class::Immutable);
     let asset_folders: BTreeSet<&str> = hashed.filter_map(|file| top_folder(&file.path)).collect();
-    let now = site.files.now();
+    let now = bucket.now();
     let (mut found, mut nested_sites) = (Vec::new(), BTreeSet::new());
-    site.observer.stage("Listing the whole site", Work::Unmeasured);
+    observer.stage("Listing the whole site", Work::Unmeasured);
     let visit = |path: String, object: Object| {
         nested_sites.extend(nested_site_of(&path).map(str::to_owned));
         // People's uploads have random names too, so pictures and the like count only beside the build's own.
@@ -43,14 +44,14 @@ pub async fn find(
             found.push((SitePath::from(path), object, is_old));
         }
     };
-    site.files.walk(visit).await?;
+    bucket.walk(visit).await?;
     found.retain(|(path, ..)| nested_site(path, &nested_sites).is_none());
     let waiting = found.iter().filter(|(.., is_old)| !is_old).count();
     if waiting > 0 {
-        site.observer.warn(format!(
+        observer.warn(format!(
             "Keeping {} until --older-than has passed since the site's first release, or since a \
              later upload",
-            words::count(waiting, "untracked file")
+            human::count(waiting, "untracked file")
         ));
     }
     Ok(found

@@ -2,8 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Invalidation;
 use crate::model::common_prefix;
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Invalidation {
+    pub paths: Vec<String>,
+    /// How many paths `--invalidate exact` would send.
+    pub exact: usize,
+    /// Whether it also evicts immutable files that have not changed.
+    pub widened: bool,
+}
 
 /// `spared` is sorted. All are percent-encoded, and so ASCII.
 pub fn within_budget(

@@ -6,6 +6,9 @@ mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use cover::Invalidation;
+use sha2::{Digest, Sha256};
+
 use super::diff::Cached;
 use crate::model::{Class, Files, SitePath, url_path};
 
@@ -23,13 +26,9 @@ pub enum Strategy {
     Tag(String, usize),
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Invalidation {
-    pub paths: Vec<String>,
-    /// How many paths [`Strategy::Exact`] would send.
-    pub exact: usize,
-    /// Whether it also evicts immutable files that have not changed.
-    pub widened: bool,
+/// The tag on one site's mutable objects, and on no other site's.
+pub fn cache_tag(bucket: &str, prefix: &str) -> String {
+    format!("assetship-{}", &hex::encode(Sha256::digest(format!("{bucket}/{prefix}")))[..16])
 }
 
 pub fn cost(paths: usize) -> f64 {

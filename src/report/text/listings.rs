@@ -1,11 +1,10 @@
 //! Plans, releases and files, one to a line.
 
-use super::View;
-use crate::model::{Class, Headers, Outcome};
-use crate::ops::outcome::{Action, Change, Published, ReleaseSummary};
-use crate::report::FileEntry;
+use super::fold::fold;
+use crate::human;
+use crate::model::{Class, Headers, RunStatus};
+use crate::outcome::{Action, Change, FileEntry, ReleaseSummary, RunReport};
 use crate::report::console::Line;
-use crate::words;
 
 /// One long name must not push every other line's notes off the screen.
 const WIDEST_NAME: usize = 56;
@@ -26,7 +25,7 @@ fn change(change: &Change, column: usize) -> Line {
     };
     sign.plain(&change.path).pad_to(column).dim(format!(
         "{:>10}  {}",
-        words::bytes(change.size),
+        human::bytes(change.size),
         change.reason
     ))
 }
@@ -36,35 +35,33 @@ pub fn diff(changes: &[Change]) -> Vec<Line> {
     changes.iter().map(|item| change(item, column)).collect()
 }
 
-impl View<'_> {
-    /// In the order in which it would be carried out.
-    pub(super) fn plan(&self, plan: &Published) -> Vec<Line> {
-        let title = |change: &Change| match (change.action, change.class) {
-            (Action::Remove, _) => "Remove",
-            (_, Class::Immutable) => "Upload as immutable",
-            (_, Class::Mutable) => "Upload as mutable",
-        };
-        let (mut lines, column) = (Vec::new(), column(&plan.changes));
-        for group in plan.changes.chunk_by(|a, b| title(a) == title(b)) {
-            lines.push(Line::default().bold(title(&group[0])));
-            lines.extend(self.fold(group, |item| change(item, column)));
-        }
-        if let Some(invalidation) = &plan.invalidation {
-            lines.push(Line::default().bold("Invalidate"));
-            lines.extend(
-                self.fold(&invalidation.paths, |path| Line::default().plain("  ").plain(path)),
-            );
-        }
-        lines
+/// In the order in which it would be carried out.
+pub fn plan(plan: &RunReport, verbose: bool) -> Vec<Line> {
+    let title = |change: &Change| match (change.action, change.class) {
+        (Action::Remove, _) => "Remove",
+        (_, Class::Immutable) => "Upload as immutable",
+        (_, Class::Mutable) => "Upload as mutable",
+    };
+    let (mut lines, column) = (Vec::new(), column(&plan.changes));
+    for group in plan.changes.chunk_by(|a, b| title(a) == title(b)) {
+        lines.push(Line::default().bold(title(&group[0])));
+        lines.extend(fold(group, verbose, |item| change(item, column)));
     }
+    if let Some(invalidation) = &plan.invalidation {
+        lines.push(Line::default().bold("Invalidate"));
+        lines.extend(fold(&invalidation.paths, verbose, |path| {
+            Line::default().plain("  ").plain(path)
+        }));
+    }
+    lines
 }
 
 fn status(release: &ReleaseSummary) -> String {
     let flags = [
         (release.live, "live"),
         (release.pinned, "pinned"),
-        (release.status == Outcome::Unfinished, "unfinished"),
-        (release.status == Outcome::Abandoned, "abandoned"),
+        (release.status == RunStatus::Unfinished, "unfinished"),
+        (release.status == RunStatus::Abandoned, "abandoned"),
     ];
     flags
         .into_iter()
@@ -88,7 +85,7 @@ pub fn releases(releases: &[ReleaseSummary]) -> Vec<Line> {
             release.commit.iter().flat_map(|commit| commit.chars().take(7)).collect();
         let restores = release.restores.map(|id| format!("(restores {id}) ")).unwrap_or_default();
         let label = restores + release.label.as_deref().unwrap_or_default();
-        let (files, size) = (words::grouped(release.size.files), words::bytes(release.size.bytes));
+        let (files, size) = (human::grouped(release.size.files), human::bytes(release.size.bytes));
         let row = row([
             &release.id.to_string(),
             &status(release),
@@ -128,7 +125,7 @@ pub fn release(release: &ReleaseSummary, files: &[FileEntry]) -> Vec<Line> {
     });
     let files = files.iter().map(|file| {
         Line::default()
-            .dim(format!("{:<9} {:>10}  ", file.class.name(), words::bytes(file.size)))
+            .dim(format!("{:<9} {:>10}  ", file.class.name(), human::bytes(file.size)))
             .plain(&file.path)
     });
     facts.chain([Line::default()]).chain(files).collect()

@@ -1,17 +1,15 @@
 //! Results for people: data for stdout, and a closing summary for stderr.
 
+mod fold;
 mod listings;
 pub mod summary;
 
 use std::time::Duration;
 
-use super::Report;
+use self::fold::fold;
 use super::console::Line;
 use crate::error::{Error, SiteState};
-use crate::words;
-
-/// Longer lists are folded.
-const SHOWN: usize = 12;
+use crate::outcome::Report;
 
 pub struct View<'a> {
     pub command: &'a str,
@@ -22,9 +20,9 @@ pub struct View<'a> {
 impl View<'_> {
     pub fn data(&self, report: &Report) -> Vec<Line> {
         match report {
-            Report::Published(plan) if plan.dry_run => self.plan(plan),
+            Report::Run(plan) if plan.dry_run => listings::plan(plan, self.verbose),
             Report::Pruned(plan) if plan.dry_run => {
-                self.fold(&plan.deleted, |path| Line::default().red("- ").plain(path))
+                fold(&plan.deleted, self.verbose, |path| Line::default().red("- ").plain(path))
             }
             Report::Releases { releases, .. } => listings::releases(releases),
             Report::Release { release, files } => listings::release(release, files),
@@ -53,23 +51,14 @@ impl View<'_> {
 
     pub fn error(&self, error: &Error) -> Vec<Line> {
         let mut lines = vec![Line::default().red("error: ").plain(&error.message)];
-        lines.extend(self.fold(&error.details, |detail| Line::default().plain("  ").plain(detail)));
+        lines.extend(fold(&error.details, self.verbose, |detail| {
+            Line::default().plain("  ").plain(detail)
+        }));
         lines.extend(
             error.site_state.map(|state| Line::default().cyan("site: ").plain(describe(state))),
         );
         lines.extend(error.hint.iter().map(|hint| Line::default().cyan("hint: ").plain(hint)));
         lines
-    }
-
-    fn fold<Item>(&self, items: &[Item], line: impl Fn(&Item) -> Line) -> Vec<Line> {
-        let shown = if self.verbose || items.len() <= SHOWN + 1 { items.len() } else { SHOWN };
-        let rest = (shown < items.len()).then(|| {
-            Line::default().dim(format!(
-                "  … and {} more (-v lists them)",
-                words::grouped(items.len() - shown)
-            ))
-        });
-        items[..shown].iter().map(line).chain(rest).collect()
     }
 }
 

@@ -1,13 +1,12 @@
 //! The few facts that close a command, for the terminal and the job summary alike.
 
-use crate::build::LeftOut;
+use crate::human::{self, count};
+use crate::input::LeftOut;
 use crate::model::Class;
-use crate::ops::outcome::{
-    InvalidationReport, InvalidationStatus, Pruned, Published, Verification,
+use crate::outcome::{
+    FileEntry, InvalidationReport, InvalidationStatus, Pruned, Report, RunReport, Verification,
 };
 use crate::plan::retention::Kept;
-use crate::report::{FileEntry, Report};
-use crate::words::{self, count};
 
 const NAMED: usize = 5;
 
@@ -24,7 +23,7 @@ pub struct Summary {
 pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
     let said = |headline: String| Some(Summary { headline, ..Summary::default() });
     match report {
-        Report::Published(published) => Some(of_published(published)),
+        Report::Run(run) => Some(of_run(run)),
         Report::Pruned(pruned) => Some(of_pruned(pruned, command == "destroy", failed)),
         Report::Verified(checks) if !failed => Some(Summary {
             headline: format!("Verified {} at", count(checks.checked, "URL")),
@@ -64,11 +63,10 @@ pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
     }
 }
 
-fn of_published(published: &Published) -> Summary {
-    let Published { release, counts, size, dry_run, .. } = published;
-    let is_wrong =
-        published.verification.as_ref().is_some_and(|checks| !checks.failures.is_empty());
-    let headline = match (published.changed, dry_run, published.restores) {
+fn of_run(run: &RunReport) -> Summary {
+    let RunReport { release, counts, size, dry_run, .. } = run;
+    let is_wrong = run.verification.as_ref().is_some_and(|checks| !checks.failures.is_empty());
+    let headline = match (run.changed, dry_run, run.restores) {
         _ if is_wrong => format!("Release {release} failed verification at"),
         (false, _, _) => format!("Nothing to do: release {release} is live at"),
         (true, true, None) => format!("Dry run: would deploy release {release} to"),
@@ -77,11 +75,11 @@ fn of_published(published: &Published) -> Summary {
         (true, false, Some(id)) => format!("Restored release {id} as release {release} at"),
     };
     let mut facts = Vec::new();
-    if published.changed {
+    if run.changed {
         let (uploaded, unchanged, removed) = (
-            words::grouped(counts.uploaded),
-            words::grouped(counts.unchanged),
-            words::grouped(counts.removed),
+            human::grouped(counts.uploaded),
+            human::grouped(counts.unchanged),
+            human::grouped(counts.removed),
         );
         let (upload, remove) =
             if *dry_run { ("to upload", "to remove") } else { ("uploaded", "removed") };
@@ -89,26 +87,26 @@ fn of_published(published: &Published) -> Summary {
             "Files",
             format!(
                 "{uploaded} {upload} ({}), {unchanged} unchanged, {removed} {remove}",
-                words::bytes(counts.uploaded_bytes)
+                human::bytes(counts.uploaded_bytes)
             ),
         ));
-        let before = published.previous_size;
+        let before = run.previous_size;
         let (all, code) = (
             growth(size.bytes, before.map(|size| size.bytes)),
             growth(size.code_bytes, before.map(|size| size.code_bytes)),
         );
         facts.push(("Size", format!("{all}, of which scripts and styles {code}")));
     }
-    facts.extend(left_behind(&published.left_out));
-    facts.extend(published.invalidation.as_ref().map(invalidation));
-    facts.extend(published.verification.as_ref().map(verification));
-    facts.extend(published.rolled_back_as.map(|id| ("Rolled back", format!("as release {id}"))));
-    Summary { headline, subject: Some(published.target.clone()), facts, is_timed: !dry_run }
+    facts.extend(left_behind(&run.left_out));
+    facts.extend(run.invalidation.as_ref().map(invalidation));
+    facts.extend(run.verification.as_ref().map(verification));
+    facts.extend(run.rolled_back_as.map(|id| ("Rolled back", format!("as release {id}"))));
+    Summary { headline, subject: Some(run.target.clone()), facts, is_timed: !dry_run }
 }
 
 fn of_pruned(pruned: &Pruned, is_destroy: bool, failed: bool) -> Summary {
     let files =
-        format!("{} ({})", count(pruned.deleted.len(), "file"), words::bytes(pruned.deleted_bytes));
+        format!("{} ({})", count(pruned.deleted.len(), "file"), human::bytes(pruned.deleted_bytes));
     let headline = match (pruned.changed, pruned.dry_run) {
         (false, _) => "Nothing to delete at".to_owned(),
         (true, true) => format!("Dry run: would delete {files} from"),
@@ -117,7 +115,7 @@ fn of_pruned(pruned: &Pruned, is_destroy: bool, failed: bool) -> Summary {
     };
     let kept = pruned.kept.iter().map(|run| format!("{} ({})", run.id, why_kept(run.reason)));
     let expired = some_of(pruned.expired.iter().map(ToString::to_string).collect(), NAMED);
-    let history = words::bytes(pruned.history_bytes);
+    let history = human::bytes(pruned.history_bytes);
     let facts = [
         (!pruned.kept.is_empty()).then(|| ("Kept", some_of(kept.collect(), NAMED))),
         (!pruned.expired.is_empty())
@@ -147,8 +145,8 @@ fn classes(files: &[FileEntry]) -> String {
     format!(
         "{}: {} immutable, {} mutable",
         count(files.len(), "file"),
-        words::grouped(immutable),
-        words::grouped(files.len() - immutable)
+        human::grouped(immutable),
+        human::grouped(files.len() - immutable)
     )
 }
 
@@ -156,11 +154,11 @@ fn growth(now: u64, before: Option<u64>) -> String {
     match before.filter(|before| *before != now) {
         Some(before) => format!(
             "{} ({}{})",
-            words::bytes(now),
+            human::bytes(now),
             if now > before { '+' } else { '-' },
-            words::bytes(now.abs_diff(before))
+            human::bytes(now.abs_diff(before))
         ),
-        None => words::bytes(now),
+        None => human::bytes(now),
     }
 }
 
@@ -182,7 +180,7 @@ fn left_behind(left_out: &[LeftOut]) -> Option<(&'static str, String)> {
 fn some_of(mut items: Vec<String>, most: usize) -> String {
     if items.len() > most + 1 {
         let rest = items.split_off(most).len();
-        items.push(format!("and {} more", words::grouped(rest)));
+        items.push(format!("and {} more", human::grouped(rest)));
     }
     items.join(", ")
 }
@@ -209,7 +207,7 @@ fn invalidation(report: &InvalidationReport) -> (&'static str, String) {
 fn verification(checks: &Verification) -> (&'static str, String) {
     let outcome = match checks.failures.len() {
         0 => "all correct".to_owned(),
-        wrong => format!("{} wrong", words::grouped(wrong)),
+        wrong => format!("{} wrong", human::grouped(wrong)),
     };
     ("Verification", format!("{} at {}, {outcome}", count(checks.checked, "URL"), checks.url))
 }

@@ -1,0 +1,69 @@
+//! The SDK's client, and its errors in plain words.
+
+use std::sync::OnceLock;
+
+use aws_sdk_cloudfront::Client;
+use aws_sdk_cloudfront::config::Builder;
+use aws_sdk_cloudfront::error::{ProvideErrorMetadata, SdkError};
+
+use crate::aws::{Call, Endpoint, Session};
+use crate::error::{Error, Kind};
+use crate::retry::{Attempt, Cause, Fault};
+
+pub struct CloudFront {
+    config: Builder,
+    /// Many runs never call CloudFront.
+    client: OnceLock<Client>,
+    endpoint: Endpoint,
+}
+
+impl CloudFront {
+    pub fn new(session: &Session) -> Self {
+        let url = session.endpoint_for("CloudFront");
+        let endpoint = Endpoint::new("CloudFront", url.as_deref());
+        let mut config = Builder::from(&session.config);
+        config.set_endpoint_url(url);
+        Self { config, client: OnceLock::new(), endpoint }
+    }
+
+    pub(super) fn client(&self) -> &Client {
+        self.client.get_or_init(|| Client::from_conf(self.config.clone().build()))
+    }
+
+    pub(super) fn check<T, E>(
+        &self,
+        (action, attempted): (&'static str, &str),
+        distribution: &str,
+        sent: Result<T, SdkError<E>>,
+    ) -> Attempt<T>
+    where
+        E: ProvideErrorMetadata + std::error::Error + 'static,
+    {
+        let failure = match sent {
+            Ok(answer) => {
+                self.endpoint.answered();
+                return Ok(answer);
+            }
+            Err(failure) => failure,
+        };
+        let call = Call {
+            action,
+            resource: format!("arn:aws:cloudfront::ACCOUNT:distribution/{distribution}"),
+            attempted: format!("{attempted} distribution `{distribution}`"),
+        };
+        let fault = self.endpoint.explain(&failure, &call);
+        Err(match failure.code().unwrap_or_default() {
+            "NoSuchDistribution" => Error::new(
+                Kind::NotFound,
+                format!("There is no CloudFront distribution `{distribution}`"),
+            )
+            .hint(
+                "Pass its ID, such as E2QWRUHAPOMQZL, to --distribution, with credentials for its \
+                 account",
+            )
+            .into(),
+            "TooManyInvalidationsInProgress" => Fault { cause: Cause::Throttled, ..fault },
+            _ => fault,
+        })
+    }
+}

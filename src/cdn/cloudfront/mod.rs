@@ -1,0 +1,6 @@
+//! CloudFront's API.
+
+mod client;
+mod invalidation;
+
+pub use client::CloudFront;

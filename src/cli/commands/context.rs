@@ -1,0 +1,116 @@
+//! What every command starts from.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use url::Url;
+
+use crate::cli::flags::{BuildFlags, CdnFlags, Command, Target, Writing};
+use crate::cli::layers::Invocation;
+use crate::cli::{connect, values};
+use crate::engine::{Interrupt, Site};
+use crate::error::{Error, Kind, Result};
+use crate::input::{self, Rule};
+use crate::model::Delivery;
+use crate::outcome::{Observer, Partial, Report};
+
+const USUAL_FOLDERS: [&str; 4] = ["dist", "build", "out", "public"];
+
+pub type CommandResult = Result<Partial<Report>>;
+
+pub struct Context {
+    pub invocation: Invocation,
+    pub observer: Arc<dyn Observer>,
+    interrupt: Interrupt,
+    site: OnceLock<Site>,
+}
+
+impl Context {
+    pub fn new(invocation: Invocation, observer: Arc<dyn Observer>, interrupt: Interrupt) -> Self {
+        Self { invocation, observer, interrupt, site: OnceLock::new() }
+    }
+
+    /// Whether the command goes on after it has reported.
+    pub fn keeps_running(&self) -> bool {
+        matches!(self.invocation.cli.command, Command::Serve(_))
+    }
+
+    /// Only a command that can change a site has something to say about its state.
+    pub fn with_site_state(&self, failure: Error) -> Error {
+        let writes = matches!(
+            self.invocation.cli.command,
+            Command::Deploy(_) | Command::Rollback(_) | Command::Prune(_) | Command::Destroy(_)
+        );
+        match self.site.get() {
+            _ if !writes => Error { site_state: None, ..failure },
+            Some(site) if failure.kind != Kind::Usage => failure.leaving(site.visible.get()),
+            _ => failure,
+        }
+    }
+
+    pub async fn open(&self, target: &Target, writing: &Writing) -> Result<&Site> {
+        let site =
+            connect::open(target, writing, self.observer.clone(), self.interrupt.clone()).await?;
+        Ok(self.site.get_or_init(|| site))
+    }
+
+    pub fn build_options(
+        &self,
+        dir: Option<&Path>,
+        flags: &BuildFlags,
+        url: Option<&Url>,
+    ) -> Result<input::Options> {
+        let excluded = flags.exclude.iter().cloned().map(Rule::excluding);
+        Ok(input::Options {
+            folder: dir
+                .or(self.invocation.default_dir.as_deref())
+                .map_or_else(usual_folder, as_typed)?,
+            manifests: flags
+                .manifest
+                .iter()
+                .map(|manifest| as_typed(manifest))
+                .collect::<Result<_>>()?,
+            rules: self.invocation.rules.iter().cloned().chain(excluded).collect(),
+            follow_symlinks: flags.follow_symlinks,
+            clean_urls: flags.clean_urls,
+            url: url.map(values::root),
+            ..input::Options::default()
+        })
+    }
+}
+
+/// Stray spaces and backslashes count only if there is such a path.
+fn as_typed(path: &Path) -> Result<PathBuf> {
+    match path.to_str().filter(|_| !path.exists()).map(|text| text.trim().replace('\\', "/")) {
+        Some(clean) if clean.is_empty() => Err(Error::usage("A path is blank")
+            .hint("If it comes from a variable, check that it is set")),
+        Some(clean) => Ok(clean.into()),
+        None => Ok(path.to_owned()),
+    }
+}
+
+fn usual_folder() -> Result<PathBuf> {
+    let found: Vec<&str> =
+        USUAL_FOLDERS.into_iter().filter(|name| Path::new(name).is_dir()).collect();
+    match found[..] {
+        [only] => Ok(only.into()),
+        [] => Err(Error::usage(format!(
+            "There is no build folder here: none of {}",
+            USUAL_FOLDERS.join(", ")
+        ))
+        .hint("Run the build first, or name its folder")),
+        _ => Err(Error::usage(format!("Several folders could be the build: {}", found.join(", ")))
+            .hint("Name the one that the build writes")),
+    }
+}
+
+/// A local store has no CDN, whatever the configuration says of the real site.
+pub fn delivery(cdn: &CdnFlags, target: &Target) -> Delivery {
+    if target.local.is_some() {
+        return Delivery::default();
+    }
+    let mut distributions = cdn.distribution.clone();
+    distributions.sort_unstable();
+    distributions.dedup();
+    Delivery { url: cdn.url.as_ref().map(values::root), distributions }
+}

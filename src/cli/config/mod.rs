@@ -1,0 +1,137 @@
+//! Reading assetship.toml.
+
+mod rules;
+mod unknown;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use toml::{Table, Value};
+
+use self::unknown::unknown_name;
+use crate::charset;
+use crate::error::{Error, Result};
+use crate::input::Rule;
+
+const DEFAULT_FILE: &str = "assetship.toml";
+/// Keys whose values count from the file's folder.
+const PATHS: [&str; 3] = ["dir", "manifest", "local"];
+
+/// Settings by the name of their flag, as they would be typed.
+pub type Settings = BTreeMap<String, Vec<String>>;
+
+#[derive(Default)]
+pub struct Config {
+    pub name: String,
+    /// The chosen environment's, then the file's own.
+    pub layers: Vec<Settings>,
+    pub rules: Vec<Rule>,
+}
+
+/// `keys` are the settings that exist.
+pub fn load(named: Option<&Path>, environment: Option<&str>, keys: &[String]) -> Result<Config> {
+    let path = named.unwrap_or(Path::new(DEFAULT_FILE));
+    let name = path.display().to_string();
+    let bytes = match std::fs::read(path) {
+        Err(cause)
+            if cause.kind() == std::io::ErrorKind::NotFound
+                && named.is_none()
+                && environment.is_none() =>
+        {
+            return Ok(Config::default());
+        }
+        Err(cause) => {
+            return Err(Error::usage(format!("Cannot read `{name}`: {cause}"))
+                .hint("Check --config; --env needs this file too"));
+        }
+        Ok(bytes) => bytes,
+    };
+    let parsed = parse(&bytes, path.parent().unwrap_or(Path::new("")), environment, keys);
+    let (layers, rules) = parsed.map_err(|error| error.at(&format!("In `{name}`")))?;
+    Ok(Config { name, layers, rules })
+}
+
+fn parse(
+    bytes: &[u8],
+    folder: &Path,
+    environment: Option<&str>,
+    keys: &[String],
+) -> Result<(Vec<Settings>, Vec<Rule>)> {
+    let text = charset::decode(bytes).ok_or_else(|| {
+        Error::usage("the text is neither UTF-8 nor UTF-16").hint("Save it as UTF-8")
+    })?;
+    let mut table: Table = text.parse().map_err(|cause: toml::de::Error| {
+        // The line itself may hold a secret.
+        let before = &text[..text.floor_char_boundary(cause.span().map_or(0, |span| span.start))];
+        let (line, column) = (
+            before.split('\n').count(),
+            before.rsplit('\n').next().unwrap_or_default().chars().count() + 1,
+        );
+        Error::usage(format!("{} at line {line}, column {column}", cause.message().trim()))
+            .hint("Mend the TOML; text needs quotes")
+    })?;
+    let environments = match table.remove("env") {
+        None => Table::new(),
+        Some(Value::Table(environments)) => environments,
+        Some(_) => {
+            return Err(Error::usage("`env` is not a table")
+                .hint("Write [env.NAME], and pick one with --env"));
+        }
+    };
+    if let Some(unknown) = environment.filter(|name| !environments.contains_key(*name)) {
+        return Err(unknown_name("environment", unknown, environments.keys().map(String::as_str)));
+    }
+    let (settings, mut rules) = section(table, folder, keys)?;
+    let mut layers = vec![settings];
+    // All are read, so that a mistake in production's shows while trying staging.
+    for (name, table) in environments {
+        let Value::Table(table) = table else {
+            return Err(Error::usage(format!("`env.{name}` is not a table"))
+                .hint("Write [env.NAME] above its settings"));
+        };
+        let (settings, own_rules) = section(table, folder, keys)?;
+        if environment == Some(&name) {
+            layers.insert(0, settings);
+            rules.extend(own_rules);
+        }
+    }
+    Ok((layers, rules))
+}
+
+fn section(mut table: Table, folder: &Path, keys: &[String]) -> Result<(Settings, Vec<Rule>)> {
+    let rules = table.remove("rule").map(rules::parse).transpose()?.unwrap_or_default();
+    let setting = |(key, value): (String, Value)| {
+        if !keys.contains(&key) {
+            return Err(unknown_name(
+                "key",
+                &key,
+                keys.iter().map(String::as_str).chain(["rule", "env"]),
+            ));
+        }
+        let typed = |value: &Value| match value {
+            Value::String(path) if PATHS.contains(&key.as_str()) => {
+                Some(beside(folder, path).display().to_string())
+            }
+            Value::String(text) => Some(text.clone()),
+            Value::Integer(number) => Some(number.to_string()),
+            Value::Boolean(flag) => Some(flag.to_string()),
+            _ => None,
+        };
+        let values: Option<Vec<String>> = value
+            .as_array()
+            .map_or(std::slice::from_ref(&value), Vec::as_slice)
+            .iter()
+            .map(typed)
+            .collect();
+        let wrong = || {
+            Error::usage(format!("`{key}` cannot be a {}", value.type_str()))
+                .hint("Give text, a whole number, true or false")
+        };
+        values.map(|values| (key.clone(), values)).ok_or_else(wrong)
+    };
+    Ok((table.into_iter().map(setting).collect::<Result<_>>()?, rules))
+}
+
+fn beside(folder: &Path, path: &str) -> PathBuf {
+    folder.join(path.trim().replace('\\', "/"))
+}

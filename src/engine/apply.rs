@@ -1,0 +1,151 @@
+//! Writing a plan to the bucket, one phase at a time.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use tokio::task::JoinSet;
+
+use crate::error::{Error, Result};
+use crate::input::Build;
+use crate::model::{Content, ETag, File, Files, Md5, Object, Phase, Release};
+use crate::outcome::Observer;
+use crate::plan::diff::{Displaced, Removal, Write};
+use crate::state::{Archive, Unpacked};
+use crate::store::{Bucket, Deletion, require_deleted};
+use crate::tasks;
+
+/// From this size, new headers are set by a copy on the server and not by an upload.
+const COPY_IN_PLACE: u64 = 1 << 20;
+
+/// Where a release's bytes come from.
+pub enum Supply {
+    Build(Arc<Build>),
+    History { unpacked: Unpacked, saved: HashMap<Md5, Object> },
+}
+
+impl Supply {
+    pub fn content(&self, index: usize, file: &File) -> Option<Content> {
+        match self {
+            Self::Build(build) => Some(build.content(index)),
+            Self::History { unpacked, .. } => unpacked.get(file.md5).cloned(),
+        }
+    }
+
+    pub fn saved(&self, md5: Md5) -> Option<&Object> {
+        match self {
+            Self::Build(_) => None,
+            Self::History { saved, .. } => saved.get(&md5),
+        }
+    }
+}
+
+pub struct Writer {
+    bucket: Bucket,
+    archive: Archive,
+    supply: Arc<Supply>,
+    observer: Arc<dyn Observer>,
+}
+
+impl Writer {
+    pub fn new(
+        bucket: &Bucket,
+        archive: &Archive,
+        supply: Arc<Supply>,
+        observer: &Arc<dyn Observer>,
+    ) -> Arc<Self> {
+        let (bucket, archive, observer) = (bucket.clone(), archive.clone(), observer.clone());
+        Arc::new(Self { bucket, archive, supply, observer })
+    }
+
+    /// Only a committed release needs its pack, so that may go up alongside everything else.
+    /// Dropping the result stops it.
+    pub fn start_packing(&self, release: &Release) -> JoinSet<Result<()>> {
+        let members = release.files.iter().enumerate();
+        let members = members.filter(|(_, file)| file.pack == Some(release.id));
+        let contents = members.filter_map(|(index, file)| self.supply.content(index, file));
+        JoinSet::from_iter([self.archive.clone().store_pack(release.id, contents.collect())])
+    }
+
+    /// Gives the ETag of each file written, by its index.
+    pub async fn write_phase(
+        self: &Arc<Self>,
+        phase: Phase,
+        files: &Files,
+        writes: &[Write],
+    ) -> Result<Vec<(usize, ETag)>> {
+        let mut writes: Vec<&Write> =
+            writes.iter().filter(|write| files[write.index].phase() == phase).collect();
+        // A large file that starts last would hold up the next phase alone.
+        writes.sort_by_key(|write| files[write.index].size < COPY_IN_PLACE);
+        let jobs = writes.into_iter().map(|write| {
+            let (writer, write, file) = (self.clone(), write.clone(), files[write.index].clone());
+            async move {
+                let etag = writer.write(&write, &file).await?;
+                writer.observer.advance(1, 0);
+                writer
+                    .observer
+                    .detail(&|| format!("Stored {} ({})", file.path, write.reason.describe()));
+                Ok((write.index, etag))
+            }
+        });
+        tasks::all(self.bucket.pacer().most_requests(), jobs).await
+    }
+
+    async fn write(&self, write: &Write, file: &File) -> Result<ETag> {
+        if let Some(displaced) = &write.displaces {
+            Box::pin(self.save(&file.path, displaced)).await?;
+        }
+        let in_place = write.displaces.as_ref().filter(|_| write.changes_only_headers());
+        let copied = match (self.supply.content(write.index, file), in_place) {
+            (Some(content), _) if in_place.is_none() || file.size < COPY_IN_PLACE => {
+                let sent = |bytes| self.observer.advance(0, bytes);
+                return self.bucket.put_reporting(&file.path, &content, &file.headers, &sent).await;
+            }
+            (_, Some(Displaced { object, .. })) => {
+                Box::pin(self.bucket.copy(
+                    (&self.bucket, &file.path),
+                    (object, file.md5),
+                    &file.path,
+                    &file.headers,
+                ))
+                .await?
+            }
+            (_, None) => {
+                let saved = self
+                    .supply
+                    .saved(file.md5)
+                    .ok_or_else(|| Error::failed(format!("No copy of `{}` was kept", file.path)))?;
+                Box::pin(self.archive.restore(
+                    (saved, file.md5),
+                    &self.bucket,
+                    &file.path,
+                    &file.headers,
+                ))
+                .await?
+            }
+        };
+        self.observer.advance(0, file.size);
+        Ok(copied)
+    }
+
+    async fn save(&self, path: &str, displaced: &Displaced) -> Result<()> {
+        match displaced.save.filter(|md5| self.supply.saved(*md5).is_none()) {
+            Some(md5) => self.archive.save(&self.bucket, path, &displaced.object, md5).await,
+            None => Ok(()),
+        }
+    }
+
+    pub async fn remove_all(self: &Arc<Self>, removals: &[Removal]) -> Result<()> {
+        let saves =
+            removals.iter().filter(|removal| removal.displaces.save.is_some()).map(|removal| {
+                let (writer, removal) = (self.clone(), removal.clone());
+                async move { writer.save(&removal.path, &removal.displaces).await }
+            });
+        tasks::all(self.bucket.pacer().most_requests(), saves).await?;
+        let deletions = removals.iter().map(|Removal { path, displaces }| {
+            self.observer.detail(&|| format!("Removing {path}"));
+            Deletion { key: path.to_string(), etag: Some(displaces.object.etag.clone()) }
+        });
+        require_deleted(self.bucket.delete(deletions.collect()).await?)
+    }
+}

@@ -1,0 +1,17 @@
+//! What the commands that write share. `run.rs` is the protocol, from top to bottom.
+
+pub mod apply;
+mod confirm;
+mod interrupt;
+pub mod invalidate;
+mod lock;
+mod planned;
+pub mod records;
+pub mod run;
+mod site;
+pub mod survey;
+
+pub use confirm::Checks;
+pub use interrupt::Interrupt;
+pub use planned::PlannedRun;
+pub use site::Site;

@@ -1,0 +1,161 @@
+//! A deploy or rollback, from top to bottom: plan, lock, journal, apply, invalidate, commit,
+//! verify. docs/guarantees.md says why each step stands where it does.
+
+use std::sync::Arc;
+
+use super::apply::Writer;
+use super::confirm::{self, Checks};
+use super::lock::{Held, Lock};
+use super::planned::PlannedRun;
+use super::site::Site;
+use crate::cdn::Ticket;
+use crate::error::{Result, SiteState};
+use crate::model::{Head, Phase, RunId, RunStatus};
+use crate::outcome::{InvalidationStatus, Partial, RunReport, Work};
+use crate::state::{Lease, Snapshot};
+
+/// Plans until a plan is proved current by taking the lock. A dry run, and a run with nothing
+/// to do, take none.
+pub async fn plan_and_lock(
+    lock: &Lock,
+    dry_run: bool,
+    plan: impl AsyncFn(&Snapshot) -> Result<PlannedRun>,
+) -> Result<(PlannedRun, Option<Held<'_>>)> {
+    let mut queue = lock.queue(dry_run);
+    loop {
+        let (snapshot, mut run) = queue.plan(&plan).await?;
+        run.report.dry_run = dry_run;
+        run.report.changed |= snapshot.head.unfinished().next().is_some();
+        if dry_run || !run.report.changed {
+            return Ok((run, None));
+        }
+        let restores = run.report.restores;
+        let command = if restores.is_some() { "rollback" } else { "deploy" };
+        if let Some(held) = queue.acquire(&snapshot, command, |head| head.begin(restores)).await? {
+            return Ok((run, Some(held)));
+        }
+    }
+}
+
+/// A failure after the commit comes with the report of what went live.
+pub async fn execute(
+    site: &Site,
+    mut run: PlannedRun,
+    held: Option<Held<'_>>,
+    checks: &Checks,
+) -> Result<Partial<RunReport>> {
+    for warning in run.warnings.drain(..) {
+        site.observer.warn(warning);
+    }
+    run.report.target = site.bucket.address("");
+    if !run.report.changed {
+        run.report.release = run.report.previous.unwrap_or(run.report.release);
+    }
+    if run.report.dry_run {
+        run.report.invalidation = run.invalidations.report(&[], InvalidationStatus::Planned);
+        return Ok(run.report.into());
+    }
+    let tickets = match held {
+        Some(held) => {
+            held.during(async |lease| release(site, lease, &mut run, checks).await).await?
+        }
+        None => Vec::new(),
+    };
+    site.visible.set(SiteState::Live);
+    run.report.invalidation = run.invalidations.report(&tickets, InvalidationStatus::Sent);
+    let confirmed = confirm::release(&site.invalidator, &site.observer, &mut run, &tickets, checks);
+    let failure = confirmed.await.err();
+    Ok(Partial { result: run.report, failure })
+}
+
+/// All that happens under the lock.
+async fn release(
+    site: &Site,
+    lease: &Lease,
+    run: &mut PlannedRun,
+    checks: &Checks,
+) -> Result<Vec<Ticket>> {
+    prepare_state(lease, run.release.id).await?;
+    let writer = Writer::new(&site.bucket, lease.archive(), run.supply.clone(), &site.observer);
+    let packing = writer.start_packing(&run.release);
+    store_journal(lease, run).await?;
+    apply(site, &writer, run, checks).await?;
+    let tickets = invalidate_and_record(site, lease, run).await?;
+    packing.join_all().await.into_iter().collect::<Result<()>>()?;
+    commit(lease, run.release.id, site.state.now()).await?;
+    site.visible.set(SiteState::Live);
+    Ok(tickets)
+}
+
+async fn prepare_state(lease: &Lease, id: RunId) -> Result<()> {
+    let prepared = async {
+        lease.prove_conditional_writes().await?;
+        lease.store_marker().await
+    };
+    let prepared = prepared.await;
+    if prepared.is_err() {
+        // Nothing was written, so the next run has nothing to inherit.
+        let _ = lease.finish(|head| head.runs.retain(|run, _| *run != id), |_| true).await;
+    }
+    prepared
+}
+
+async fn store_journal(lease: &Lease, run: &PlannedRun) -> Result<()> {
+    let writes = run.written_files().map(|file| file.path.clone()).collect();
+    lease.archive().store_journal(run.release.clone(), writes, run.stale.clone()).await
+}
+
+async fn apply(
+    site: &Site,
+    writer: &Arc<Writer>,
+    run: &mut PlannedRun,
+    checks: &Checks,
+) -> Result<()> {
+    site.visible.set(SiteState::PagesUnchanged);
+    if !run.writes.is_empty() {
+        let (files, bytes) = (run.writes.len(), run.report.counts.uploaded_bytes);
+        site.observer.stage("Uploading", Work::Uploads { files, bytes });
+    }
+    write_phase(writer, run, Phase::Immutable).await?;
+    confirm::new_assets(run, checks).await?;
+
+    let writes_more = run.written_files().any(|file| file.phase() != Phase::Immutable);
+    if writes_more || !run.removals.is_empty() {
+        site.visible.set(SiteState::PartlyUpdated);
+    }
+    write_phase(writer, run, Phase::Mutable).await?;
+    write_phase(writer, run, Phase::Pages).await?;
+    write_phase(writer, run, Phase::ServiceWorkers).await?;
+    writer.remove_all(&run.removals).await
+}
+
+async fn write_phase(writer: &Arc<Writer>, run: &mut PlannedRun, phase: Phase) -> Result<()> {
+    for (index, etag) in writer.write_phase(phase, &run.release.files, &run.writes).await? {
+        Arc::make_mut(&mut run.release).files.set_etag(index, &etag);
+    }
+    Ok(())
+}
+
+/// A record counts only once it is committed, so it need not wait for the invalidation.
+async fn invalidate_and_record(
+    site: &Site,
+    lease: &Lease,
+    run: &PlannedRun,
+) -> Result<Vec<Ticket>> {
+    site.visible.set(SiteState::NotInvalidated);
+    let invalidate = async {
+        let sent = site.invalidator.send(&run.invalidations).await;
+        sent.inspect(|_| site.visible.set(SiteState::Uncommitted))
+    };
+    let record = lease.archive().store_release(run.release.clone());
+    let (tickets, recorded) = tokio::join!(invalidate, record);
+    let tickets = tickets?;
+    recorded?;
+    Ok(tickets)
+}
+
+async fn commit(lease: &Lease, id: RunId, now: jiff::Timestamp) -> Result<()> {
+    let is_released =
+        |head: &Head| head.runs.get(&id).is_some_and(|run| run.status == RunStatus::Released);
+    lease.finish(|head| head.commit(id, now), is_released).await
+}

@@ -1,0 +1,59 @@
+//! The parts through which a command reaches one site.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::interrupt::Interrupt;
+use super::invalidate::Invalidator;
+use super::lock::Lock;
+use crate::cdn::Cdn;
+use crate::error::SiteState;
+use crate::outcome::Observer;
+use crate::state::State;
+use crate::store::Bucket;
+use crate::tasks::locked;
+
+/// Only a command's top functions take this. They hand on the parts that each step uses.
+pub struct Site {
+    pub bucket: Bucket,
+    pub state: State,
+    pub lock: Lock,
+    pub invalidator: Invalidator,
+    pub observer: Arc<dyn Observer>,
+    pub visible: Visible,
+}
+
+impl Site {
+    pub fn new(
+        bucket: Bucket,
+        state: State,
+        cdn: Option<Arc<dyn Cdn>>,
+        lock_timeout: Duration,
+        observer: Arc<dyn Observer>,
+        interrupt: Interrupt,
+    ) -> Self {
+        let lock = Lock {
+            state: state.clone(),
+            bucket: bucket.clone(),
+            timeout: lock_timeout,
+            observer: observer.clone(),
+            interrupt,
+        };
+        let invalidator = Invalidator::new(cdn, bucket.clone(), observer.clone());
+        Self { bucket, state, lock, invalidator, observer, visible: Visible::default() }
+    }
+}
+
+/// What visitors would see if the command stopped now.
+#[derive(Default)]
+pub struct Visible(Mutex<SiteState>);
+
+impl Visible {
+    pub fn get(&self) -> SiteState {
+        *locked(&self.0)
+    }
+
+    pub fn set(&self, state: SiteState) {
+        *locked(&self.0) = state;
+    }
+}

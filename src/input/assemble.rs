@@ -1,0 +1,172 @@
+//! Giving each file its headers, and its clean URL.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::classify::{ClassReason, Verdict};
+use super::encoding::{Encoding, is_archive};
+use super::read::{LocalFile, LocalFiles};
+use super::scan::Entry;
+use super::{Options, warn_of_some};
+use crate::error::{Error, Result};
+use crate::model::{Class, File, Files, Headers, Role, SitePath, Source, url_path};
+
+type Origin = (Source, ClassReason);
+
+/// All that a file's headers depend on. A site has few, however many files it has.
+#[derive(PartialEq, Eq, Hash)]
+struct Recipe {
+    media_type: &'static str,
+    is_utf8: bool,
+    encoding: Option<Encoding>,
+    class: Class,
+    rules: Vec<usize>,
+}
+
+pub fn expected_paths(entries: &[Entry], options: &Options) -> Vec<SitePath> {
+    let mut paths: Vec<SitePath> = entries.iter().map(|entry| entry.path.clone()).collect();
+    if options.clean_urls {
+        paths.extend(
+            entries.iter().filter_map(|entry| url_path::clean(&entry.path)).map(SitePath::from),
+        );
+        paths.sort_unstable();
+        paths.dedup();
+    }
+    paths
+}
+
+pub fn assemble(
+    local: &LocalFiles,
+    verdicts: &[Verdict],
+    options: &Options,
+    warnings: &mut Vec<String>,
+) -> Result<(Files, Vec<Origin>)> {
+    let encodings = check_twins(local, verdicts, warnings)?;
+    let mut known_headers: HashMap<Recipe, Arc<Headers>> = HashMap::new();
+    let mut assembled: Vec<(File, Origin)> = Vec::with_capacity(local.len());
+    // An original sorts ahead of its companions, so it is always assembled first.
+    for ((file, verdict), encoding) in local.iter().zip(verdicts).zip(encodings) {
+        let original = verdict.original.map(|index| (&local[index], &assembled[index].0));
+        let twin_of = original.filter(|_| encoding.is_some());
+        let served = twin_of.map_or(file, |(original, _)| original);
+        let matching = options.rules.iter().enumerate().filter(|(_, rule)| {
+            rule.pattern.matches(&file.path) || rule.pattern.matches(&served.path)
+        });
+        let rules: Vec<usize> = matching.map(|(index, _)| index).collect();
+        let (class, reason) = match rules.iter().rev().find_map(|index| options.rules[*index].class)
+        {
+            Some(class) => (class, ClassReason::Rule),
+            None => (
+                original.map_or(verdict.class, |(_, original)| original.class),
+                verdict.reason.clone(),
+            ),
+        };
+        let recipe = Recipe {
+            media_type: served.media_type,
+            is_utf8: served.is_utf8,
+            encoding,
+            class,
+            rules,
+        };
+        let headers = known_headers
+            .entry(recipe)
+            .or_insert_with_key(|recipe| recipe.headers(options).into())
+            .clone();
+        let role = twin_of.map_or(verdict.role, |(_, original)| original.role);
+        let LocalFile { size, md5, .. } = *file;
+        let entry = File {
+            path: file.path.clone(),
+            size,
+            md5,
+            class,
+            role,
+            companion: verdict.is_companion,
+            headers,
+            etag: None,
+            pack: None,
+        };
+        assembled.push((entry, (file.content().source, reason)));
+    }
+    if options.clean_urls {
+        add_clean_urls(&mut assembled)?;
+    }
+    let (files, origins): (Vec<_>, _) = assembled.into_iter().unzip();
+    Ok((files.into_iter().collect(), origins))
+}
+
+/// The encoding of each file that is a true twin of another.
+fn check_twins(
+    local: &LocalFiles,
+    verdicts: &[Verdict],
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Option<Encoding>>> {
+    let check = |(file, verdict): (&LocalFile, &Verdict)| {
+        let original = verdict
+            .original
+            .map(|index| &local[index])
+            .filter(|original| !is_archive(&original.path));
+        let Some((original, encoding)) =
+            original.and_then(|original| Some((original, Encoding::of_path(&file.path)?)))
+        else {
+            return Ok((None, None));
+        };
+        Ok(if encoding.links(file, original)? {
+            (Some(encoding), None)
+        } else {
+            (
+                None,
+                Some(format!(
+                    "`{}` does not decode to `{}`, so it is stored as a download; rebuild to mend \
+                     it",
+                    file.path, original.path
+                )),
+            )
+        })
+    };
+    let checked: Vec<_> = local.par_iter().zip(verdicts).map(check).collect::<Result<_>>()?;
+    let (encodings, stale): (Vec<_>, Vec<_>) = checked.into_iter().unzip();
+    warn_of_some(warnings, stale.into_iter().flatten().collect());
+    Ok(encodings)
+}
+
+impl Recipe {
+    fn headers(&self, options: &Options) -> Headers {
+        let charset = if self.is_utf8 { "; charset=utf-8" } else { "" };
+        let tag = options.cache_tag.as_deref().filter(|_| self.class == Class::Mutable);
+        let mut headers = Headers::from_iter([
+            (Headers::CACHE_CONTROL, self.class.cache_control()),
+            (Headers::CONTENT_TYPE, &format!("{}{charset}", self.media_type)),
+            (Headers::CONTENT_ENCODING, self.encoding.map_or("", Encoding::name)),
+            (Headers::CACHE_TAG, tag.unwrap_or("")),
+        ]);
+        for (name, value) in self.rules.iter().flat_map(|index| &options.rules[*index].headers) {
+            headers.set(name, value);
+        }
+        headers
+    }
+}
+
+fn add_clean_urls(assembled: &mut Vec<(File, Origin)>) -> Result<()> {
+    let pages = assembled.iter().filter(|(file, _)| file.role == Role::Page);
+    let copies = pages.filter_map(|(page, (source, _))| {
+        let copy = File { path: url_path::clean(&page.path)?.into(), ..page.clone() };
+        Some((copy, (source.clone(), ClassReason::CleanUrl(page.path.clone()))))
+    });
+    assembled.extend(copies.collect::<Vec<_>>());
+    assembled.sort_by(|a, b| a.0.path.cmp(&b.0.path));
+    assembled.dedup_by(|a, b| a.0.path == b.0.path && a.0.md5 == b.0.md5);
+    let Some(clash) = assembled.array_windows().find(|[a, b]| a.0.path == b.0.path) else {
+        return Ok(());
+    };
+    let [one, other] = clash.each_ref().map(|(file, (_, reason))| match reason {
+        ClassReason::CleanUrl(page) => page,
+        _ => &file.path,
+    });
+    Err(Error::refused(format!(
+        "With --clean-urls, `{one}` and `{other}` would both be stored as `{}`",
+        clash[0].0.path
+    ))
+    .hint("Remove one from the build, or leave it out with --exclude"))
+}

@@ -1,0 +1,117 @@
+//! Which files name which hashes.
+
+use std::collections::{HashMap, HashSet};
+
+use rayon::prelude::*;
+
+use super::token::SHORTEST_HEX;
+use crate::error::Result;
+use crate::input::read::LocalFile;
+
+/// About one gram in this many passes the filter by chance.
+const SLOTS_PER_GRAM: usize = 128;
+/// Indexing more of a long token would cost more memory than it saves time.
+const LONGEST_USED: usize = 12;
+
+type Gram = [u8; 4];
+const _: () = assert!(size_of::<Gram>() <= SHORTEST_HEX);
+
+/// The `tokens` that occur in any of `sources` other than a file of that name.
+pub fn find<'a>(
+    tokens: impl IntoIterator<Item = &'a str>,
+    sources: &[&LocalFile],
+) -> Result<HashSet<&'a str>> {
+    let searcher = Searcher::new(tokens);
+    if searcher.by_gram.is_empty() {
+        return Ok(HashSet::new());
+    }
+    let search = |source: &&LocalFile| {
+        let mut found = searcher.find_in(&source.bytes()?);
+        found.retain(|token| !source.path.contains(token));
+        Ok(found)
+    };
+    sources.par_iter().map(search).try_reduce(HashSet::new, |mut all, more| {
+        all.extend(more);
+        Ok(all)
+    })
+}
+
+/// Finds thousands of random strings at once. An automaton for so many waits on memory at
+/// every byte; this looks at one gram in each stride, and most fail a bit filter.
+struct Searcher<'a> {
+    /// Wherever a token lies, one of its first `stride` grams is looked at.
+    stride: usize,
+    filter: Vec<u64>,
+    shift: u32,
+    /// Each token, with the gram's offset in it.
+    by_gram: HashMap<Gram, Vec<(&'a str, usize)>>,
+}
+
+impl<'a> Searcher<'a> {
+    fn new(tokens: impl IntoIterator<Item = &'a str>) -> Self {
+        let tokens: HashSet<&str> = tokens.into_iter().collect();
+        let shortest = tokens.iter().map(|token| token.len()).fold(LONGEST_USED, usize::min);
+        let stride = shortest + 1 - size_of::<Gram>();
+        let mut by_gram: HashMap<Gram, Vec<_>> = HashMap::new();
+        for token in tokens {
+            for (offset, gram) in token.as_bytes().array_windows().take(stride).enumerate() {
+                by_gram.entry(*gram).or_default().push((token, offset));
+            }
+        }
+        let slots = (by_gram.len().max(1) * SLOTS_PER_GRAM).next_power_of_two();
+        let (mut filter, shift) = (vec![0; slots / 64], u64::BITS - slots.ilog2());
+        for slot in by_gram.keys().map(|gram| slot_of(*gram, shift)) {
+            filter[slot / 64] |= 1 << (slot % 64);
+        }
+        Self { stride, filter, shift, by_gram }
+    }
+
+    fn find_in(&self, text: &[u8]) -> HashSet<&'a str> {
+        let (mut found, mut at) = (HashSet::new(), 0);
+        while let Some(gram) = text.get(at..).and_then(<[u8]>::first_chunk) {
+            let slot = slot_of(*gram, self.shift);
+            if self.filter[slot / 64] & (1 << (slot % 64)) != 0 {
+                let is_here = |(token, offset): &&(&str, usize)| {
+                    at >= *offset && text[at - offset..].starts_with(token.as_bytes())
+                };
+                let candidates = self.by_gram.get(gram).into_iter().flatten();
+                found.extend(candidates.filter(is_here).map(|(token, _)| token));
+            }
+            at += self.stride;
+        }
+        found
+    }
+}
+
+/// Fibonacci hashing.
+fn slot_of(gram: Gram, shift: u32) -> usize {
+    (u64::from(u32::from_le_bytes(gram)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> shift) as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_finds_what_a_plain_search_does() {
+        let mut rng = fastrand::Rng::with_seed(5);
+        let mut word =
+            |lengths| String::from_iter((0..rng.usize(lengths)).map(|_| rng.char('a'..='c')));
+        for shortest in (SHORTEST_HEX..16).cycle().take(300) {
+            let tokens = [(); 40].map(|()| word(shortest..shortest + 3));
+            let text = [
+                tokens[0].clone(),
+                word(0..200),
+                tokens[1].clone(),
+                word(0..200),
+                tokens[2].clone(),
+            ]
+            .concat();
+            let tokens = || tokens.iter().map(String::as_str);
+            assert_eq!(
+                Searcher::new(tokens()).find_in(text.as_bytes()),
+                tokens().filter(|token| text.contains(token)).collect()
+            );
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Builds as their tools would write them. `+` marks a file that is immutable.
+
+use crate::input::{Build, Options};
+use crate::model::{Class, Role};
+use crate::testing::folder_with;
+
+#[track_caller]
+fn classified(files: &[(&str, &str)]) -> Build {
+    let folder = folder_with(files.iter().map(|(name, body)| (name.trim_start_matches('+'), body)));
+    let build =
+        Build::read(&Options { folder: folder.path().into(), ..Options::default() }, drop).unwrap();
+    for (name, _) in files {
+        let index = build.files.position(name.trim_start_matches('+')).unwrap();
+        let is_immutable = build.files[index].class == Class::Immutable;
+        assert_eq!(is_immutable, name.starts_with('+'), "{name}: {}", build.reason(index));
+    }
+    build
+}
+
+#[test]
+fn a_shared_scheme_and_references_stand_in_for_a_manifest() {
+    classified(&[
+        (
+            "index.html",
+            "<script src=/assets/boot-Bq7xK_2m.js></script><script \
+             src=/assets/env-Defaults.js></script><img src=/assets/cover-Cz4Lw9Rt.png><img \
+             src=/assets/crew-IMG90210.jpg>",
+        ),
+        ("+assets/boot-Bq7xK_2m.js", "import('./cart-DanielXq.js'); '/assets/flag-Pakistan.svg'"),
+        ("+assets/cart-DanielXq.js", ""),
+        ("+assets/help-D-0pVn3J.js", ""),
+        ("+assets/help-D-0pVn3J.js.map", "{}"),
+        ("+assets/skin-x9TfQ1wZ.css", "url(face-Bk2Hs8Yv.woff2)"),
+        ("+assets/face-Bk2Hs8Yv.woff2", ""),
+        ("+assets/cover-Cz4Lw9Rt.png", ""),
+        ("assets/env-Defaults.js", ""),
+        ("assets/env-Defaults.js.map", "{}"),
+        ("assets/crew-IMG90210.jpg", ""),
+        ("assets/flag-Pakistan.svg", ""),
+        ("assets/invite-Zk3Qw8Xp.pdf", ""),
+        ("vendor/chat.7be04d1c.js", ""),
+    ]);
+}
+
+#[test]
+fn a_second_hash_does_not_hide_the_first() {
+    classified(&[
+        ("index.html", "<script src=boot.c04f7b1e.js></script>"),
+        (
+            "+boot.c04f7b1e.js",
+            "'cart.9e2d6a70.js'; 'img/sea.5b8e1f3c-7d02af.png'; 'img/sky.e41b7c09-final.png'",
+        ),
+        ("+cart.9e2d6a70.js", ""),
+        ("+img/sea.5b8e1f3c-7d02af.png", ""),
+        ("img/sky.e41b7c09-final.png", ""),
+    ]);
+}
+
+#[test]
+fn names_alone_prove_nothing() {
+    classified(&[
+        ("index.html", "<script src=app.js></script><img src=7be04d1c9f3a5e62.jpg>"),
+        ("app.js", "'thumbs/dQw4w9WgXcQ.jpg'"),
+        ("thumbs/dQw4w9WgXcQ.jpg", ""),
+        ("7be04d1c9f3a5e62.jpg", ""),
+        ("stray.e41b7c09.js", ""),
+        ("commit-5f0c9d2e.html", ""),
+        ("3d6f0a52-9c1e-4b7a-8e24-f05c7d91b6a3.js", ""),
+    ]);
+}
+
+#[test]
+fn a_digest_of_the_content_is_proof_for_anything_but_a_page() {
+    classified(&[
+        ("+notes.900150983cd2.txt", "abc"),
+        ("+NOTICE.900150983cd2", "abc"),
+        ("+data-a9993e364706816aba3e.csv", "abc"),
+        ("+site.min.ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad.css", "abc"),
+        ("other.900150983cd2.txt", "abd"),
+        ("page.900150983cd2.html", "abc"),
+    ]);
+}
+
+#[test]
+fn a_manifest_vouches_only_for_what_the_build_added() {
+    let manifest = r#"{"app.js": "app.c04f7b1e.js", "mark.png": "mark.9e2d6a70.png", "scan.5b8e1f3c.pdf": "scan.5b8e1f3c.pdf",
+        "font.woff2": "font.variable.woff2", "mix.js": "/mix.js?id=7be04d1c9f3a5e62"}"#;
+    classified(&[
+        ("asset-manifest.json", manifest),
+        ("+app.c04f7b1e.js", ""),
+        ("+mark.9e2d6a70.png", ""),
+        ("scan.5b8e1f3c.pdf", ""),
+        ("font.variable.woff2", ""),
+        ("mix.js", ""),
+    ]);
+}
+
+#[test]
+fn a_frameworks_folder_counts_only_for_names_that_look_the_part() {
+    classified(&[
+        ("+_next/static/media/4d1f8a6c2e9b7035.p.woff2", ""),
+        ("+_next/static/k3Zp-9QxV_7mWc1LtB0rN/_buildManifest.js", ""),
+        ("_next/static/release/_buildManifest.js", ""),
+        ("_next/static/chunks/webpack.js", ""),
+        ("+docs/_app/immutable/assets/0.Cq2Vx8Ln.css", ""),
+        ("docs/_app/version.json", "{}"),
+        ("+_nuxt/builds/meta/3d6f0a52-9c1e-4b7a-8e24-f05c7d91b6a3.json", "{}"),
+        ("_nuxt/builds/latest.json", "{}"),
+        ("_nuxt/beach-GOPR7345.jpg", ""),
+        ("+img/cat_hu_6c0e3b9a71d4f825.webp", ""),
+        ("img/map_hungary.webp", ""),
+        ("+assets/manifest-d90c4f7a.js", ""),
+        ("assets/manifest-20250301.js", ""),
+    ]);
+}
+
+#[test]
+fn a_folder_named_for_the_build_counts_if_pages_load_code_from_it() {
+    classified(&[
+        (
+            "index.html",
+            "<script src=/e41b7c09d2/app.js></script><script src=/20250301/old.js></script>",
+        ),
+        ("+e41b7c09d2/app.js", ""),
+        ("+e41b7c09d2/img/logo.png", ""),
+        ("20250301/old.js", ""),
+        ("users/9e2d6a70c4/avatar.png", ""),
+    ]);
+}
+
+#[test]
+fn service_workers_stay_mutable_and_go_last() {
+    let build = classified(&[
+        ("index.html", "<script src=main.js></script><script src=a.c04f7b1e.js></script>"),
+        ("+a.c04f7b1e.js", "register('sw.9e2d6a70.js'); 'b.5b8e1f3c.js'"),
+        ("+b.5b8e1f3c.js", ""),
+        ("sw.9e2d6a70.js", ""),
+        ("service-worker.js", ""),
+        ("offline.js", "self.skipWaiting()"),
+        ("main.js", "worker.skipWaiting()"),
+    ]);
+    let workers: Vec<_> = build
+        .files
+        .iter()
+        .filter(|file| file.role == Role::ServiceWorker)
+        .map(|file| &*file.path)
+        .collect();
+    assert_eq!(workers, ["offline.js", "service-worker.js"]);
+}

@@ -1,0 +1,258 @@
+//! Build manifests: finding them, reading their many shapes, and holding the build to them.
+
+mod locate;
+mod shapes;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+
+use serde_json::Value;
+
+use super::classify::looks_hashed;
+use super::media_type::JSON;
+use super::read::{LARGEST_PARSED, LocalFile, LocalFiles};
+use super::{FoundManifest, Options, exclusions, integrity, warn_of_some};
+use crate::error::{Error, Result};
+use crate::model::{file_name, folder_of, url_path};
+use crate::{charset, human};
+
+/// Where tools write their manifests, from the root of their output.
+pub const WELL_KNOWN: [&str; 11] = [
+    ".vite/manifest.json",
+    "manifest.json",
+    "asset-manifest.json",
+    "assets-manifest.json",
+    "webpack-assets.json",
+    "rev-manifest.json",
+    "mix-manifest.json",
+    "metafile.json",
+    "staticfiles.json",
+    ".manifest.json",
+    "assets/manifest.json",
+];
+/// Folders that a tool owns within a larger site.
+const OUTPUT_FOLDERS: [&str; 7] = ["", "assets/", "static/", "build/", "dist/", "packs/", "vite/"];
+/// A site may hold any amount of JSON data, so only this much is tried under other names.
+const MOST_GUESSES: usize = 64;
+const LARGEST_GUESS: u64 = 4 << 20;
+
+#[derive(Debug)]
+pub struct Manifest {
+    pub format: &'static str,
+    pub entries: Vec<Entry>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Entry {
+    /// A path or URL, as written.
+    pub file: String,
+    /// What the file was called before the build named it. Empty for a file that
+    /// the bundler made and gave no other name; `None` for one that it may have copied.
+    pub source: Option<String>,
+    pub integrity: Option<String>,
+}
+
+/// A manifest, and the files of the build that it lists.
+pub(super) struct Located {
+    pub found: FoundManifest,
+    /// The manifest's own place in the build.
+    pub index: Option<usize>,
+    pub listed: Vec<(usize, Entry)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Standing {
+    Named,
+    WellKnown,
+    Guessed,
+}
+
+impl Manifest {
+    /// `None` for JSON of another kind, such as a web app manifest.
+    pub fn parse(bytes: &[u8]) -> Result<Option<Self>, String> {
+        let text = charset::decode(bytes).ok_or("it is neither UTF-8 nor UTF-16")?;
+        let json: Value = serde_json::from_str(&text).map_err(|cause| cause.to_string())?;
+        let mut manifest = json.as_object().and_then(shapes::recognise);
+        if let Some(Self { entries, .. }) = &mut manifest {
+            entries.sort_unstable();
+            entries.dedup();
+        }
+        Ok(manifest.filter(|manifest| !manifest.entries.is_empty()))
+    }
+}
+
+pub(super) fn find_all(
+    files: &LocalFiles,
+    options: &Options,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Located>> {
+    let mut located = Vec::new();
+    for disk in &options.manifests {
+        let (disk, index) = find_named(disk, files, options)?;
+        let name =
+            index.map_or_else(|| disk.display().to_string(), |index| files[index].path.to_string());
+        located.extend(load(&disk, name, index, Standing::Named, (files, options), warnings)?);
+    }
+    let mut candidates: Vec<_> = files
+        .iter()
+        .enumerate()
+        .filter_map(|(index, file)| Some((standing(file)?, index)))
+        .collect();
+    candidates.retain(|(_, index)| !located.iter().any(|named| named.index == Some(*index)));
+    candidates
+        .sort_by_key(|(standing, index)| (*standing, !files[*index].path.contains("manifest")));
+    candidates.truncate(MOST_GUESSES);
+    for (standing, index) in candidates {
+        // Naming a manifest says which one the build must answer to.
+        let standing = if options.manifests.is_empty() { standing } else { Standing::Guessed };
+        located.extend(load(
+            &files[index].disk,
+            files[index].path.to_string(),
+            Some(index),
+            standing,
+            (files, options),
+            warnings,
+        )?);
+    }
+    Ok(located)
+}
+
+/// `--manifest` may be given from the working folder or from the build's.
+fn find_named(
+    named: &Path,
+    files: &LocalFiles,
+    options: &Options,
+) -> Result<(std::path::PathBuf, Option<usize>)> {
+    let slashed = named.to_string_lossy().replace('\\', "/");
+    let places = [named.to_owned(), slashed.clone().into(), options.folder.join(slashed)];
+    let disk = places.into_iter().find(|place| place.is_file()).ok_or_else(|| {
+        Error::refused(format!("There is no manifest `{}`", named.display()))
+            .hint("Check --manifest, and that the build has written it")
+    })?;
+    let real = disk.canonicalize().ok();
+    let name =
+        url_path::composed(&disk.file_name().unwrap_or_default().to_string_lossy()).into_owned();
+    let index = files
+        .iter()
+        .position(|file| file_name(&file.path) == name && file.disk.canonicalize().ok() == real);
+    Ok((disk, index))
+}
+
+fn standing(file: &LocalFile) -> Option<Standing> {
+    if file.media_type != JSON || file.path.ends_with(".map") {
+        return None;
+    }
+    let name = file_name(&file.path);
+    let is_known =
+        |path: &str| WELL_KNOWN.contains(&path) || path.starts_with(".sprockets-manifest");
+    if OUTPUT_FOLDERS.iter().filter_map(|folder| file.path.strip_prefix(folder)).any(is_known) {
+        return Some(Standing::WellKnown);
+    }
+    let is_shallow = file.path.matches('/').count() <= 1 && !looks_hashed(name);
+    (file.size <= LARGEST_GUESS && (is_shallow || name.contains("manifest")))
+        .then_some(Standing::Guessed)
+}
+
+fn load(
+    disk: &Path,
+    name: String,
+    index: Option<usize>,
+    standing: Standing,
+    (files, options): (&LocalFiles, &Options),
+    warnings: &mut Vec<String>,
+) -> Result<Option<Located>> {
+    let manifest = match read(disk) {
+        Ok(Some(manifest)) => manifest,
+        Err(problem) if standing != Standing::Guessed => {
+            return Err(Error::refused(format!("The manifest `{name}` cannot be read: {problem}"))
+                .hint(
+                    "Run the build again; if this is not a manifest, rename it or leave it out \
+                     with --exclude",
+                ));
+        }
+        Ok(None) if standing == Standing::Named => {
+            return Err(Error::refused(format!(
+                "`{name}` is not a build manifest of any known shape"
+            ))
+            .hint(
+                "Leave out --manifest, as none is needed, or see docs/builds.md for the shapes",
+            ));
+        }
+        Ok(None) | Err(_) => return Ok(None),
+    };
+    let is_plain_map = manifest.format == shapes::FLAT;
+    let folder = index.map_or("", |index| folder_of(&files[index].path));
+    let locate::Outcome { listed, mut missing, public_path } =
+        locate::locate(manifest.entries, folder, files);
+    missing.retain(|(path, _)| {
+        !path.ends_with(".map") && exclusions::reason(path, &options.rules).is_none()
+    });
+    // Any map of names to file names has this shape, so it must also fit the build.
+    let is_of_this_build = match standing {
+        Standing::Named => true,
+        Standing::WellKnown => {
+            !is_plain_map
+                || !listed.is_empty()
+                || missing.iter().any(|(path, _)| looks_hashed(path))
+        }
+        Standing::Guessed => {
+            listed.len() > missing.len()
+                && (!is_plain_map || listed.iter().any(|(_, entry)| entry.renames()))
+        }
+    };
+    if !is_of_this_build {
+        return Ok(None);
+    }
+    let missing: Vec<String> = missing
+        .into_iter()
+        .map(|(_, entry)| {
+            format!("`{name}` lists `{}`, which is not in the build folder", entry.file)
+        })
+        .collect();
+    if standing != Standing::Guessed && !missing.is_empty() {
+        return Err(Error::refused(format!(
+            "The build lacks {} that its manifest lists",
+            human::count(missing.len(), "file")
+        ))
+        .details(missing)
+        .hint("Run the build again, and deploy the whole of its output folder"));
+    }
+    warn_of_some(warnings, missing);
+    if let Some((url, public_path)) = options.url.as_ref().zip(public_path)
+        && public_path != url_path::decode(url.path())
+    {
+        warnings.push(format!(
+            "`{name}` has the public path `{public_path}`, but --url puts the build at `{}`",
+            url.path()
+        ));
+    }
+    let claims = listed.iter().filter_map(|(index, entry)| {
+        Some((&files[*index], entry.integrity.as_deref()?, name.as_str()))
+    });
+    integrity::check(claims.collect(), options)?;
+    Ok(Some(Located {
+        found: FoundManifest { path: name, format: manifest.format },
+        index,
+        listed,
+    }))
+}
+
+fn read(disk: &Path) -> Result<Option<Manifest>, String> {
+    if std::fs::metadata(disk).is_ok_and(|metadata| metadata.len() > LARGEST_PARSED) {
+        return Err(format!("it is larger than {} MiB", LARGEST_PARSED >> 20));
+    }
+    Manifest::parse(&std::fs::read(disk).map_err(|cause| cause.to_string())?)
+}
+
+impl Entry {
+    /// Whether it maps a file name to another of the same type, as data seldom does.
+    fn renames(&self) -> bool {
+        let source = file_name(self.source.as_deref().unwrap_or_default());
+        let (stem, extension) = source.rsplit_once('.').unwrap_or((source, ""));
+        let target = file_name(self.file.split(['?', '#']).next().unwrap_or_default());
+        let is_related = (!stem.is_empty() && target.starts_with(stem))
+            || (!extension.is_empty() && target.ends_with(extension));
+        source != target && is_related
+    }
+}

@@ -1,0 +1,128 @@
+use serde_json::{Value, json};
+
+use super::*;
+use crate::error::Kind;
+use crate::input::Build;
+use crate::model::{Class, Role};
+use crate::testing::{folder_with, random_path};
+
+const SCRIPT: &str = "js/app.c04f7b1e.js";
+/// Of an empty file.
+const INTEGRITY: &str = "sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU=";
+
+fn read_with(name: &str, manifest: &Value, files: &[&str]) -> Result<Build> {
+    let folder = folder_with(
+        files.iter().map(|file| (*file, String::new())).chain([(name, manifest.to_string())]),
+    );
+    Build::read(&Options { folder: folder.path().into(), ..Options::default() }, drop)
+}
+
+fn shapes() -> Vec<(&'static str, Value)> {
+    let (url, flat) = (format!("/{SCRIPT}"), shapes::FLAT);
+    vec![
+        ("Vite", json!({"src/app.ts": {"file": SCRIPT, "isEntry": true}})),
+        (
+            "esbuild metafile",
+            json!({"inputs": {}, "outputs": {format!("../out/{SCRIPT}"): {"entryPoint": "app.ts"}}}),
+        ),
+        ("Django", json!({"paths": {"js/app.js": SCRIPT}, "version": "1.1", "hash": "0"})),
+        (
+            "Sprockets",
+            json!({"files": {SCRIPT: {"logical_path": "js/app.js", "integrity": INTEGRITY}}, "assets": {}}),
+        ),
+        ("Create React App", json!({"files": {"app.js": url}, "entrypoints": [SCRIPT]})),
+        ("Rsbuild", json!({"allFiles": [url], "entries": {}})),
+        (flat, json!({"app.js": format!("https://cdn.example.com/static/{SCRIPT}")})),
+        (
+            flat,
+            json!({"app.js": {"src": SCRIPT, "sri": INTEGRITY}, "entrypoints": {"app": {"preload": {"js": [{"src": SCRIPT}]}}}}),
+        ),
+        (flat, json!({"app": {"js": url, "text": "inlined.js"}, "metadata": {"built": "on.host"}})),
+        (flat, json!({"js/app.js": {"digested_path": SCRIPT, "integrity": null}})),
+        (flat, json!({"app.js": "app.c04f7b1e.js"})),
+        (flat, json!({"app.js": " .\\js\\app%2Ec04f7b1e.js?v=1#top "})),
+    ]
+}
+
+#[test]
+fn every_shape_is_recognised_and_holds_the_build_to_its_files() {
+    for (format, manifest) in shapes() {
+        let build = read_with("manifest.json", &manifest, &[SCRIPT]).unwrap();
+        assert_eq!(build.manifests[0].format, format, "{manifest}");
+        assert_eq!(build.files.find(SCRIPT).unwrap().class, Class::Immutable, "{manifest}");
+        assert_eq!(build.files.find("manifest.json").unwrap().role, Role::Manifest);
+
+        let refusal = read_with("manifest.json", &manifest, &["other.js"]).unwrap_err();
+        assert_eq!(refusal.kind, Kind::Refused);
+        assert!(refusal.details[0].contains("c04f7b1e"), "{manifest}");
+    }
+}
+
+#[test]
+fn other_json_is_no_manifest_under_any_name() {
+    let others = [
+        json!({"name": "Shop", "start_url": "/index.html", "icons": [{"src": "gone.png"}]}),
+        json!({"name": "example.com", "homepage": "https://example.org"}),
+        json!({"index.md": "Bq7xK_2m"}),
+        json!({"cover": "a.png"}),
+        json!(["gone.js"]),
+    ];
+    for (other, name) in others.iter().zip([
+        "manifest.json",
+        "manifest.json",
+        "hashmap.json",
+        "album.json",
+        "manifest.json",
+    ]) {
+        assert!(read_with(name, other, &["a.png"]).unwrap().manifests.is_empty(), "{other}");
+    }
+}
+
+#[test]
+fn a_manifest_under_another_name_is_used_but_only_warns() {
+    let manifest = json!({"app.js": SCRIPT, "a.css": "a.9e2d6a70.css", "b.css": "b.5b8e1f3c.css", "a.map": "a.css.map"});
+    let build = read_with("bundles.json", &manifest, &[SCRIPT, "a.9e2d6a70.css"]).unwrap();
+    assert_eq!(build.files.find(SCRIPT).unwrap().class, Class::Immutable);
+    assert_eq!(
+        build.warnings,
+        ["`bundles.json` lists `b.5b8e1f3c.css`, which is not in the build folder"]
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn any_name_is_found_however_the_manifest_spells_it() {
+    let mut rng = fastrand::Rng::with_seed(6);
+    for _ in 0..100 {
+        let path = format!("x{}.js", random_path(&mut rng));
+        let encoded = url_path::encode(&path);
+        for value in [
+            format!("./{path}"),
+            path.replace('/', "\\"),
+            format!("/base/{encoded}?v=2"),
+            format!("//cdn.example.com/{encoded}"),
+        ] {
+            let build =
+                read_with(".vite/manifest.json", &json!({"a.js": {"file": value}}), &[&path]);
+            assert_eq!(
+                build.map(|build| build.manifests.len()).map_err(|error| error.details),
+                Ok(1),
+                "{path} as {value}"
+            );
+        }
+    }
+}
+
+#[test]
+fn damage_never_panics_and_a_cut_is_always_located() {
+    let mut rng = fastrand::Rng::with_seed(7);
+    for text in shapes().iter().map(|(_, manifest)| manifest.to_string().into_bytes()) {
+        for end in 0..text.len() {
+            assert!(Manifest::parse(&text[..end]).unwrap_err().contains("line 1 column"));
+            let mut damaged = text.clone();
+            damaged[end] = rng.u8(..);
+            let entries = Manifest::parse(&damaged).ok().flatten().map(|manifest| manifest.entries);
+            assert!(entries.is_none_or(|entries| !entries.is_empty()));
+        }
+    }
+}

@@ -1,0 +1,26 @@
+//! `inspect`: what a build would be deployed as, offline.
+
+use crate::error::Result;
+use crate::input::{self, PendingBuild};
+use crate::outcome::{FileEntry, Observer, Report};
+
+pub async fn inspect(options: input::Options, observer: &dyn Observer) -> Result<Report> {
+    let build = PendingBuild::start(options).finished().await?;
+    let absent = build.absent.iter().map(|absent| {
+        format!(
+            "`{}` loads `{}`, which is not in the build; a deploy needs it to be in the bucket",
+            absent.page, absent.reference
+        )
+    });
+    build.warnings.iter().cloned().chain(absent).for_each(|warning| observer.warn(warning));
+    let files = build
+        .files
+        .iter()
+        .enumerate()
+        .map(|(index, file)| FileEntry::new(file, Some(build.reason(index).to_string())));
+    Ok(Report::Inspected {
+        files: files.collect(),
+        manifests: build.manifests.clone(),
+        left_out: build.left_out.clone(),
+    })
+}

@@ -1,0 +1,20 @@
+//! `unlock`: freeing the lock of a run that has died.
+
+use crate::error::Result;
+use crate::state::State;
+
+/// Describes who held it.
+pub async fn unlock(state: &State) -> Result<Option<String>> {
+    let mut first_holder = None;
+    loop {
+        let snapshot = state.load().await?;
+        let Some(claim) = &snapshot.head.lease else { return Ok(None) };
+        // A run that took the lock only now is not the one that was meant.
+        if *first_holder.get_or_insert_with(|| claim.holder.clone()) != claim.holder {
+            return Ok(None);
+        }
+        if state.edit(&snapshot, |_| ()).await? {
+            return Ok(Some(claim.describe(state.now())));
+        }
+    }
+}

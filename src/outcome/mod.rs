@@ -1,0 +1,56 @@
+//! What commands report. These are the `result` of `--json`, so fields may be added but never changed.
+
+mod files;
+mod history;
+mod invalidation;
+mod observer;
+mod run;
+mod verification;
+
+pub use files::{Action, Change, FileEntry};
+pub use history::{KeptRun, Pruned, ReleaseSummary};
+pub use invalidation::{InvalidationReport, InvalidationStatus};
+pub use observer::{Observer, Work};
+pub use run::{Counts, RunReport};
+use serde::Serialize;
+pub use verification::{Mismatch, Verification};
+
+use crate::error::Error;
+use crate::input::{FoundManifest, LeftOut};
+use crate::model::RunId;
+
+/// A command's result.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Report {
+    Run(Box<RunReport>),
+    Verified(Verification),
+    Pruned(Pruned),
+    Releases { target: String, releases: Vec<ReleaseSummary> },
+    Release { release: ReleaseSummary, files: Vec<FileEntry> },
+    Diff { from: RunId, to: RunId, changes: Vec<Change> },
+    Pinned { release: RunId, pinned: bool, changed: bool },
+    Unlocked { changed: bool, held_by: Option<String> },
+    Inspected { files: Vec<FileEntry>, manifests: Vec<FoundManifest>, left_out: Vec<LeftOut> },
+    Serving { url: String },
+    Script { script: String },
+    Manual { folder: String },
+}
+
+/// A result that is worth reporting even where the command then failed.
+pub struct Partial<T> {
+    pub result: T,
+    pub failure: Option<Error>,
+}
+
+impl<T> Partial<T> {
+    pub fn map<Held: From<T>, U>(self, wrap: impl FnOnce(Held) -> U) -> Partial<U> {
+        Partial { result: wrap(self.result.into()), failure: self.failure }
+    }
+}
+
+impl<T> From<T> for Partial<T> {
+    fn from(result: T) -> Self {
+        Self { result, failure: None }
+    }
+}

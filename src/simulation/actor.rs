@@ -1,0 +1,204 @@
+//! One run's view of the world: slow, lossy, and able to die at any call.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use jiff::Timestamp;
+use tokio::sync::SetOnce;
+
+use super::command::Command;
+use super::model::Model;
+use crate::cdn::{Cdn, Origin};
+use crate::engine::Interrupt;
+use crate::error::{Error, Kind};
+use crate::model::{Content, ETag, Headers, Object};
+use crate::outcome::{Observer, Work};
+use crate::retry::{Attempt, Cause, Fault};
+use crate::store::memory::MemoryStore;
+use crate::store::{CopySource, Deletion, Download, Guard, ListPage, ListQuery, Store, Survivor};
+
+/// A safeguard defeated from outside, to show that the model notices.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sabotage {
+    AssetsLandLate,
+    JournalsVanish,
+    NoGracePeriod,
+}
+
+pub struct World {
+    pub store: MemoryStore,
+    pub model: Mutex<Model>,
+    pub violation: SetOnce<String>,
+    pub writes: AtomicUsize,
+    pub sabotage: Option<Sabotage>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Mishap {
+    DiesBefore,
+    DiesAfter,
+    IsInterrupted,
+    IsDenied,
+    /// For longer than its lease lasts.
+    Freezes,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Fate {
+    /// With the number of the call at which it happens.
+    pub mishap: Option<(Mishap, usize)>,
+    pub loses_replies: bool,
+    pub cannot_invalidate: bool,
+}
+
+pub struct Actor {
+    pub world: Arc<World>,
+    pub command: Command,
+    pub fate: Fate,
+    pub calls: AtomicUsize,
+    pub death: SetOnce<()>,
+    pub interrupt: Interrupt,
+}
+
+impl Actor {
+    async fn call<T>(
+        &self,
+        is_write: bool,
+        effect: impl Future<Output = Attempt<T>>,
+    ) -> Attempt<T> {
+        let number = self.calls.fetch_add(1, Ordering::Relaxed);
+        let mishap = self.fate.mishap.filter(|(_, at)| *at == number).map(|(mishap, _)| mishap);
+        let travel = || tokio::time::sleep(Duration::from_millis(fastrand::u64(1..40)));
+        travel().await;
+        match mishap {
+            Some(Mishap::DiesBefore) => drop(self.death.set(())),
+            Some(Mishap::IsInterrupted) => self.interrupt.raise(Kind::Interrupted),
+            Some(Mishap::IsDenied) => return Err(Error::failed("denied").into()),
+            _ => {}
+        }
+        let is_frozen = matches!(self.fate.mishap, Some((Mishap::Freezes, at)) if number >= at);
+        if self.death.initialized() || is_frozen {
+            std::future::pending::<()>().await;
+        }
+        let outcome = effect.await;
+        if is_write {
+            self.world.check(&self.command);
+        }
+        if matches!(mishap, Some(Mishap::DiesAfter)) {
+            let _ = self.death.set(());
+        }
+        travel().await;
+        if self.fate.loses_replies && fastrand::u8(..5) == 0 {
+            return Err(Fault::new(Cause::Transient, Error::failed("lost reply")));
+        }
+        outcome
+    }
+}
+
+impl World {
+    fn check(&self, writer: &Command) {
+        self.writes.fetch_add(1, Ordering::Relaxed);
+        if let Err(violation) =
+            self.model.lock().unwrap().after_write(&self.store.objects(), writer, self.store.now())
+        {
+            let _ = self.violation.set(violation);
+        }
+    }
+}
+
+#[async_trait]
+impl Store for Actor {
+    fn name(&self) -> &str {
+        self.world.store.name()
+    }
+
+    fn address(&self, key: &str) -> String {
+        self.world.store.address(key)
+    }
+
+    fn now(&self) -> Timestamp {
+        self.world.store.now()
+    }
+
+    async fn list(&self, query: &ListQuery) -> Attempt<ListPage> {
+        self.call(false, self.world.store.list(query)).await
+    }
+
+    async fn head(&self, key: &str) -> Attempt<Option<(Object, Headers)>> {
+        self.call(false, self.world.store.head(key)).await
+    }
+
+    async fn get(&self, key: &str) -> Attempt<Option<Download>> {
+        self.call(false, self.world.store.get(key)).await
+    }
+
+    async fn put(
+        &self,
+        key: &str,
+        content: &Content,
+        headers: &Headers,
+        guard: &Guard,
+    ) -> Attempt<ETag> {
+        match self.world.sabotage {
+            Some(Sabotage::JournalsVanish) if key.contains("/journal/") => {}
+            Some(Sabotage::AssetsLandLate) if key.starts_with("assets/") => {
+                let (world, key, body, headers) =
+                    (self.world.clone(), key.to_owned(), content.read()?, headers.clone());
+                tokio::spawn(async move {
+                    tokio::time::sleep(Duration::from_millis(fastrand::u64(1..40))).await;
+                    world.store.insert(&key, body, &headers);
+                });
+            }
+            _ => return self.call(true, self.world.store.put(key, content, headers, guard)).await,
+        }
+        Ok(ETag::Hex(content.md5))
+    }
+
+    async fn copy(&self, from: &CopySource<'_>, key: &str, headers: &Headers) -> Attempt<ETag> {
+        self.call(true, self.world.store.copy(from, key, headers)).await
+    }
+
+    /// A bulk delete is not atomic, so each key is a write of its own.
+    async fn delete(&self, deletions: &[Deletion]) -> Attempt<Vec<Survivor>> {
+        let one_by_one = async {
+            let mut survivors = Vec::new();
+            for index in (0..deletions.len()).rev() {
+                survivors.extend(self.world.store.delete(&deletions[index..=index]).await?);
+                self.world.check(&self.command);
+            }
+            Ok(survivors)
+        };
+        self.call(false, one_by_one).await
+    }
+}
+
+#[async_trait]
+impl Cdn for Actor {
+    async fn origins(&self, _: &str) -> Attempt<Vec<Origin>> {
+        self.call(false, async { Ok(Vec::new()) }).await
+    }
+
+    async fn invalidate(&self, _: &str, paths: &[String], reference: &str) -> Attempt<String> {
+        let invalidate = async {
+            if self.fate.cannot_invalidate {
+                return Err(Error::failed("denied").into());
+            }
+            self.world.model.lock().unwrap().invalidate(paths);
+            Ok(reference.to_owned())
+        };
+        self.call(true, invalidate).await
+    }
+
+    async fn is_complete(&self, _: &str, _: &str) -> Attempt<bool> {
+        self.call(false, async { Ok(true) }).await
+    }
+}
+
+impl Observer for Actor {
+    fn stage(&self, _: &str, _: Work) {}
+    fn advance(&self, _: usize, _: u64) {}
+    fn detail(&self, _: &dyn Fn() -> String) {}
+    fn warn(&self, _: String) {}
+}

@@ -1,0 +1,31 @@
+//! What an actor sets out to do.
+
+use std::fmt;
+
+use super::version::Version;
+use crate::model::RunId;
+use crate::plan::retention::Retention;
+
+#[derive(Clone)]
+pub enum Command {
+    Deploy(Version),
+    Rollback(Option<RunId>),
+    Prune(Retention),
+    Pin(RunId, bool),
+}
+
+impl fmt::Display for Command {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Deploy(version) => {
+                let files = version.0.iter().map(|(path, (file, _))| {
+                    format!("{path}@{:.4}/{}", file.md5.to_string(), file.headers.iter().count())
+                });
+                write!(f, "deploy {}", files.collect::<Vec<_>>().join(" "))
+            }
+            Self::Rollback(id) => write!(f, "rollback {id:?}"),
+            Self::Prune(retention) => write!(f, "prune {retention:?}"),
+            Self::Pin(id, pinned) => write!(f, "pin {id} {pinned}"),
+        }
+    }
+}

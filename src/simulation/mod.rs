@@ -1,0 +1,75 @@
+//! Random histories of deploys, rollbacks, prunes and pins, with crashes, lost replies
+//! and rival runs, checked against a simple model after every write.
+
+mod actor;
+mod command;
+mod model;
+mod script;
+mod version;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use self::actor::Sabotage;
+
+fn setting(name: &str) -> Option<u64> {
+    std::env::var(name).ok().map(|value| value.parse().expect("a number"))
+}
+
+/// The first broken promise in the history with this seed.
+fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
+    // Back-off draws on the thread's own generator.
+    fastrand::seed(seed);
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .start_paused(true)
+        .build()
+        .unwrap();
+    runtime.block_on(script::play(seed, sabotage))
+}
+
+#[test]
+fn the_promises_hold_in_random_histories() {
+    let (first, count) = match setting("SIMULATION_SEED") {
+        Some(seed) => (seed, 1),
+        None => (0, setting("SIMULATION_HISTORIES").unwrap_or(1000)),
+    };
+    let next = AtomicU64::new(first);
+    let work = || {
+        for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
+            .take_while(|seed| *seed < first + count)
+        {
+            if let Err(violation) = simulate(seed, None) {
+                next.store(first + count, Ordering::Relaxed);
+                panic!("SIMULATION_SEED={seed}\n{violation}");
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(work);
+        }
+    });
+}
+
+#[track_caller]
+fn assert_caught(sabotage: Sabotage, violation: &str) {
+    let is_caught =
+        |seed| simulate(seed, Some(sabotage)).is_err_and(|found| found.contains(violation));
+    assert!((0..200).any(is_caught), "no history found `{violation}`");
+}
+
+#[test]
+fn a_broken_phase_barrier_is_caught() {
+    assert_caught(Sabotage::AssetsLandLate, "which is not in the bucket");
+}
+
+#[test]
+fn a_broken_journal_is_caught() {
+    assert_caught(Sabotage::JournalsVanish, "the edge holds an old");
+    assert_caught(Sabotage::JournalsVanish, "is still served");
+}
+
+#[test]
+fn a_broken_retention_rule_is_caught() {
+    assert_caught(Sabotage::NoGracePeriod, "retention keeps it");
+}
