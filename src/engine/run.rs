@@ -31,7 +31,11 @@ pub async fn plan_and_lock(
         }
         let restores = run.report.restores;
         let command = if restores.is_some() { "rollback" } else { "deploy" };
-        if let Some(held) = queue.acquire(&snapshot, command, |head| head.begin(restores)).await? {
+        let begin = |head: &mut Head| {
+            head.format = head.format.max(run.release.format());
+            head.begin(restores);
+        };
+        if let Some(held) = queue.acquire(&snapshot, command, begin).await? {
             return Ok((run, Some(held)));
         }
     }

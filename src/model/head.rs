@@ -83,7 +83,8 @@ impl Run {
 }
 
 impl Head {
-    pub const FORMAT: u32 = 1;
+    /// The newest that this version reads. A site stays on 1 until a release needs more.
+    pub const NEWEST_FORMAT: u32 = 2;
 
     pub fn next_run(&self) -> RunId {
         self.last_run + 1
@@ -137,7 +138,7 @@ impl Head {
 impl Default for Head {
     fn default() -> Self {
         Self {
-            format: Self::FORMAT,
+            format: 1,
             generation: 0,
             token_digest: String::new(),
             adopted: None,

@@ -1,6 +1,7 @@
 //! The values that every layer shares.
 
 mod content;
+mod delivery;
 mod digest;
 mod file;
 mod head;
@@ -10,12 +11,13 @@ mod release;
 pub mod url_path;
 
 pub use content::{Content, Reader, Source};
+pub use delivery::Delivery;
 pub use digest::{ETag, Md5, Md5Writer};
 pub use file::{Class, File, Files, Phase, Role};
 pub use head::{Claim, Head, Run, RunStatus};
 pub use headers::Headers;
 pub use object::Object;
-pub use release::{Delivery, Journal, Release, RunId};
+pub use release::{Journal, Release, RunId};
 
 /// The folder under a site's prefix that holds its state.
 pub const STATE_FOLDER: &str = ".assetship/";

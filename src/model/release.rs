@@ -1,29 +1,9 @@
 use jiff::Timestamp;
-use url::Url;
 
-use super::{Files, SitePath};
+use super::{Delivery, Files, SitePath};
 
 /// Numbers a deploy or rollback, and the release that it makes if it finishes.
 pub type RunId = u64;
-
-/// How a site reaches its visitors.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Delivery {
-    /// The public address of the site's root, ending in `/`.
-    pub url: Option<Url>,
-    pub distributions: Vec<String>,
-}
-
-impl Delivery {
-    /// Fills what this one leaves open from `fallback`.
-    pub fn or(mut self, fallback: &Self) -> Self {
-        self.url = self.url.or_else(|| fallback.url.clone());
-        if self.distributions.is_empty() {
-            self.distributions.clone_from(&fallback.distributions);
-        }
-        self
-    }
-}
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Release {
@@ -35,6 +15,13 @@ pub struct Release {
     pub files: Files,
     /// Hashed files that its pages load from the bucket although the build lacks them.
     pub borrowed: Vec<SitePath>,
+}
+
+impl Release {
+    /// The oldest state format whose readers would not misread it.
+    pub fn format(&self) -> u32 {
+        if self.delivery.zone.is_some() { 2 } else { 1 }
+    }
 }
 
 /// What a run set out to do, stored before its first write to the site.

@@ -90,7 +90,8 @@ async fn plan(
     let plan = diff::plan(&build.files, &history, &inventory, &policy);
     drop(inventory);
     options.guards.check(&plan, &history)?;
-    let invalidates_nothing = !plan.stale.is_empty() && options.delivery.distributions.is_empty();
+    let invalidates_nothing =
+        !plan.stale.is_empty() && options.delivery.leaves_distributions_open();
     if invalidates_nothing
         && let Some(live) = &history.live
         && let Some(distribution) = live.delivery.distributions.first()

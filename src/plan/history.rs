@@ -59,9 +59,6 @@ impl History {
 
     /// Where to invalidate: as `named`, or else where an unfinished run meant to.
     pub fn owed_delivery(&self, named: &Delivery) -> Delivery {
-        if !named.distributions.is_empty() {
-            return named.clone();
-        }
         let owing = self.unfinished.iter().rev().filter(|journal| !journal.stale.is_empty());
         owing.fold(named.clone(), |delivery, journal| delivery.or(&journal.release.delivery))
     }

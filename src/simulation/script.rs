@@ -196,7 +196,7 @@ async fn perform(actor: &Arc<Actor>) -> Result<(), Error> {
         actor.clone(),
         actor.interrupt.clone(),
     );
-    let delivery = Delivery { url: None, distributions: vec!["E1".into()] };
+    let delivery = Delivery { distributions: vec!["E1".into()], ..Delivery::default() };
     fn ended<T>(outcome: Partial<T>) -> Result<(), Error> {
         outcome.failure.map_or(Ok(()), Err)
     }

@@ -227,14 +227,13 @@ fn parse_versioned<'a, T: Deserialize<'a> + Versioned>(
     let parsed = serde_json::from_slice::<T>(bytes);
     let format = match &parsed {
         Ok(value) => value.format(),
-        Err(_) => {
-            serde_json::from_slice(bytes).map_or(Head::FORMAT, |version: Version| version.format)
-        }
+        Err(_) => serde_json::from_slice(bytes)
+            .map_or(Head::NEWEST_FORMAT, |version: Version| version.format),
     };
-    if format > Head::FORMAT {
+    if format > Head::NEWEST_FORMAT {
         let message = format!(
             "`{address}` has state format {format}, which is newer than this assetship's format {}",
-            Head::FORMAT
+            Head::NEWEST_FORMAT
         );
         return Err(Error::new(Kind::State, message).hint("Upgrade assetship"));
     }

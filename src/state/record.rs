@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{Versioned, damaged, parse_versioned};
 use crate::error::Result;
 use crate::model::{
-    Class, Delivery, ETag, File, Head, Headers, Journal, Md5, Release, Role, RunId, SitePath,
+    Class, Delivery, ETag, File, Headers, Journal, Md5, Release, Role, RunId, SitePath,
 };
 
 /// Digests do not compress, so a higher level only costs time.
@@ -26,6 +26,12 @@ struct Record {
     commit: Option<String>,
     url: Option<String>,
     distributions: Vec<String>,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    declines_distributions: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    zone: Option<String>,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    declines_zone: bool,
     headers: Vec<Arc<Headers>>,
     files: Vec<Entry>,
     borrowed: Vec<SitePath>,
@@ -76,13 +82,16 @@ pub fn encode(release: &Release, writes: &[SitePath], stale: &[SitePath]) -> Vec
         pack: file.pack,
     });
     let record = Record {
-        format: Head::FORMAT,
+        format: release.format(),
         id: release.id,
         time: release.time,
         label: release.label.clone(),
         commit: release.commit.clone(),
         url: release.delivery.url.as_ref().map(ToString::to_string),
         distributions: release.delivery.distributions.clone(),
+        declines_distributions: release.delivery.declines_distributions,
+        zone: release.delivery.zone.clone(),
+        declines_zone: release.delivery.declines_zone,
         files: entries.collect(),
         headers,
         borrowed: release.borrowed.clone(),
@@ -124,7 +133,13 @@ pub fn decode(bytes: &[u8], id: RunId, address: &str) -> Result<Journal> {
         time: record.time,
         label: record.label,
         commit: record.commit,
-        delivery: Delivery { url, distributions: record.distributions },
+        delivery: Delivery {
+            url,
+            distributions: record.distributions,
+            declines_distributions: record.declines_distributions,
+            zone: record.zone,
+            declines_zone: record.declines_zone,
+        },
         files,
         borrowed: record.borrowed,
     };
@@ -149,6 +164,8 @@ mod tests {
             delivery: Delivery {
                 url: "https://example.com/a/".parse().ok(),
                 distributions: vec!["E1".into()],
+                zone: Some("0a".into()),
+                ..Delivery::default()
             },
             files: [opaque, File { pack: Some(3), ..page("index.html", "2") }]
                 .into_iter()
@@ -186,7 +203,7 @@ mod tests {
 
     #[test]
     fn a_newer_format_asks_for_an_upgrade() {
-        let bytes = zstd::encode_all(&br#"{"format":2,"files":"elsewhere"}"#[..], 1).unwrap();
+        let bytes = zstd::encode_all(&br#"{"format":3,"files":"elsewhere"}"#[..], 1).unwrap();
         let error = decode(&bytes, 1, "x").unwrap_err();
         assert_eq!((error.kind, error.hint.as_deref()), (Kind::State, Some("Upgrade assetship")));
     }

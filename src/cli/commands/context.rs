@@ -105,12 +105,24 @@ fn usual_folder() -> Result<PathBuf> {
 }
 
 /// A local store has no CDN, whatever the configuration says of the real site.
-pub fn delivery(cdn: &CdnFlags, target: &Target) -> Delivery {
+pub fn delivery(cdn: &CdnFlags, target: &Target) -> Result<Delivery> {
     if target.local.is_some() {
-        return Delivery::default();
+        return Ok(Delivery::default());
     }
-    let mut distributions = cdn.distribution.clone();
+    let is_none = |id: &String| id.eq_ignore_ascii_case("none");
+    let (none, mut distributions): (Vec<_>, Vec<_>) =
+        cdn.distribution.iter().cloned().partition(is_none);
+    if !none.is_empty() && !distributions.is_empty() {
+        return Err(Error::usage("--distribution names both `none` and a distribution")
+            .hint("Leave out one of them"));
+    }
     distributions.sort_unstable();
     distributions.dedup();
-    Delivery { url: cdn.url.as_ref().map(values::root), distributions }
+    Ok(Delivery {
+        url: cdn.url.as_ref().map(values::root),
+        distributions,
+        declines_distributions: !none.is_empty(),
+        zone: cdn.cloudflare_zone.clone().filter(|zone| !is_none(zone)),
+        declines_zone: cdn.cloudflare_zone.as_ref().is_some_and(is_none),
+    })
 }

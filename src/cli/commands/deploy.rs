@@ -19,7 +19,7 @@ use crate::tasks::blocking;
 pub async fn deploy(context: &Context, flags: &Deploy) -> CommandResult {
     let target = &flags.site.target;
     target.require()?;
-    let delivery = delivery(&flags.cdn, target);
+    let delivery = delivery(&flags.cdn, target)?;
     let build_options = input::Options {
         prefix: target.site_prefix(),
         cache_tag: (flags.run.invalidate == InvalidationMode::Tag).then(|| target.cache_tag()),
@@ -61,7 +61,7 @@ pub async fn rollback(context: &Context, flags: &Rollback) -> CommandResult {
         id: flags.id,
         dry_run: flags.dry_run,
         label: label(flags.label.as_deref()),
-        delivery: delivery(&flags.cdn, target),
+        delivery: delivery(&flags.cdn, target)?,
         invalidation: invalidation(&flags.run),
         checks: checks(&flags.run, target).await?,
         only_after: None,

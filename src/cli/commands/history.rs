@@ -12,7 +12,7 @@ pub async fn prune(context: &Context, flags: &Prune) -> CommandResult {
         retention: Some(Retention { keep: flags.keep, older_than: flags.older_than }),
         untracked: flags.untracked,
         dry_run: flags.dry_run,
-        delivery: delivery(&flags.cdn, &flags.site.target),
+        delivery: delivery(&flags.cdn, &flags.site.target)?,
     };
     let site = context.open(&flags.site.target, &flags.site.writing).await?;
     Ok(prune::prune(site, &options).await?.map(Report::Pruned))
@@ -37,7 +37,7 @@ pub async fn destroy(context: &Context, flags: &Destroy) -> CommandResult {
         retention: None,
         untracked: false,
         dry_run: flags.dry_run,
-        delivery: delivery(&flags.cdn, target),
+        delivery: delivery(&flags.cdn, target)?,
     };
     Ok(prune::prune(context.open(target, &flags.site.writing).await?, &options)
         .await?

@@ -75,9 +75,12 @@ pub struct Writing {
 #[derive(Args)]
 #[command(next_help_heading = "CDN")]
 pub struct CdnFlags {
-    /// A CloudFront distribution to invalidate; may repeat
+    /// A CloudFront distribution to invalidate, or `none` to drop what is owed to one; may repeat
     #[arg(long, value_name = "ID", value_delimiter = ',', value_parser = values::distribution)]
     pub distribution: Vec<String>,
+    /// A Cloudflare zone to invalidate at --url, or `none`; the token is CLOUDFLARE_API_TOKEN
+    #[arg(long, value_name = "ID", value_parser = values::header_word)]
+    pub cloudflare_zone: Option<String>,
     /// The public address of the site's root
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,

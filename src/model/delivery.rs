@@ -1,0 +1,39 @@
+use url::Url;
+
+/// How a site reaches its visitors. A part that is empty was left open, unless it was declined.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Delivery {
+    /// The public address of the site's root, ending in `/`.
+    pub url: Option<Url>,
+    pub distributions: Vec<String>,
+    /// `--distribution none`
+    pub declines_distributions: bool,
+    /// At Cloudflare.
+    pub zone: Option<String>,
+    /// `--cloudflare-zone none`
+    pub declines_zone: bool,
+}
+
+impl Delivery {
+    /// Fills what this one leaves open from `fallback`.
+    pub fn or(mut self, fallback: &Self) -> Self {
+        self.url = self.url.or_else(|| fallback.url.clone());
+        if self.leaves_distributions_open() {
+            self.distributions.clone_from(&fallback.distributions);
+            self.declines_distributions = fallback.declines_distributions;
+        }
+        if self.leaves_zone_open() {
+            self.zone.clone_from(&fallback.zone);
+            self.declines_zone = fallback.declines_zone;
+        }
+        self
+    }
+
+    pub fn leaves_distributions_open(&self) -> bool {
+        self.distributions.is_empty() && !self.declines_distributions
+    }
+
+    pub fn leaves_zone_open(&self) -> bool {
+        self.zone.is_none() && !self.declines_zone
+    }
+}
