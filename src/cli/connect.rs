@@ -65,6 +65,18 @@ impl Target {
     }
 }
 
+pub async fn session(target: &Target) -> Session {
+    Session::load(&aws::Options {
+        region: target.region.clone(),
+        profile: target.profile.clone(),
+        endpoint_url: target
+            .endpoint_url
+            .as_ref()
+            .map(|url| url.as_str().trim_end_matches('/').to_owned()),
+    })
+    .await
+}
+
 pub async fn open(
     target: &Target,
     writing: &Writing,
@@ -80,15 +92,7 @@ pub async fn open(
         let state = State::new(&bucket, None, guarded);
         return Ok(Site::new(bucket, state, None, writing.lock_timeout, observer, interrupt));
     };
-    let session = Session::load(&aws::Options {
-        region: target.region.clone(),
-        profile: target.profile.clone(),
-        endpoint_url: target
-            .endpoint_url
-            .as_ref()
-            .map(|url| url.as_str().trim_end_matches('/').to_owned()),
-    })
-    .await;
+    let session = session(target).await;
     let options = WriteOptions {
         acl: writing.acl.clone(),
         storage_class: writing.storage_class.clone(),

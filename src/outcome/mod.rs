@@ -5,6 +5,7 @@ mod history;
 mod invalidation;
 mod observer;
 mod run;
+mod setup;
 mod verification;
 
 pub use files::{Action, Change, FileEntry};
@@ -13,6 +14,7 @@ pub use invalidation::{InvalidationReport, InvalidationStatus};
 pub use observer::{Observer, Work};
 pub use run::{Counts, RunReport};
 use serde::Serialize;
+pub use setup::{Policy, Setup, SetupFile, SiteSettings, Statement};
 pub use verification::{Mismatch, Verification};
 
 use crate::error::Error;
@@ -26,6 +28,7 @@ pub enum Report {
     Run(Box<RunReport>),
     Verified(Verification),
     Pruned(Pruned),
+    Setup(Box<Setup>),
     Releases { target: String, releases: Vec<ReleaseSummary> },
     Release { release: ReleaseSummary, files: Vec<FileEntry> },
     Diff { from: RunId, to: RunId, changes: Vec<Change> },

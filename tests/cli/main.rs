@@ -7,6 +7,7 @@ mod deploy;
 mod errors;
 mod files;
 mod github;
+mod init;
 mod invalidation;
 mod local;
 mod lock;

@@ -2,7 +2,8 @@
 
 use crate::support::*;
 
-const COMMANDS: [&str; 10] = [
+const COMMANDS: [&str; 11] = [
+    "init",
     "deploy",
     "verify",
     "prune",

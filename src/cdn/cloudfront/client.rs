@@ -14,7 +14,7 @@ pub struct CloudFront {
     config: Builder,
     /// Many runs never call CloudFront.
     client: OnceLock<Client>,
-    endpoint: Endpoint,
+    pub(super) endpoint: Endpoint,
 }
 
 impl CloudFront {

@@ -2,5 +2,6 @@
 
 mod client;
 mod invalidation;
+pub mod settings;
 
 pub use client::CloudFront;

@@ -3,6 +3,7 @@
 mod context;
 mod deploy;
 mod history;
+mod init;
 mod offline;
 mod verify;
 
@@ -13,6 +14,7 @@ use crate::outcome::Partial;
 
 pub async fn run(context: &Context) -> CommandResult {
     match &context.invocation.cli.command {
+        Command::Init(flags) => Box::pin(init::init(context, flags)).await,
         Command::Deploy(flags) => Box::pin(deploy::deploy(context, flags)).await,
         Command::Rollback(flags) => Box::pin(deploy::rollback(context, flags)).await,
         Command::Verify(flags) => Box::pin(verify::verify(context, flags)).await,

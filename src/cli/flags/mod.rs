@@ -6,6 +6,7 @@ mod deploy;
 mod offline;
 mod prune;
 mod releases;
+mod setup;
 mod site;
 mod verify;
 
@@ -17,6 +18,7 @@ pub use deploy::{Deploy, Rollback, RunFlags};
 pub use offline::{Inspect, Serve};
 pub use prune::{Destroy, Prune};
 pub use releases::{Releases, ReleasesAction};
+pub use setup::Init;
 pub use site::{CdnFlags, Managed, Target, Writing};
 pub use verify::{Requests, Verify};
 
@@ -67,6 +69,9 @@ pub struct Output {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Find an existing site, and write its assetship.toml, workflow and IAM policy
+    #[command(after_help = setup::INIT_EXAMPLES)]
+    Init(Box<Init>),
     /// Upload a build, invalidate what changed, and verify the result
     #[command(after_help = deploy::DEPLOY_EXAMPLES)]
     Deploy(Box<Deploy>),

@@ -2,6 +2,7 @@
 
 mod fold;
 mod listings;
+mod setup;
 pub mod summary;
 
 use std::time::Duration;
@@ -28,6 +29,7 @@ impl View<'_> {
             Report::Release { release, files } => listings::release(release, files),
             Report::Diff { changes, .. } => listings::diff(changes),
             Report::Inspected { files, .. } => listings::inspected(files),
+            Report::Setup(setup) => setup::policy(setup),
             Report::Serving { url } => vec![Line::default().plain(url)],
             _ => Vec::new(),
         }

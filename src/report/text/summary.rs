@@ -1,5 +1,6 @@
 //! The few facts that close a command, for the terminal and the job summary alike.
 
+use super::setup;
 use crate::human::{self, count};
 use crate::input::LeftOut;
 use crate::model::Class;
@@ -54,6 +55,11 @@ pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
         Report::Unlocked { held_by, .. } => {
             Some(Summary { subject: held_by.clone(), ..said("Freed the lock of".into())? })
         }
+        Report::Setup(done) => Some(Summary {
+            subject: Some(format!("s3://{}/{}", done.settings.bucket, done.settings.prefix)),
+            facts: setup::facts(done),
+            ..said("Set up deploys to".into())?
+        }),
         Report::Serving { .. } => said("Serving; Ctrl-C stops".into()),
         Report::Manual { folder } => Some(Summary {
             subject: Some(folder.clone()),

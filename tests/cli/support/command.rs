@@ -66,6 +66,11 @@ impl Cmd {
         self
     }
 
+    pub fn in_folder(mut self, folder: &str) -> Self {
+        self.folder.push(folder);
+        self
+    }
+
     pub fn text(mut self) -> Self {
         self.json = false;
         self

@@ -23,6 +23,8 @@ pub enum Op {
     AbortMultipartUpload,
     ListMultipartUploads,
     GetDistribution,
+    ListDistributions,
+    GetCachePolicy,
     CreateInvalidation,
     GetInvalidation,
     /// A visitor's GET, through a distribution.
@@ -51,7 +53,14 @@ impl Op {
     }
 
     pub fn is_cloudfront_api(self) -> bool {
-        matches!(self, Self::GetDistribution | Self::CreateInvalidation | Self::GetInvalidation)
+        matches!(
+            self,
+            Self::GetDistribution
+                | Self::ListDistributions
+                | Self::GetCachePolicy
+                | Self::CreateInvalidation
+                | Self::GetInvalidation
+        )
     }
 
     pub fn is_edge(self) -> bool {

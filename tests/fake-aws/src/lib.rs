@@ -19,7 +19,9 @@ use std::time::Duration;
 use tokio::runtime::Runtime;
 
 pub use call::{Call, Op, sequential_round_trips};
-pub use cloudfront::{Distribution, DistributionOptions, Invalidation};
+pub use cloudfront::{
+    Caching, Distribution, DistributionOptions, DistributionSettings, Invalidation,
+};
 pub use faults::{Fault, Injection};
 pub use reply::Reply;
 pub use s3::{Bucket, BucketOptions, ConditionalWrites, Object};

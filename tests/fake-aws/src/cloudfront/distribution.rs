@@ -9,6 +9,7 @@ use tokio::runtime::Runtime;
 
 use super::edge::{self, Cached};
 use super::invalidation::Invalidation;
+use super::settings::DistributionSettings;
 use crate::reply::Reply;
 use crate::server::{self, Service};
 use crate::world::Shared;
@@ -17,6 +18,7 @@ use crate::world::Shared;
 pub struct DistributionOptions {
     /// Such as `/production`.
     pub origin_path: String,
+    pub settings: DistributionSettings,
     /// Serves `/a/` from `a/index.html`, and `/a` from that or `a.html`. On by default;
     /// without it only `/` has an index, as with a bare S3 origin.
     pub folder_indexes: bool,
@@ -43,6 +45,7 @@ impl Default for DistributionOptions {
     fn default() -> Self {
         Self {
             origin_path: String::new(),
+            settings: DistributionSettings::default(),
             folder_indexes: true,
             spa_fallback: false,
             error_ttl: Duration::from_secs(10),

@@ -1,0 +1,60 @@
+//! `init`.
+
+use super::context::{CommandResult, Context, delivery};
+use crate::cdn::cloudfront::CloudFront;
+use crate::cli::flags::Init;
+use crate::cli::{connect, values};
+use crate::error::{Error, Result};
+use crate::ops::init::{self, Project};
+use crate::outcome::{Report, SiteSettings};
+
+pub async fn init(context: &Context, flags: &Init) -> CommandResult {
+    let (target, observer) = (&flags.target, &*context.observer);
+    let delivery = delivery(&flags.cdn, target);
+    if target.bucket.is_none() && delivery.url.is_none() && delivery.distributions.is_empty() {
+        return Err(Error::usage("There is no site to set up")
+            .hint("Pass its address with --url, or name it with --bucket and --distribution"));
+    }
+    let project = Project::find()?;
+    let dir = match flags.dir.as_ref().or(context.invocation.default_dir.as_ref()) {
+        Some(dir) => dir.to_string_lossy().trim().replace('\\', "/"),
+        None => project.build_folder()?,
+    };
+    let mut site = SiteSettings {
+        dir,
+        bucket: target.bucket.as_ref().map(|at| at.bucket.clone()).unwrap_or_default(),
+        prefix: target.site_prefix(),
+        state: target.state.as_ref().map(|at| format!("s3://{}/{}", at.bucket, at.prefix)),
+        region: target.region.clone(),
+        endpoint_url: target.endpoint_url.as_ref().map(ToString::to_string),
+        distribution: delivery.distributions,
+        cloudflare_zone: None,
+        url: delivery.url.as_ref().map(ToString::to_string),
+    };
+    let mut account = None;
+    if needs_look_up(&site) {
+        let cloudfront = CloudFront::new(&connect::session(target).await);
+        account = init::look_up(&cloudfront, &mut site, delivery.url.as_ref(), observer).await?;
+        require_readable(&site)?;
+    }
+    let environment = context.invocation.cli.env.clone();
+    let options = init::Options { account, action: flags.action.clone(), environment };
+    Ok(Report::Setup(Box::new(init::init(&project, site, options, observer)?)).into())
+}
+
+fn needs_look_up(site: &SiteSettings) -> bool {
+    let has_other_cdn = site.cloudflare_zone.is_some() || site.endpoint_url.is_some();
+    site.bucket.is_empty() || (site.distribution.is_empty() && site.url.is_some() && !has_other_cdn)
+}
+
+/// What AWS said must mean the same once it is read back from assetship.toml.
+fn require_readable(site: &SiteSettings) -> Result<()> {
+    let place = format!("s3://{}/{}", site.bucket, site.prefix);
+    match values::location(&place) {
+        Ok(read) if read.bucket == site.bucket && read.prefix == site.prefix => Ok(()),
+        _ => Err(Error::usage(format!(
+            "The distribution serves `{place}`, which is no plain folder"
+        ))
+        .hint("Mend its origin path, or name the site with --bucket and --prefix")),
+    }
+}

@@ -1,0 +1,199 @@
+//! What the working folder says about how its site is built.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use serde::Deserialize;
+
+use crate::charset;
+use crate::error::{Error, Result};
+
+/// Where each framework builds to. Those that are built on another come before it.
+const FRAMEWORK_FOLDERS: [(&str, &str); 12] = [
+    ("next", "out"),
+    ("nuxt", ".output/public"),
+    ("gatsby", "public"),
+    ("hexo", "public"),
+    ("@sveltejs/kit", "build"),
+    ("@docusaurus/core", "build"),
+    ("@react-router/dev", "build/client"),
+    ("react-scripts", "build"),
+    ("@11ty/eleventy", "_site"),
+    ("@angular/core", "dist/{name}/browser"),
+    ("astro", "dist"),
+    ("vite", "dist"),
+];
+const OUTPUT_FOLDERS: [&str; 4] = ["dist", "build", "out", "_site"];
+const LOCK_FILES: [(&str, Manager); 6] = [
+    ("pnpm-lock.yaml", Manager::Pnpm),
+    ("yarn.lock", Manager::Yarn),
+    ("bun.lock", Manager::Bun),
+    ("bun.lockb", Manager::Bun),
+    ("package-lock.json", Manager::Npm),
+    ("npm-shrinkwrap.json", Manager::Npm),
+];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Manager {
+    Npm,
+    /// npm, where there is no lock file.
+    UnlockedNpm,
+    Pnpm,
+    Yarn,
+    /// Yarn 2 or later.
+    ModernYarn,
+    Bun,
+}
+
+pub struct Project {
+    /// The repository's root, or outside one, the working folder.
+    pub root: PathBuf,
+    /// The working folder, from the root: empty, or ending in `/`.
+    pub folder: String,
+    pub branch: String,
+    package: Package,
+    pub manager: Manager,
+    /// Where dependencies are installed, from the root: empty, or ending in `/`.
+    pub lock_folder: String,
+    /// From the root.
+    pub node_version_file: Option<String>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Package {
+    name: String,
+    scripts: BTreeMap<String, serde_json::Value>,
+    dependencies: BTreeMap<String, serde_json::Value>,
+    dev_dependencies: BTreeMap<String, serde_json::Value>,
+}
+
+impl Project {
+    pub fn find() -> Result<Self> {
+        let here =
+            std::env::current_dir().map_err(|cause| Error::io("read", Path::new("."), &cause))?;
+        let root = here.ancestors().find(|folder| folder.join(".git").exists()).unwrap_or(&here);
+        let inside = here.strip_prefix(root).unwrap_or(Path::new(""));
+        // A workspace keeps its lock file above its packages.
+        let upwards: Vec<String> = inside.ancestors().map(with_slashes).collect();
+        let (manager, lock_folder) = find_manager(root, &upwards);
+        let mut version_files = (upwards.iter())
+            .flat_map(|folder| [".nvmrc", ".node-version"].map(|name| format!("{folder}{name}")));
+        Ok(Self {
+            root: root.to_owned(),
+            folder: with_slashes(inside),
+            branch: main_branch(),
+            package: Package::read(Path::new("package.json"))?,
+            manager,
+            lock_folder,
+            node_version_file: version_files.find(|file| root.join(file).is_file()),
+        })
+    }
+
+    /// The script that builds the site. Nuxt's `build` makes a server.
+    pub fn build_script(&self) -> Option<&'static str> {
+        let name = if self.package.uses("nuxt") { "generate" } else { "build" };
+        if self.package.scripts.contains_key(name) { Some(name) } else { None }
+    }
+
+    /// Where the npm package's command is, from the working folder, if the project has it.
+    pub fn installed_command(&self) -> Option<String> {
+        if !self.package.uses("assetship") {
+            return None;
+        }
+        let depth = self.folder.matches('/').count();
+        let mut places = (0..=depth).map(|up| "../".repeat(up) + "node_modules/.bin/assetship");
+        places.find(|place| Path::new(place).exists())
+    }
+
+    /// `path`, which counts from the working folder, as it counts from the root.
+    pub fn locate(&self, path: &str) -> Result<String> {
+        let mut names: Vec<&str> = self.folder.split_terminator('/').collect();
+        let mut is_inside = !Path::new(path).has_root();
+        for name in path.split('/') {
+            match name {
+                "" | "." => {}
+                ".." => is_inside &= names.pop().is_some(),
+                name => names.push(name),
+            }
+        }
+        if !is_inside {
+            return Err(Error::usage(format!("A workflow cannot find the folder `{path}`"))
+                .hint("Name a folder in the repository, by its path from here"));
+        }
+        Ok(if names.is_empty() { ".".to_owned() } else { names.join("/") })
+    }
+
+    /// The site need not have been built yet.
+    pub fn build_folder(&self) -> Result<String> {
+        let framework = FRAMEWORK_FOLDERS.iter().find(|(name, _)| self.package.uses(name));
+        let usual = framework.map(|(_, folder)| folder.replace("{name}", &self.package.name));
+        let exists = |folder: &str| Path::new(folder).is_dir();
+        let present: Vec<&str> = OUTPUT_FOLDERS.into_iter().filter(|name| exists(name)).collect();
+        match (usual, &present[..]) {
+            (Some(usual), present) if exists(&usual) || present.is_empty() => Ok(usual),
+            (_, [only]) => Ok((*only).to_owned()),
+            // Last, as most bundlers keep their sources in it.
+            (_, []) if exists("public") && self.build_script().is_none() => Ok("public".to_owned()),
+            _ => Err(Error::usage("It is not clear which folder the build writes")
+                .hint("Name it, as in `assetship init dist`")),
+        }
+    }
+}
+
+impl Package {
+    fn read(path: &Path) -> Result<Self> {
+        let bytes = match std::fs::read(path) {
+            Ok(bytes) => bytes,
+            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {
+                return Ok(Self::default());
+            }
+            Err(cause) => return Err(Error::io("read", path, &cause)),
+        };
+        let text =
+            charset::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into());
+        serde_json::from_str(&text).map_err(|cause| {
+            Error::usage(format!("Cannot read `{}`: {cause}", path.display()))
+                .hint("Mend it; the workflow's build steps come from it")
+        })
+    }
+
+    fn uses(&self, name: &str) -> bool {
+        self.dependencies.contains_key(name) || self.dev_dependencies.contains_key(name)
+    }
+}
+
+/// `upwards` runs from the working folder to the root.
+fn find_manager(root: &Path, upwards: &[String]) -> (Manager, String) {
+    for folder in upwards {
+        for (name, manager) in LOCK_FILES {
+            let Ok(lock) = std::fs::read(root.join(folder).join(name)) else { continue };
+            let is_modern_yarn =
+                manager == Manager::Yarn && memchr::memmem::find(&lock, b"__metadata:").is_some();
+            return (if is_modern_yarn { Manager::ModernYarn } else { manager }, folder.clone());
+        }
+    }
+    (Manager::UnlockedNpm, upwards[0].clone())
+}
+
+fn with_slashes(folder: &Path) -> String {
+    folder.iter().map(|name| format!("{}/", name.to_string_lossy())).collect()
+}
+
+/// The remote's default branch, or a local one with a usual name. The branch that is checked out
+/// is no guide, as it may be the one on which assetship is being tried.
+fn main_branch() -> String {
+    let git = |args: &[&str]| {
+        let output = Command::new("git").args(args).stdin(Stdio::null()).output().ok()?;
+        String::from_utf8(output.stdout).ok()?.lines().next().map(str::to_owned)
+    };
+    let of_remote = git(&["symbolic-ref", "--quiet", "refs/remotes/origin/HEAD"]);
+    if let Some(name) =
+        of_remote.as_ref().and_then(|full| full.strip_prefix("refs/remotes/origin/"))
+    {
+        return name.to_owned();
+    }
+    git(&["branch", "--list", "--format=%(refname:lstrip=2)", "main", "master"])
+        .unwrap_or_else(|| "main".to_owned())
+}

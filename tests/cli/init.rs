@@ -1,0 +1,215 @@
+//! `init`: finding the site, and the files that it writes.
+
+use std::fs;
+
+use fake_aws::{Fault, Op};
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+const WORKFLOW: &str = ".github/workflows/assetship.yml";
+const VITE: &str = r#"{"scripts": {"build": "vite build"}, "devDependencies": {"vite": "8"}}"#;
+
+/// A Vite project, and a distribution for shop.example.com.
+fn project() -> Site {
+    let site = Site::new();
+    site.write_file(".git/keep", "");
+    site.write_file("package.json", VITE);
+    site.cdn.configure(|cdn| cdn.settings.aliases = vec!["shop.example.com".into()]);
+    site
+}
+
+fn init(site: &Site) -> Cmd {
+    site.bare(["init", "--url", "https://shop.example.com"])
+}
+
+fn read(site: &Site, path: &str) -> String {
+    fs::read_to_string(site.path(path)).unwrap()
+}
+
+fn config(site: &Site) -> toml::Table {
+    read(site, "assetship.toml").parse().unwrap()
+}
+
+#[test]
+fn an_address_is_enough_for_a_verified_deploy() {
+    let (site, build) = (project(), app(1));
+    site.cdn.configure(|cdn| cdn.origin_path = "/live".into());
+    let found = site.bare(["init", "--url", &site.cdn.url()]).succeeds();
+    found.has("settings/prefix", "live/").has("settings/distribution", json!([site.cdn.id()]));
+    assert_no_writes(&site.aws.calls());
+    build.write_to(&site.path("dist"));
+    site.bare(["deploy"]).succeeds().has("verification/failures", json!([]));
+    site.assert_holds_under("live/", &build);
+}
+
+#[test]
+fn the_site_is_found_behind_any_kind_of_origin() {
+    let site = project();
+    site.cdn.configure(|cdn| {
+        cdn.origin_path = "/live".into();
+        cdn.settings.origin_domain = Some("shop.web.s3-website.eu-west-3.amazonaws.com".into());
+        cdn.settings.failover = true;
+        cdn.settings.only_pattern = Some("caf%C3%A9/assets/*");
+    });
+    (site.bare(["init", "--url", "shop.example.com/café"]).succeeds())
+        .has("settings/bucket", "shop.web")
+        .has("settings/region", "eu-west-3")
+        .has("settings/prefix", "live/café/");
+    assert!(read(&site, WORKFLOW).contains("aws-region: \"eu-west-3\""));
+
+    fs::remove_file(site.path("assetship.toml")).unwrap();
+    let other = site.bare(["init", "--url", "shop.example.com/api"]).exits(1);
+    other.mentions("app.example.com").mentions("--bucket");
+}
+
+#[test]
+fn an_exact_alias_on_a_later_page_beats_a_wildcard() {
+    let site = project();
+    site.cdn.configure(|cdn| cdn.settings.aliases = vec!["*.example.com".into()]);
+    let bucket = site.aws.create_bucket("other");
+    let last = (0..100).map(|_| site.aws.create_distribution(&bucket)).last().unwrap();
+    last.configure(|cdn| cdn.settings.aliases = vec!["shop.example.com".into()]);
+    init(&site).succeeds().has("settings/bucket", "other");
+    fs::remove_file(site.path("assetship.toml")).unwrap();
+    site.bare(["init", "--url", "www.example.com"]).succeeds().has("settings/bucket", "shop-web");
+}
+
+#[test]
+fn a_failed_look_up_writes_nothing_and_flags_replace_it() {
+    let site = project();
+    site.bare(["init"]).exits(2).mentions("--url");
+    site.bare(["init", "--url", "example.org"]).exits(1).mentions("is shop.example.com");
+    let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::ListDistributions));
+    init(&site).exits(1).mentions("cloudfront:ListDistributions").mentions("--distribution");
+    assert!(!site.path("assetship.toml").exists() && !site.path(".github").exists());
+
+    let by_id = site.bare(["init", "--distribution", site.cdn.id()]).succeeds();
+    by_id.has("settings/bucket", "shop-web").has("settings/url", "https://shop.example.com/");
+    fs::remove_file(site.path("assetship.toml")).unwrap();
+    init(&site).args(["--bucket", "web"]).succeeds().warns_of("--distribution");
+    fs::remove_file(site.path("assetship.toml")).unwrap();
+    site.aws.take_calls();
+    init(&site).args(["--bucket", "web", "--distribution", "E1"]).succeeds();
+    assert!(site.aws.calls().is_empty());
+}
+
+#[test]
+fn the_policy_is_the_documented_one_filled_in() {
+    let site = project();
+    let printed = init(&site).text().succeeds();
+    let documented = include_str!("../../examples/aws/policies/deploy.json")
+        .replace("BUCKET", "shop-web")
+        .replace("ACCOUNT", "000000000000")
+        .replace("DISTRIBUTION", site.cdn.id());
+    let mut expected: Value = serde_json::from_str(&documented).unwrap();
+    for statement in expected["Statement"].as_array_mut().unwrap() {
+        for field in ["Action", "Resource"] {
+            if statement[field].is_string() {
+                statement[field] = json!([statement[field]]);
+            }
+        }
+    }
+    assert_eq!(serde_json::from_str::<Value>(&printed.stdout).unwrap(), expected);
+}
+
+#[test]
+fn values_from_aws_stay_text() {
+    let site = project();
+    let folder = "a\"b'''c ${{ secrets.KEY }} $(id) #*?: [x]";
+    site.cdn.configure(|cdn| cdn.origin_path = format!("/{folder}"));
+    let objects = "arn:aws:s3:::shop-web/a\"b'''c ${$}{{ secrets.KEY }} ${$}(id) #${*}${?}: [x]/*";
+    init(&site).succeeds().has("policy/Statement/1/Resource", json!([objects]));
+    assert_eq!(config(&site)["prefix"].as_str(), Some(&*format!("{folder}/")));
+    assert!(!read(&site, WORKFLOW).contains("KEY"));
+
+    fs::remove_file(site.path("assetship.toml")).unwrap();
+    for path in ["/a\nlocal = true", "/a/../b", "/a\\b"] {
+        site.cdn.configure(|cdn| cdn.origin_path = path.into());
+        init(&site).exits(2).mentions("origin path");
+    }
+    site.cdn
+        .configure(|cdn| cdn.settings.origin_domain = Some("a.s3.${{x}}1.amazonaws.com".into()));
+    init(&site).exits(1).mentions("no S3 bucket");
+    assert!(!site.path("assetship.toml").exists());
+}
+
+#[test]
+fn nothing_is_overwritten() {
+    let site = project();
+    site.write_file("assetship.toml", "dir = 'public' # mine\n");
+    site.write_file(WORKFLOW, "run: aws s3 sync --delete");
+    let kept = init(&site).succeeds();
+    kept.has("files/0/written", false).has("files/1/written", false).has("settings/dir", "public");
+    kept.warns_of("bucket = ").warns_of("aws s3 sync").omits("dir = ");
+    assert_eq!(read(&site, "assetship.toml"), "dir = 'public' # mine\n");
+    assert_eq!(read(&site, WORKFLOW), "run: aws s3 sync --delete");
+}
+
+#[test]
+fn the_workflow_installs_as_the_lock_file_asks() {
+    let site = project();
+    for (lock_file, content, install, build) in [
+        ("README.md", "", "npm install", "npm run build"),
+        ("package-lock.json", "", "npm ci", "npm run build"),
+        ("pnpm-lock.yaml", "", "pnpm install --frozen-lockfile", "pnpm run build"),
+        ("yarn.lock", "# yarn lockfile v1", "yarn install --frozen-lockfile", "yarn run build"),
+        ("yarn.lock", "__metadata:\n", "yarn install --immutable", "yarn run build"),
+        ("bun.lock", "", "bun install --frozen-lockfile", "bun run build"),
+    ] {
+        site.write_file(lock_file, content);
+        init(&site).succeeds().omits("lacks");
+        let workflow = read(&site, WORKFLOW);
+        assert!(
+            workflow.contains(&format!("run: {install}\n      - run: {build}\n")),
+            "{workflow}"
+        );
+        for path in [lock_file, WORKFLOW] {
+            fs::remove_file(site.path(path)).unwrap();
+        }
+    }
+}
+
+#[test]
+fn the_build_folder_is_found_before_and_after_a_build() {
+    for (dependencies, folders, expected) in [
+        (&["vite"][..], &["public"][..], Some("dist")),
+        (&["vite"], &["public", "build"], Some("build")),
+        (&["vite", "@sveltejs/kit"], &[], Some("build")),
+        (&["gatsby"], &["public", "dist"], Some("public")),
+        (&["@angular/core"], &[], Some("dist/shop/browser")),
+        (&["webpack"], &["public", "out"], Some("out")),
+        (&["webpack"], &["public"], None),
+        (&["webpack"], &["dist", "build"], None),
+    ] {
+        let site = project();
+        let dependencies = Value::from_iter(dependencies.iter().map(|name| (*name, "1")));
+        let package =
+            json!({"name": "shop", "scripts": {"build": "x"}, "dependencies": dependencies});
+        site.write_file("package.json", package.to_string());
+        for folder in folders {
+            site.write_file(&format!("{folder}/index.html"), "");
+        }
+        match expected {
+            Some(folder) => init(&site).succeeds().has("settings/dir", folder),
+            None => init(&site).exits(2).mentions("assetship init dist"),
+        };
+    }
+    init(&project()).arg("../dist").exits(2).mentions("in the repository");
+}
+
+#[test]
+fn a_workspace_package_deploys_with_its_own_dependency() {
+    let site = project();
+    site.write_file("pnpm-lock.yaml", "");
+    site.write_file(".nvmrc", "22");
+    site.write_file(
+        "apps/web/package.json",
+        VITE.replace("\"vite\":", "\"assetship\": \"1\", \"vite\":"),
+    );
+    site.write_file("node_modules/.bin/assetship", "");
+    init(&site).in_folder("apps/web").succeeds().has("files/0/path", "apps/web/assetship.toml");
+    let workflow = read(&site, ".github/workflows/assetship-apps-web.yml");
+    let expected = format!("{}/tests/cli/snapshots/workflow.yml", env!("CARGO_MANIFEST_DIR"));
+    snapbox::assert_data_eq!(workflow, snapbox::Data::read_from(expected.as_ref(), None).raw());
+}
