@@ -63,6 +63,11 @@ inputs:
     default: .
   binary:
     description: An assetship binary to use instead of installing one
+  token:
+    description: A token that may read the contents of this action's repository, if that is private
+  cache:
+    description: false to keep a binary that was built here out of the Actions cache
+    default: "true"
 
 outputs:
   release:
@@ -111,8 +116,40 @@ runs:
       run: exec bash "$GITHUB_ACTION_PATH/action/install.sh"
       env:
         INPUT_BINARY: ${{ inputs.binary }}
+        INPUT_TOKEN: ${{ inputs.token }}
+        INPUT_CACHE: ${{ inputs.cache }}
         ACTION_REPOSITORY: ${{ github.action_repository }}
         ACTION_REF: ${{ github.action_ref }}
+
+    # By commit, which some organisations require of every action, nested ones too.
+    - id: restore
+      name: Look for a cached binary
+      if: steps.install.outputs.build != '' && inputs.cache != 'false'
+      continue-on-error: true
+      uses: actions/cache/restore@55cc8345863c7cc4c66a329aec7e433d2d1c52a9 # v6.1.0
+      with:
+        key: ${{ steps.install.outputs.build }}
+        path: ${{ runner.temp }}/${{ steps.install.outputs.build }}
+
+    - id: build
+      name: Build assetship
+      if: steps.install.outputs.build != ''
+      shell: bash
+      run: exec bash "$GITHUB_ACTION_PATH/action/build.sh"
+      env:
+        BINARY: ${{ steps.install.outputs.binary }}
+        CACHE_KEY: ${{ steps.install.outputs.build }}
+        CACHE_HIT: ${{ steps.restore.outputs.cache-hit }}
+
+    # Before the run, so that a failed deploy does not cost a second build.
+    - id: save
+      name: Cache the binary
+      if: steps.install.outputs.build != '' && inputs.cache != 'false' && steps.restore.outputs.cache-hit != 'true'
+      continue-on-error: true
+      uses: actions/cache/save@55cc8345863c7cc4c66a329aec7e433d2d1c52a9 # v6.1.0
+      with:
+        key: ${{ steps.install.outputs.build }}
+        path: ${{ runner.temp }}/${{ steps.install.outputs.build }}
 
     - id: run
       name: Run assetship
@@ -121,6 +158,10 @@ runs:
       # Cancelling a job signals this process alone.
       run: exec bash "$GITHUB_ACTION_PATH/action/run.sh"
       env:
+        # Git Bash on Windows would turn every argument and variable that starts
+        # with a slash into a path. One secret key in 64 does.
+        MSYS2_ARG_CONV_EXCL: "*"
+        MSYS2_ENV_CONV_EXCL: "*"
         BINARY: ${{ steps.install.outputs.binary }}
         INPUT_COMMAND: ${{ inputs.command }}
         INPUT_DIR: ${{ inputs.dir }}

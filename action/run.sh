@@ -1,12 +1,9 @@
 #!/usr/bin/env bash
 # Turns the action's inputs into arguments and becomes assetship. A value is
-# never evaluated or printed here. Works in the Bash 3.2 of macOS.
+# never evaluated or printed here.
 set -euo pipefail
-
-fail() {
-  echo "::error title=assetship::$1"
-  exit 2
-}
+# shellcheck source=common.sh
+source "$GITHUB_ACTION_PATH/action/common.sh"
 
 # read_input NAME: sets `value`. A command substitution would lose newlines.
 read_input() {
@@ -22,7 +19,7 @@ lines() {
 
 case ${INPUT_COMMAND:-} in
   deploy | verify | prune | rollback | destroy) args=("$INPUT_COMMAND") ;;
-  *) fail "The command input must be deploy, verify, prune, rollback or destroy." ;;
+  *) refuse "The command input must be deploy, verify, prune, rollback or destroy." ;;
 esac
 
 # With `=`, a value that starts with a dash is still a value.
@@ -43,7 +40,7 @@ for name in wait rollback-on-failure deep dry-run; do
     true | True | TRUE) args+=("--$name") ;;
     false | False | FALSE | "") ;;
     # A mistyped dry-run must not become a real one.
-    *) fail "The $name input must be true or false." ;;
+    *) refuse "The $name input must be true or false." ;;
   esac
 done
 
@@ -60,19 +57,18 @@ done < <(lines)
 if [[ $INPUT_COMMAND == destroy && $confirmed == false ]]; then
   # An expression that came out empty must not widen a preview to the whole site.
   [[ ${INPUT_PREFIX:-} == *[![:space:]/.]* ]] ||
-    fail "destroy needs the prefix input. To destroy a site without one, put --yes in args."
+    refuse "destroy needs the prefix input. To destroy a site without one, put --yes in args."
   args+=(--yes)
 fi
 
 # On another command, either would be taken for the other.
 if [[ -n ${INPUT_DIR:-} ]]; then
-  [[ $INPUT_COMMAND == deploy || $INPUT_COMMAND == verify ]] || fail "The dir input is for deploy and verify."
+  [[ $INPUT_COMMAND == deploy || $INPUT_COMMAND == verify ]] || refuse "The dir input is for deploy and verify."
   args+=(-- "$INPUT_DIR")
 fi
 if [[ -n ${INPUT_RELEASE:-} ]]; then
-  [[ $INPUT_COMMAND == rollback ]] || fail "The release input is for rollback."
+  [[ $INPUT_COMMAND == rollback ]] || refuse "The release input is for rollback."
   args+=(-- "$INPUT_RELEASE")
 fi
 
-# Git Bash on Windows would rewrite arguments that look like Unix paths.
-MSYS2_ARG_CONV_EXCL='*' exec "$BINARY" "${args[@]}"
+exec "$BINARY" "${args[@]}"

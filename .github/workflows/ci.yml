@@ -58,8 +58,30 @@ jobs:
         with:
           binary: target/debug/assetship
           dir: examples/vite/dist
+          label: /argument
           args: --local
-      - name: Check its outputs
+      - name: Deploy again, labelled by a variable
+        uses: ./
+        env:
+          ASSETSHIP_LABEL: /variable
+        with:
+          binary: target/debug/assetship
+          dir: examples/vite/dist
+          exclude: /robots.txt
+          args: --local
+      - name: Check the outputs, and that Git Bash took neither label for a path
         env:
           RELEASE: ${{ steps.deploy.outputs.release }}
-        run: test "$RELEASE" = 1
+        run: |
+          test "$RELEASE" = 1
+          target/debug/assetship releases --local --json >releases.json
+          jq --exit-status '[.result.releases[].label] | sort == ["/argument", "/variable"]' releases.json
+      - uses: actions/setup-node@v7
+        with:
+          node-version: 24
+      - name: Deploy through the npm package
+        run: |
+          node npm/pack.mjs target/npm "$BINARY"
+          .github/try-npm.sh target/npm
+        env:
+          BINARY: target/debug/assetship${{ runner.os == 'Windows' && '.exe' || '' }}

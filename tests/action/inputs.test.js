@@ -65,6 +65,13 @@ test("shell syntax and leading dashes stay text", async () => {
   assert.deepEqual(readdirSync(workspace), []);
 });
 
+// Only Windows shows the effect: .github/workflows/ci.yml checks it there.
+test("Git Bash is told to rewrite neither arguments nor variables", async () => {
+  const binary = join(scratch(), "print-exemptions");
+  writeFileSync(binary, `#!/bin/sh\necho "$MSYS2_ARG_CONV_EXCL $MSYS2_ENV_CONV_EXCL"\n`, { mode: 0o755 });
+  assert.equal((await runAction({ binary })).log, "* *\n");
+});
+
 test("a mistake stops the step before the tool runs", async () => {
   await assertRefused({ command: "serve" }, /command input/);
   await assertRefused({ command: "prune", "dry-run": "yes\n::warning::x" }, /dry-run input must be true or false/);
@@ -80,7 +87,7 @@ test("destroy is confirmed by a prefix or by --yes, never by default", async () 
 
 test("every input reaches the tool as a flag that it has", async () => {
   const help = ["deploy", "verify", "prune"].map((name) => execFileSync(process.env.BINARY, [name, "--help"])).join();
-  const notFlags = ["command", "dir", "release", "args", "working-directory", "binary"];
+  const notFlags = ["command", "dir", "release", "args", "working-directory", "binary", "token", "cache"];
   for (const name of Object.keys(action.inputs).filter((name) => !notFlags.includes(name))) {
     const [, flag] = await argumentsFor({ [name]: "true" });
     assert.match(flag, new RegExp(`^--${name}(=true)?$`));

@@ -6,7 +6,8 @@ here=$(dirname "$0")
 source "$here/../../localstack/harness.sh"
 source "$here/../../localstack/servers.sh"
 source "$here/../../localstack/stack.sh"
-need curl jq
+source "$here/subjects.sh"
+need curl jq openssl
 
 npm_install "$root/tests"
 build_edition 1 --base /pr-7/
@@ -14,6 +15,7 @@ build_edition 2 --base /pr-7/
 start_ministack
 create_stack Routing=spa SitePerFolder=true
 assume_roles
+try_subjects
 # shellcheck source=/dev/null
 source "$work/Deploy.env"
 

@@ -1,0 +1,62 @@
+// One release of example/assetship, served on loopback as GitHub documents it.
+import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import http from "node:http";
+import https from "node:https";
+import { join } from "node:path";
+import { scratch } from "./runner.js";
+
+const [keyFile, certificateFile] = ["key.pem", "certificate.pem"].map((name) => join(scratch(), name));
+execFileSync("openssl", [
+  ...["req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-days", "1"],
+  ...["-subj", "/CN=storage", "-addext", "subjectAltName=IP:127.0.0.1", "-keyout", keyFile, "-out", certificateFile],
+], { stdio: "pipe" });
+
+async function listen(server) {
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return server.address().port;
+}
+
+/**
+ * In `files`, a number is an HTTP status. With `token` the repository is private:
+ * only the API serves it, and only to that token.
+ */
+export async function serveRelease(tag, files, token) {
+  const names = Object.keys(files).filter((name) => files[name] !== 404);
+  const downloads = [];
+
+  // Files come from another host, by a signed URL that must not get the token.
+  const tls = { key: readFileSync(keyFile), cert: readFileSync(certificateFile) };
+  const storage = https.createServer(tls, (request, reply) => {
+    const name = request.url.slice(1);
+    downloads.push(name);
+    if (request.headers.authorization) reply.writeHead(400).end();
+    else if (typeof files[name] === "number") reply.writeHead(files[name]).end();
+    else reply.end(files[name]);
+  });
+  const storageUrl = `https://127.0.0.1:${await listen(storage)}`;
+
+  const github = http.createServer(({ url, headers }, reply) => {
+    const json = (status, body) => reply.writeHead(status).end(JSON.stringify(body));
+    const redirect = (name) => reply.writeHead(302, { location: `${storageUrl}/${name}` }).end();
+    const assets = names.map((name, index) => ({ id: 700 + index, name }));
+    const api = "/api/repos/example/assetship/releases";
+    const linked = names.find((name) => url === `/example/assetship/releases/download/${tag}/${name}`);
+    const numbered = assets.find(({ id }) => url === `${api}/assets/${id}`);
+
+    if (linked && !token) return redirect(linked);
+    if (headers.authorization === "Bearer expired") return json(401, { message: "Bad credentials" });
+    if (token && headers.authorization !== `Bearer ${token}`) return json(404, { message: "Not Found" });
+    if (url === `${api}/tags/${tag}`) return json(200, { id: 1, name: tag, assets });
+    if (!numbered) return json(404, { message: "Not Found" });
+    return headers.accept === "application/octet-stream" ? redirect(numbered.name) : json(200, numbered);
+  });
+  const githubUrl = `http://127.0.0.1:${await listen(github)}`;
+
+  return {
+    downloads,
+    env: { GITHUB_SERVER_URL: githubUrl, GITHUB_API_URL: `${githubUrl}/api`, CURL_CA_BUNDLE: certificateFile },
+    close: () => [github, storage].forEach((server) => server.close()),
+  };
+}
