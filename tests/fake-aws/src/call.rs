@@ -80,6 +80,7 @@ pub struct Call {
     pub ended: Option<Instant>,
     /// `None` if no reply was sent.
     pub status: Option<u16>,
+    pub(crate) raw_query: Option<String>,
     query: Vec<(String, String)>,
     headers: Vec<(HeaderName, String)>,
 }
@@ -99,6 +100,7 @@ impl Call {
             started: Instant::now(),
             ended: None,
             status: None,
+            raw_query: head.uri.query().map(str::to_owned),
             query: url::form_urlencoded::parse(query.as_bytes()).into_owned().collect(),
             headers: headers.collect(),
         }

@@ -20,6 +20,9 @@ use tokio::runtime::Runtime;
 
 pub use call::{Call, Op, sequential_round_trips};
 pub use cloudfront::{
+    BrowserTtl, EdgeFunction, Firewall, FirewallAction, Rewrite, ViewerRequest, brotli, gzip,
+};
+pub use cloudfront::{
     Caching, Distribution, DistributionOptions, DistributionSettings, Invalidation,
 };
 pub use faults::{Fault, Injection};

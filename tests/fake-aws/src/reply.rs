@@ -15,7 +15,7 @@ pub struct Reply {
 }
 
 impl Reply {
-    pub(crate) fn empty(status: u16) -> Self {
+    pub fn empty(status: u16) -> Self {
         Self { status, body: Bytes::new(), headers: Vec::new() }
     }
 
@@ -25,7 +25,7 @@ impl Reply {
     }
 
     /// Sets a header, replacing any of that name.
-    pub(crate) fn with(mut self, name: &str, value: impl Display) -> Self {
+    pub fn with(mut self, name: &str, value: impl Display) -> Self {
         self.headers.retain(|(found, _)| found != name);
         self.headers.push((name.to_owned(), value.to_string()));
         self

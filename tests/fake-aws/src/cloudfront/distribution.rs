@@ -7,7 +7,9 @@ use std::time::Duration;
 
 use tokio::runtime::Runtime;
 
-use super::edge::{self, Cached};
+use super::edge::{
+    self, BrowserTtl, Cached, EdgeFunction, Firewall, RequestCounter, Rewrite, ViewerRequest,
+};
 use super::invalidation::Invalidation;
 use super::settings::DistributionSettings;
 use crate::reply::Reply;
@@ -24,6 +26,16 @@ pub struct DistributionOptions {
     pub folder_indexes: bool,
     /// Answers a miss with `/index.html` and 200.
     pub spa_fallback: bool,
+    /// Answers a miss with the page at this path, and this status.
+    pub error_page: Option<(String, u16)>,
+    /// A viewer-request function, as steps in order.
+    pub rewrites: Vec<Rewrite>,
+    /// Runs after `rewrites`.
+    pub function: Option<Arc<dyn EdgeFunction>>,
+    /// On by default.
+    pub compress: bool,
+    pub browser_ttl: Option<BrowserTtl>,
+    pub firewall: Option<Firewall>,
     /// How long a miss stays cached: 10 s by default.
     pub error_ttl: Duration,
     /// How long an invalidation stays in progress, purging nothing. By default it
@@ -48,6 +60,12 @@ impl Default for DistributionOptions {
             settings: DistributionSettings::default(),
             folder_indexes: true,
             spa_fallback: false,
+            error_page: None,
+            rewrites: Vec::new(),
+            function: None,
+            compress: true,
+            browser_ttl: None,
+            firewall: None,
             error_ttl: Duration::from_secs(10),
             invalidation_time: Duration::ZERO,
             cache_tags: false,
@@ -64,9 +82,10 @@ pub(crate) struct DistributionState {
     pub(super) address: SocketAddr,
     pub(super) bucket: String,
     pub(super) options: DistributionOptions,
-    /// By the path as the visitor spelled it: `/a`, `/a/` and `/a/index.html` are cached apart.
+    /// By the path as spelled after any function: `/a`, `/a/` and `/a/index.html` are cached apart.
     pub(super) cache: HashMap<String, Cached>,
     pub(super) invalidations: Vec<Invalidation>,
+    pub(super) requests: RequestCounter,
 }
 
 #[derive(Clone)]
@@ -86,6 +105,7 @@ impl Distribution {
             options: DistributionOptions::default(),
             cache: HashMap::new(),
             invalidations: Vec::new(),
+            requests: RequestCounter::default(),
         };
         distributions.insert(id.clone(), state);
         Self { shared: Arc::clone(shared), id }
@@ -106,7 +126,21 @@ impl Distribution {
 
     /// Gets an encoded path through the cache, as an authorised visitor would. Not logged.
     pub fn visit(&self, path: &str) -> Reply {
-        edge::through_cache(&mut self.shared.world(), &self.id, path)
+        self.visit_accepting(path, "identity")
+    }
+
+    /// The same for the copy that browsers get, whose body may be compressed.
+    pub fn visit_as_browser(&self, path: &str) -> Reply {
+        self.visit_accepting(path, "gzip, deflate, br, zstd")
+    }
+
+    fn visit_accepting(&self, target: &str, encodings: &str) -> Reply {
+        let (path, query) = match target.split_once('?') {
+            Some((path, query)) => (path, Some(query.to_owned())),
+            None => (target, None),
+        };
+        let request = ViewerRequest { uri: path.into(), query, accept_encoding: encodings.into() };
+        edge::serve(&mut self.shared.world(), &self.id, request)
     }
 
     /// Every invalidation accepted so far, oldest first.

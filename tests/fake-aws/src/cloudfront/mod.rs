@@ -9,6 +9,9 @@ use hyper::http::request::Parts;
 
 pub(crate) use distribution::DistributionState;
 pub use distribution::{Distribution, DistributionOptions};
+pub use edge::{
+    BrowserTtl, EdgeFunction, Firewall, FirewallAction, Rewrite, ViewerRequest, brotli, gzip,
+};
 pub(crate) use edge::{answer_visit, route_visit};
 pub use invalidation::Invalidation;
 pub use settings::{Caching, DistributionSettings};
