@@ -1,6 +1,6 @@
 //! Finding known keys in a bucket that may hold millions of others.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ const PARALLEL_PAGES: usize = 32;
 #[derive(Debug, Default)]
 pub struct Listing {
     pub objects: HashMap<SitePath, Object>,
-    /// Folders seen on the way that are the root of another site.
+    /// Folders that are the root of another site: all above the paths, and any seen on the way.
     pub nested_sites: BTreeSet<String>,
 }
 
@@ -30,6 +30,8 @@ struct SpanResult {
     objects: Vec<(SitePath, Object)>,
     nested_sites: BTreeSet<String>,
     unfinished: Vec<Range<usize>>,
+    /// Folders in which the page ended before it could show whether they are a site.
+    undecided: Vec<String>,
 }
 
 impl Bucket {
@@ -38,18 +40,26 @@ impl Bucket {
         let mut listing =
             Listing { objects: HashMap::with_capacity(paths.len()), ..Listing::default() };
         let mut spans = split(0..paths.len(), FIRST_SPAN);
-        while !spans.is_empty() {
+        let (mut undecided, mut decided) = (Vec::new(), HashSet::new());
+        while !spans.is_empty() || !undecided.is_empty() {
+            // A page shows the state of every folder that begins within it.
+            let entered_midway = spans.iter().flat_map(|span| folders_above(&paths[span.start]));
+            undecided.extend(entered_midway.map(str::to_owned));
+            undecided.retain(|folder| decided.insert(folder.clone()));
             let (single, wide): (Vec<_>, Vec<_>) =
                 spans.drain(..).partition(|span| span.len() == 1);
             let list = |span| self.clone().list_span(paths.clone(), span);
-            let (single, wide) = tokio::try_join!(
+            let (single, wide, sites) = tokio::try_join!(
                 tasks::all(self.pacer.most_requests(), single.into_iter().map(list)),
                 tasks::all(PARALLEL_PAGES, wide.into_iter().map(list)),
+                self.sites_among(std::mem::take(&mut undecided)),
             )?;
+            listing.nested_sites.extend(sites);
             for result in single.into_iter().chain(wide) {
                 listing.objects.extend(result.objects);
                 listing.nested_sites.extend(result.nested_sites);
                 spans.extend(result.unfinished);
+                undecided.extend(result.undecided);
             }
         }
         Ok(listing)
@@ -76,11 +86,18 @@ impl Bucket {
             Some((reached, _)) => wanted.partition_point(|path| **path <= **reached),
             None => 0,
         };
+        if let (true, Some((reached, _)), [.., last_settled]) =
+            (page.truncated, page.objects.last(), &wanted[..settled])
+        {
+            let is_ahead = |folder: &&str| format!("{folder}{STATE_FOLDER}") > *reached;
+            result
+                .undecided
+                .extend(folders_above(last_settled).filter(is_ahead).map(str::to_owned));
+        }
         for (key, object) in page.objects {
+            result.nested_sites.extend(nested_site_of(&key).map(str::to_owned));
             if let Ok(index) = wanted.binary_search_by(|path| (**path).cmp(&key)) {
                 result.objects.push((wanted[index].clone(), object));
-            } else if let Some(root) = nested_site_of(&key) {
-                result.nested_sites.insert(root.to_owned());
             }
         }
         let left = wanted.len() - settled;
@@ -121,15 +138,18 @@ impl Bucket {
         paths: impl IntoIterator<Item = &'a str>,
     ) -> Result<BTreeSet<String>> {
         let folders: BTreeSet<&str> = paths.into_iter().flat_map(folders_above).collect();
+        let sites = self.sites_among(folders.into_iter().map(str::to_owned).collect()).await?;
+        Ok(sites.into_iter().collect())
+    }
+
+    async fn sites_among(&self, folders: Vec<String>) -> Result<Vec<String>> {
         let checks = folders.into_iter().map(|folder| {
-            let (bucket, folder) = (self.clone(), folder.to_owned());
+            let bucket = self.clone();
             async move {
-                let query = ListQuery {
-                    prefix: format!("{folder}{STATE_FOLDER}"),
-                    limit: 1,
-                    ..ListQuery::default()
-                };
-                Ok((!bucket.list(query).await?.objects.is_empty()).then_some(folder))
+                let prefix = format!("{folder}{STATE_FOLDER}");
+                let state =
+                    bucket.list(ListQuery { prefix, limit: 1, ..ListQuery::default() }).await?;
+                Ok(if state.objects.is_empty() { None } else { Some(folder) })
             }
         });
         Ok(tasks::all(self.pacer.most_requests(), checks).await?.into_iter().flatten().collect())
@@ -171,5 +191,49 @@ mod tests {
             let found = bucket.find(wanted.iter().cloned().collect()).await.unwrap();
             assert_eq!(BTreeSet::from_iter(found.objects.into_keys()), &wanted & &paths);
         }
+    }
+
+    /// Fails unless looking `wanted` up among `stored` reports each of the `sites` above them.
+    async fn assert_sites_are_found(
+        stored: &BTreeSet<String>,
+        sites: &BTreeSet<&str>,
+        wanted: &[&String],
+    ) {
+        let store = Arc::new(MemoryStore::new(false));
+        let heads = sites.iter().map(|site| format!("{site}{STATE_FOLDER}head.json"));
+        for key in stored.iter().cloned().chain(heads) {
+            store.insert(&key, "".into(), &Headers::default());
+        }
+        let bucket = Bucket::new(store, "", Pacer::new(8).into());
+        let found = bucket.find(wanted.iter().map(|path| path.as_str().into()).collect()).await;
+        let found = found.unwrap().nested_sites;
+        assert!(found.iter().all(|folder| sites.contains(folder.as_str())));
+        for folder in wanted.iter().flat_map(|path| folders_above(path)) {
+            assert_eq!(found.contains(folder), sites.contains(folder), "{folder}");
+        }
+    }
+
+    #[tokio::test]
+    async fn every_site_above_a_wanted_key_is_found() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for (count, one_in) in [(1, 1), (5, 1), (30, 3), (3000, 1), (3000, 3), (5000, 100)] {
+            for _ in 0..4 {
+                let stored: BTreeSet<String> = (0..count).map(|_| random_path(&mut rng)).collect();
+                let folders =
+                    BTreeSet::from_iter(stored.iter().flat_map(|path| folders_above(path)));
+                let sites = folders.into_iter().filter(|_| rng.bool()).collect();
+                let wanted: Vec<_> = stored.iter().filter(|_| rng.usize(..one_in) == 0).collect();
+                assert_sites_are_found(&stored, &sites, &wanted).await;
+            }
+        }
+    }
+
+    #[tokio::test]
+    async fn site_is_found_when_the_page_ends_before_its_state() {
+        // `-` sorts before `.assetship/`.
+        let mut stored: BTreeSet<String> = (0..BATCH).map(|n| format!("b/-{n:04}")).collect();
+        stored.insert("a".to_owned());
+        let wanted: Vec<_> = stored.iter().take(2).collect();
+        assert_sites_are_found(&stored, &["b/"].into(), &wanted).await;
     }
 }
