@@ -10,7 +10,7 @@ use crate::outcome::{Report, SiteSettings};
 
 pub async fn init(context: &Context, flags: &Init) -> CommandResult {
     let (target, observer) = (&flags.target, &*context.observer);
-    let delivery = delivery(&flags.cdn, target);
+    let delivery = delivery(&flags.cdn, target)?;
     if target.bucket.is_none() && delivery.url.is_none() && delivery.distributions.is_empty() {
         return Err(Error::usage("There is no site to set up")
             .hint("Pass its address with --url, or name it with --bucket and --distribution"));
