@@ -14,6 +14,7 @@ mod outcome;
 mod plan;
 mod report;
 mod retry;
+mod routes;
 #[cfg(test)]
 mod simulation;
 mod state;

@@ -8,10 +8,11 @@ export default [
   { files: ["tests/**", "localstack/**", "npm/**", "examples/vite/*.js"], languageOptions: { globals: globals.node } },
   { files: ["examples/vite/src/**"], languageOptions: { globals: globals.browser } },
   {
-    files: ["target/lint/viewer-request.js"],
+    files: ["target/lint/viewer-request.js", "src/routes/function.js"],
     languageOptions: { sourceType: "script", ecmaVersion: 2016 },
     rules: {
-      "no-unused-vars": ["error", { varsIgnorePattern: "^handler$" }],
+      "no-unused-vars": ["error", { varsIgnorePattern: "^handler$", caughtErrors: "none" }],
+      "no-restricted-globals": ["error", "Map", "Set", "WeakMap", "WeakSet", "Proxy", "Reflect", "eval", "Function"],
       // CloudFront's runtime is ES 5.1 with additions, and these are not among them.
       "no-restricted-syntax": [
         "error",
@@ -21,6 +22,11 @@ export default [
         "AssignmentPattern",
         "SpreadElement",
         "ClassDeclaration",
+        "ClassExpression",
+        "Property[shorthand=true]",
+        "Property[computed=true]",
+        "Property[method=true]",
+        ":function[generator=true]",
       ],
     },
   },

@@ -28,10 +28,11 @@ Parameters:
   Routing:
     Type: String
     Description: >-
-      What /about serves. folders: about/index.html. spa: the app's
-      index.html. exact: the object named about.
+      What /about serves. routes (recommended): what `assetship deploy --routes`
+      put there, with 404.html, _redirects and _headers. folders:
+      about/index.html. spa: the app's index.html. exact: the object named about.
     Default: folders
-    AllowedValues: [folders, spa, exact]
+    AllowedValues: [routes, folders, spa, exact]
   SitePerFolder:
     Type: String
     Description: Each top-level folder is a site of its own, as previews are.
@@ -76,6 +77,9 @@ Conditions:
     - !Not [!Equals [!Ref CertificateArn, ""]]
   HasCors: !Not [!Equals [!Ref CorsOrigin, ""]]
   HasTwins: !Not [!Equals [!Ref PrecompressedEncodings, ""]]
+  NeedsHeadersPolicy: !Or [!Condition HasCors, !Condition HasTwins]
+  HasRoutes: !Equals [!Ref Routing, routes]
+  HasFixedRouting: !Not [!Condition HasRoutes]
 
 Resources:
   Bucket:
@@ -140,6 +144,7 @@ Resources:
 
   ViewerRequest:
     Type: AWS::CloudFront::Function
+    Condition: HasFixedRouting
     Properties:
       Name: !Sub
         - assetship-${Id}
@@ -159,6 +164,11 @@ Resources:
 
         /** @param {AWSCloudFrontFunction.Event} event */
         function handler(event) {
+          if (event.context.eventType === "viewer-response") {
+            const headers = event.response.headers || {};
+            headers["x-content-type-options"] = { value: "nosniff" };
+            return event.response;
+          }
           const request = event.request;
           if (/\/\.assetship(\/|$)/.test(request.uri)) {
             return { statusCode: 404, statusDescription: "Not Found" };
@@ -212,8 +222,143 @@ Resources:
           return chosen === "br" ? ".br" : ".gz";
         }
 
+  # What `assetship routes --code` prints for a site with no wildcards.
+  # `deploy --function` adds them, and keeps the SETTINGS line.
+  RoutesFunction:
+    Type: AWS::CloudFront::Function
+    Condition: HasRoutes
+    Properties:
+      Name: !Sub
+        - assetship-routes-${Id}
+        - Id: !Select [2, !Split [/, !Ref AWS::StackId]]
+      AutoPublish: true
+      FunctionConfig:
+        Comment: Carries the routes of assetship deploy --routes
+        Runtime: cloudfront-js-2.0
+      FunctionCode: !Sub |
+        // assetship routes. Generated: change only the SETTINGS line.
+        const SETTINGS = { sitePerFolder: "${SitePerFolder}", encodings: "${PrecompressedEncodings}", extensions: "${PrecompressedExtensions}" };
+        const TABLE = null;
+        const STATE = /(\/|%2F)\.assetship(\/|%2F|$)/;
+        const CARRIED = "x-amz-meta-header-";
+        const REDIRECT = "x-amz-meta-assetship-redirect";
+        function handler(event) {
+          const request = event.request;
+          if (event.context.eventType === "viewer-response") return onResponse(request, event.response);
+          let path = canonical(request.uri);
+          if (STATE.test(path)) return answer(404);
+          if (SETTINGS.sitePerFolder === "true" && /^\/[^/.]+$/.test(path)) {
+            return answer(301, withQuery(path + "/", request));
+          }
+          const found = findRule(path);
+          if (found && found.status !== 200) return answer(found.status, withQuery(found.to, request));
+          if (found) path = found.to;
+          if (STATE.test(path)) return answer(404);
+          if (path.endsWith("/")) path += "index.html";
+          request.uri = path + twinSuffix(path, request);
+          return request;
+        }
+        function onResponse(request, response) {
+          const headers = response.headers || {};
+          headers["x-content-type-options"] = { value: "nosniff" };
+          Object.keys(headers).forEach((name) => {
+            if (!name.startsWith(CARRIED)) return;
+            headers[name.slice(CARRIED.length)] = { value: headers[name].value };
+            delete headers[name];
+          });
+          if (headers[REDIRECT]) {
+            const parts = headers[REDIRECT].value.split(" ");
+            response.statusCode = Number(parts[0]);
+            response.statusDescription = "Redirect";
+            headers.location = { value: withQuery(parts[1], request) };
+            delete headers[REDIRECT];
+          }
+          return response;
+        }
+        function answer(statusCode, location) {
+          const headers = { "x-assetship-function": { value: "routes" }, "cache-control": { value: "no-cache" } };
+          if (location) headers.location = { value: location };
+          return { statusCode: statusCode, headers: headers };
+        }
+        function canonical(uri) {
+          return uri.replace(/\/+/g, "/").replace(/[^/]+/g, (name) => {
+            try {
+              return encode(decodeURIComponent(name));
+            } catch (malformed) {
+              return encode(name);
+            }
+          });
+        }
+        function encode(name) {
+          return encodeURI(name).replace(/[#+/?]/g, (mark) => encodeURIComponent(mark));
+        }
+        function findRule(uri) {
+          if (!TABLE || !uri.startsWith(TABLE.root)) return null;
+          const path = uri.slice(TABLE.root.length - 1);
+          if (TABLE.kept.some((kept) => isKept(path, kept))) return null;
+          const isAsset = TABLE.assets.split(" ").includes(extension(path).toLowerCase());
+          for (let i = 0; i < TABLE.rules.length; i++) {
+            const rule = TABLE.rules[i];
+            const isSpared = isAsset && (rule[3] || []).some((folder) => path.startsWith(folder));
+            const values = isSpared ? null : capture(rule[0], path);
+            if (values) return rule[2] === 404 ? null : { status: rule[2], to: target(rule, values, TABLE.root) };
+          }
+          return null;
+        }
+        function isKept(path, kept) {
+          return path.startsWith(kept[0]) && kept[2].some((ending) => {
+            const name = path.slice(kept[0].length, path.length - ending.length);
+            return path === kept[0] + name + ending && kept[1].includes(" " + name + " ");
+          });
+        }
+        function capture(pattern, path) {
+          const parts = pattern.split("/");
+          const names = path.split("/");
+          const values = [];
+          for (let i = 1; i < parts.length; i++) {
+            const name = names[i] || "";
+            if (parts[i].endsWith("*")) {
+              const start = parts[i].slice(0, -1);
+              const rest = names.slice(i).join("/").slice(start.length);
+              return name.startsWith(start) ? values.concat(rest.replace(/^\//, "")) : null;
+            }
+            if (parts[i] === "{}" && name) values.push(name);
+            else if (parts[i] !== name) return null;
+          }
+          return names[parts.length] ? null : values;
+        }
+        function target(rule, values, root) {
+          const to = rule[1].replace(/\{(\d+)\}/g, (_, index) => values[index].replace(/&/g, "%26"));
+          if (!rule[1].startsWith("/")) return to;
+          const path = root + to.replace(/^\/+/, "");
+          return rule[2] === 200 ? canonical(path) : path;
+        }
+        function withQuery(location, request) {
+          const query = Object.keys(request.querystring).map((name) => {
+            const entry = request.querystring[name];
+            return (entry.multiValue || [entry]).map((one) => (one.value ? name + "=" + one.value : name)).join("&");
+          });
+          if (query.length === 0 || /^[^#]*\?/.test(location)) return location;
+          return location.replace(/^[^#]*/, (start) => start + "?" + query.join("&"));
+        }
+        function extension(path) {
+          const dot = path.lastIndexOf(".");
+          return dot > path.lastIndexOf("/") ? path.slice(dot + 1) : "";
+        }
+        function twinSuffix(path, request) {
+          const header = request.headers["accept-encoding"];
+          if (!header || !SETTINGS.encodings || !SETTINGS.extensions.split(",").includes(extension(path))) return "";
+          const accepted = header.value.toLowerCase().split(",")
+            .filter((entry) => !/;\s*q=0(\.0*)?\s*$/.test(entry))
+            .map((entry) => entry.split(";")[0].trim());
+          const chosen = SETTINGS.encodings.split(",").find((name) => accepted.includes(name));
+          return chosen ? (chosen === "br" ? ".br" : ".gz") : "";
+        }
+
+  # The flat-rate Free and Pro plans allow no policy of one's own.
   ResponseHeaders:
     Type: AWS::CloudFront::ResponseHeadersPolicy
+    Condition: NeedsHeadersPolicy
     Properties:
       ResponseHeadersPolicyConfig:
         Name: !Sub
@@ -245,7 +390,13 @@ Resources:
         Comment: !Ref AWS::StackName
         HttpVersion: http2and3
         IPV6Enabled: true
-        DefaultRootObject: index.html
+        # The routes function must see / and /index.html apart.
+        DefaultRootObject: !If [HasRoutes, !Ref AWS::NoValue, index.html]
+        # Not for 403, which would make a firewall's refusal look like a missing file.
+        CustomErrorResponses: !If
+          - HasRoutes
+          - - { ErrorCode: 404, ResponseCode: 404, ResponsePagePath: /404.html, ErrorCachingMinTTL: 10 }
+          - !Ref AWS::NoValue
         Aliases: !If [HasDomain, [!Ref DomainName], !Ref AWS::NoValue]
         ViewerCertificate: !If
           - HasDomain
@@ -268,10 +419,12 @@ Resources:
           Compress: true
           # The managed CachingOptimized policy, which follows Cache-Control.
           CachePolicyId: 658327ea-f89d-4fab-a63d-7e88639e58f6
-          ResponseHeadersPolicyId: !Ref ResponseHeaders
+          ResponseHeadersPolicyId: !If [NeedsHeadersPolicy, !Ref ResponseHeaders, !Ref AWS::NoValue]
           FunctionAssociations:
             - EventType: viewer-request
-              FunctionARN: !GetAtt ViewerRequest.FunctionARN
+              FunctionARN: !If [HasRoutes, !GetAtt RoutesFunction.FunctionARN, !GetAtt ViewerRequest.FunctionARN]
+            - EventType: viewer-response
+              FunctionARN: !If [HasRoutes, !GetAtt RoutesFunction.FunctionARN, !GetAtt ViewerRequest.FunctionARN]
 
   OidcProvider:
     Type: AWS::IAM::OIDCProvider
@@ -312,6 +465,17 @@ Resources:
               - Effect: Allow
                 Action: [cloudfront:GetDistribution, cloudfront:CreateInvalidation, cloudfront:GetInvalidation]
                 Resource: !Sub arn:${AWS::Partition}:cloudfront::${AWS::AccountId}:distribution/${Distribution}
+              - !If
+                - HasRoutes
+                - Effect: Allow
+                  Action:
+                    - cloudfront:GetFunction
+                    - cloudfront:DescribeFunction
+                    - cloudfront:UpdateFunction
+                    - cloudfront:TestFunction
+                    - cloudfront:PublishFunction
+                  Resource: !GetAtt RoutesFunction.FunctionARN
+                - !Ref AWS::NoValue
 
   PruneRole:
     Type: AWS::IAM::Role
@@ -383,6 +547,12 @@ Resources:
               - Effect: Allow
                 Action: cloudfront:GetDistribution
                 Resource: !Sub arn:${AWS::Partition}:cloudfront::${AWS::AccountId}:distribution/${Distribution}
+              - !If
+                - HasRoutes
+                - Effect: Allow
+                  Action: cloudfront:GetFunction
+                  Resource: !GetAtt RoutesFunction.FunctionARN
+                - !Ref AWS::NoValue
 
 Outputs:
   Bucket:
@@ -391,6 +561,10 @@ Outputs:
   Distribution:
     Description: For --distribution
     Value: !Ref Distribution
+  Function:
+    Condition: HasRoutes
+    Description: For --function
+    Value: !Select [1, !Split [/, !GetAtt RoutesFunction.FunctionARN]]
   Url:
     Description: For --url
     Value: !If [HasDomain, !Sub "https://${DomainName}", !Sub "https://${Distribution.DomainName}"]

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::flags::{Target, Writing};
 use crate::aws::{self, Session};
-use crate::cdn::cloudfront::CloudFront;
+use crate::cdn::cloudfront::{CloudFront, CloudFrontFunctions};
+use crate::engine::function::Functions;
 use crate::engine::{Interrupt, Site};
 use crate::error::{Error, Result};
 use crate::outcome::Observer;
@@ -113,12 +114,9 @@ pub async fn open(
         guarded,
     );
     let cdn = Arc::new(CloudFront::new(&session));
-    Ok(Site::new(
-        bucket(store, &prefix),
-        state,
-        Some(cdn),
-        writing.lock_timeout,
-        observer,
-        interrupt,
-    ))
+    let bucket = bucket(store, &prefix);
+    let functions =
+        Functions::new(Arc::new(CloudFrontFunctions::new(&session)), bucket.address(""));
+    let site = Site::new(bucket, state, Some(cdn), writing.lock_timeout, observer, interrupt);
+    Ok(Site { functions, ..site })
 }

@@ -88,6 +88,15 @@ pub fn duration(text: &str) -> Parsed<Duration> {
     Ok(parsed.min(LONGEST_DURATION))
 }
 
+pub fn function(text: &str) -> Parsed<String> {
+    let name = text.trim().rsplit(":function/").next().unwrap_or_default();
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
+    if name.is_empty() || name.len() > 64 || !name.bytes().all(is_allowed) {
+        return Err("give the name of a CloudFront Function, or its ARN".into());
+    }
+    Ok(name.to_owned())
+}
+
 pub fn distribution(text: &str) -> Parsed<String> {
     let text = text.trim();
     let id = text.rsplit_once(":distribution/").map_or(text, |(_, id)| id);

@@ -2,11 +2,13 @@
 
 pub mod apply;
 mod confirm;
+pub mod function;
 mod interrupt;
 pub mod invalidate;
 mod lock;
 mod planned;
 pub mod records;
+pub mod routes;
 pub mod run;
 mod site;
 pub mod survey;

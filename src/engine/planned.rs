@@ -5,6 +5,7 @@ use std::sync::Arc;
 use url::Url;
 
 use super::apply::Supply;
+use super::function;
 use super::invalidate::{InvalidationOptions, Invalidations, Invalidator};
 use crate::error::Result;
 use crate::model::{Class, File, Phase, Release, RunId, SitePath};
@@ -20,6 +21,7 @@ pub struct PlannedRun {
     pub stale: Vec<SitePath>,
     /// Immutable files that the live release lacks, and that no edge holds an old copy of.
     pub new_assets: Vec<usize>,
+    pub function_updates: Vec<function::Update>,
     pub invalidations: Invalidations,
     pub supply: Arc<Supply>,
     /// Given only once the plan has proved to be current.
@@ -56,6 +58,7 @@ impl PlannedRun {
             writes: plan.writes,
             removals: plan.removals,
             stale: plan.stale.into_keys().collect(),
+            function_updates: Vec::new(),
             invalidations,
             supply: Arc::new(supply),
             report,

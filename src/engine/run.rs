@@ -120,6 +120,7 @@ async fn apply(
         let (files, bytes) = (run.writes.len(), run.report.counts.uploaded_bytes);
         site.observer.stage("Uploading", Work::Uploads { files, bytes });
     }
+    let drafts = site.functions.stage(&run.function_updates).await?;
     write_phase(writer, run, Phase::Immutable).await?;
     confirm::new_assets(run, checks).await?;
 
@@ -130,6 +131,7 @@ async fn apply(
     write_phase(writer, run, Phase::Mutable).await?;
     write_phase(writer, run, Phase::Pages).await?;
     write_phase(writer, run, Phase::ServiceWorkers).await?;
+    site.functions.publish(&drafts).await?;
     writer.remove_all(&run.removals).await
 }
 

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use super::function::Functions;
 use super::interrupt::Interrupt;
 use super::invalidate::Invalidator;
 use super::lock::Lock;
@@ -19,6 +20,7 @@ pub struct Site {
     pub state: State,
     pub lock: Lock,
     pub invalidator: Invalidator,
+    pub functions: Functions,
     pub observer: Arc<dyn Observer>,
     pub visible: Visible,
 }
@@ -40,7 +42,15 @@ impl Site {
             interrupt,
         };
         let invalidator = Invalidator::new(cdn, bucket.clone(), observer.clone());
-        Self { bucket, state, lock, invalidator, observer, visible: Visible::default() }
+        Self {
+            bucket,
+            state,
+            lock,
+            invalidator,
+            functions: Functions::default(),
+            observer,
+            visible: Visible::default(),
+        }
     }
 }
 

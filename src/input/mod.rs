@@ -11,6 +11,7 @@ mod media_type;
 mod pages;
 mod pending;
 mod read;
+mod routes;
 mod rules;
 mod scan;
 
@@ -26,7 +27,7 @@ use serde::Serialize;
 use url::Url;
 
 use crate::error::Result;
-use crate::model::{Content, Files, SitePath, Source};
+use crate::model::{Content, Files, Routes, SitePath, Source};
 
 #[derive(Debug, Clone, Default)]
 pub struct Options {
@@ -36,6 +37,7 @@ pub struct Options {
     pub rules: Vec<Rule>,
     pub follow_symlinks: bool,
     pub clean_urls: bool,
+    pub routes: bool,
     /// The public address of the folder's root.
     pub url: Option<Url>,
     /// What the site's keys begin with, which counts towards their length.
@@ -49,6 +51,7 @@ pub struct Build {
     pub files: Files,
     /// For each file, where its bytes are and why it has its class.
     origins: Vec<(Source, ClassReason)>,
+    pub routes: Option<Routes>,
     pub manifests: Vec<FoundManifest>,
     pub left_out: Vec<LeftOut>,
     pub absent: Vec<Absent>,
@@ -84,9 +87,12 @@ pub struct Absent {
 
 impl Build {
     /// `on_scan` hears the site's paths as soon as they are known, before any file is read.
-    fn read(options: &Options, on_scan: impl FnOnce(Vec<SitePath>)) -> Result<Self> {
-        let scan = scan::scan(options)?;
-        on_scan(assemble::expected_paths(&scan.entries, options));
+    fn read(options: &Options, on_scan: impl Fn(Vec<SitePath>)) -> Result<Self> {
+        let (mut scan, mut warnings) = (scan::scan(options)?, Vec::new());
+        routes::set_aside(&mut scan, options, &mut warnings);
+        if !options.routes {
+            on_scan(assemble::expected_paths(&scan.entries, options));
+        }
         let read::Folder { files, references, private_keys } =
             read::read_all(scan.entries, options)?;
         let mut left_out = scan.left_out;
@@ -94,14 +100,19 @@ impl Build {
         if files.is_empty() {
             return Err(scan::nothing_to_deploy(options, &left_out));
         }
-        let mut warnings = Vec::new();
         let manifests = manifest::find_all(&files, options, &mut warnings)?;
         let loads = pages::resolve(&files, references, options);
         let verdicts = classify::classify(&files, &manifests, &loads)?;
         let absent = pages::check(&files, &loads, options, &mut warnings)?;
-        let (files, origins) = assemble::assemble(&files, &verdicts, options, &mut warnings)?;
+        let (mut files, mut origins) =
+            assemble::assemble(&files, &verdicts, options, &mut warnings)?;
+        let routes = routes::add(&mut files, &mut origins, options, &mut warnings)?;
+        if options.routes {
+            // Which objects they add is known only now.
+            on_scan(files.iter().map(|file| file.path.clone()).collect());
+        }
         let manifests = manifests.into_iter().map(|manifest| manifest.found).collect();
-        Ok(Self { files, origins, manifests, left_out, absent, warnings })
+        Ok(Self { files, origins, routes, manifests, left_out, absent, warnings })
     }
 
     pub fn content(&self, index: usize) -> Content {

@@ -8,6 +8,7 @@ mod head;
 mod headers;
 mod object;
 mod release;
+mod routes;
 pub mod url_path;
 
 pub use content::{Content, Reader, Source};
@@ -18,6 +19,7 @@ pub use head::{Claim, Head, Run, RunStatus};
 pub use headers::Headers;
 pub use object::Object;
 pub use release::{Journal, Release, RunId};
+pub use routes::{RouteRule, Routes};
 
 /// The folder under a site's prefix that holds its state.
 pub const STATE_FOLDER: &str = ".assetship/";

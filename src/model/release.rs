@@ -1,6 +1,6 @@
 use jiff::Timestamp;
 
-use super::{Delivery, Files, SitePath};
+use super::{Delivery, Files, Routes, SitePath};
 
 /// Numbers a deploy or rollback, and the release that it makes if it finishes.
 pub type RunId = u64;
@@ -15,12 +15,13 @@ pub struct Release {
     pub files: Files,
     /// Hashed files that its pages load from the bucket although the build lacks them.
     pub borrowed: Vec<SitePath>,
+    pub routes: Option<Routes>,
 }
 
 impl Release {
     /// The oldest state format whose readers would not misread it.
     pub fn format(&self) -> u32 {
-        if self.delivery.zone.is_some() { 2 } else { 1 }
+        if self.delivery.zone.is_some() || self.routes.is_some() { 2 } else { 1 }
     }
 }
 

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use super::rollback;
 use crate::engine::apply::Supply;
+use crate::engine::function::Claim;
 use crate::engine::invalidate::InvalidationOptions;
-use crate::engine::{Checks, PlannedRun, Site, run, survey};
+use crate::engine::{Checks, PlannedRun, Site, routes, run, survey};
 use crate::error::{Error, Kind, Result, SiteState};
 use crate::input::{Build, PendingBuild};
 use crate::model::{Delivery, Release, RunId, SitePath};
@@ -22,6 +23,7 @@ pub struct Options {
     pub label: Option<String>,
     pub commit: Option<String>,
     pub delivery: Delivery,
+    pub function: Option<String>,
     pub force: bool,
     pub keep_removed: bool,
     pub allow_missing: bool,
@@ -87,9 +89,11 @@ async fn plan(
     let id = snapshot.head.next_run();
     let policy =
         Policy { force: options.force, keep_removed: options.keep_removed, new_pack: Some(id) };
-    let plan = diff::plan(&build.files, &history, &inventory, &policy);
+    let mut plan = diff::plan(&build.files, &history, &inventory, &policy);
     drop(inventory);
     options.guards.check(&plan, &history)?;
+    routes::check_root(build.routes.as_ref(), &site.invalidator, &options.delivery).await?;
+    routes::mark_stale(&mut plan, &history, build.routes.as_ref());
     let invalidates_nothing =
         !plan.stale.is_empty() && options.delivery.leaves_distributions_open();
     if invalidates_nothing
@@ -109,12 +113,15 @@ async fn plan(
         commit: options.commit.clone(),
         delivery: options.delivery.clone(),
         borrowed,
+        routes: build.routes.clone(),
         ..Release::default()
     };
     let (left_out, supply) = (build.left_out.clone(), Supply::Build(build));
     let mut planned =
         PlannedRun::new(&site.invalidator, &history, plan, release, supply, options.invalidation)
             .await?;
+    let claim = options.function.clone().map(Claim::Named);
+    routes::complete(&mut planned, &site.functions, &history, claim).await?;
     planned.report.left_out = left_out;
     Ok(planned)
 }

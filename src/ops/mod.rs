@@ -6,6 +6,7 @@ pub mod inspect;
 pub mod prune;
 pub mod releases;
 pub mod rollback;
+pub mod routes;
 pub mod serve;
 pub mod unlock;
 pub mod verify;

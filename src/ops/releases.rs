@@ -6,7 +6,7 @@ use crate::engine::Site;
 use crate::engine::records::{self, PARALLEL_READS, read, require_restorable};
 use crate::error::Result;
 use crate::model::{Files, Head, Release, RunId};
-use crate::outcome::{Action, Change, ReleaseSummary};
+use crate::outcome::{Action, Change, ReleaseSummary, Report, RouteChanges};
 use crate::plan::diff::WriteReason;
 use crate::state::Snapshot;
 
@@ -49,11 +49,13 @@ pub async fn show(site: &Site, id: Option<RunId>) -> Result<(ReleaseSummary, Rel
     Ok((summarize(&snapshot.head, &release), release))
 }
 
-pub async fn diff(site: &Site, from: RunId, to: RunId) -> Result<Vec<Change>> {
+pub async fn diff(site: &Site, from: RunId, to: RunId) -> Result<Report> {
     let snapshot = site.state.load().await?;
     let find = |id| records::find(&site.bucket, &snapshot, Some(id));
     let (from, to) = tokio::try_join!(find(from), find(to))?;
-    Ok(differences(&from.files, &to.files))
+    let changes = differences(&from.files, &to.files);
+    let routes = RouteChanges::between(from.routes.as_ref(), to.routes.as_ref());
+    Ok(Report::Diff { from: from.id, to: to.id, changes, routes })
 }
 
 fn differences(from: &Files, to: &Files) -> Vec<Change> {

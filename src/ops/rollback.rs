@@ -3,8 +3,9 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::engine::apply::Supply;
+use crate::engine::function::Claim;
 use crate::engine::invalidate::InvalidationOptions;
-use crate::engine::{Checks, PlannedRun, Site, records, run, survey};
+use crate::engine::{Checks, PlannedRun, Site, records, routes, run, survey};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Delivery, Head, Release, RunId, SitePath};
 use crate::outcome::{Partial, RunReport};
@@ -45,7 +46,8 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
     let inventory =
         survey::inventory(&site.bucket, &site.observer, &history, &restored.files, listing, false)
             .await?;
-    let plan = diff::plan(&restored.files, &history, &inventory, &Policy::default());
+    let mut plan = diff::plan(&restored.files, &history, &inventory, &Policy::default());
+    routes::mark_stale(&mut plan, &history, restored.routes.as_ref());
 
     let (supply, mut lost) = gather(archive, &restored, &plan).await?;
     lost.extend(
@@ -70,9 +72,12 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
         delivery: options.delivery.clone().or(recorded).or(&restored.delivery),
         ..restored
     };
-    Ok(PlannedRun::new(&site.invalidator, &history, plan, release, supply, options.invalidation)
-        .await?
-        .restoring(target))
+    let claim = Claim::to_restore(release.routes.as_ref(), &history);
+    let mut planned =
+        PlannedRun::new(&site.invalidator, &history, plan, release, supply, options.invalidation)
+            .await?;
+    routes::complete(&mut planned, &site.functions, &history, claim).await?;
+    Ok(planned.restoring(target))
 }
 
 fn choose(head: &Head, options: &Options) -> Result<RunId> {

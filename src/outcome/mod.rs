@@ -4,6 +4,7 @@ mod files;
 mod history;
 mod invalidation;
 mod observer;
+mod routes;
 mod run;
 mod setup;
 mod verification;
@@ -12,6 +13,7 @@ pub use files::{Action, Change, FileEntry};
 pub use history::{KeptRun, Pruned, ReleaseSummary};
 pub use invalidation::{InvalidationReport, InvalidationStatus};
 pub use observer::{Observer, Work};
+pub use routes::{Carrier, Route, RouteChanges};
 pub use run::{Counts, RunReport};
 use serde::Serialize;
 pub use setup::{Policy, Setup, SetupFile, SiteSettings, Statement};
@@ -31,10 +33,11 @@ pub enum Report {
     Setup(Box<Setup>),
     Releases { target: String, releases: Vec<ReleaseSummary> },
     Release { release: ReleaseSummary, files: Vec<FileEntry> },
-    Diff { from: RunId, to: RunId, changes: Vec<Change> },
+    Diff { from: RunId, to: RunId, changes: Vec<Change>, routes: Option<RouteChanges> },
     Pinned { release: RunId, pinned: bool, changed: bool },
     Unlocked { changed: bool, held_by: Option<String> },
     Inspected { files: Vec<FileEntry>, manifests: Vec<FoundManifest>, left_out: Vec<LeftOut> },
+    Routes { root: String, routes: Vec<Route> },
     Serving { url: String },
     Script { script: String },
     Manual { folder: String },

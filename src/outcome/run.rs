@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::files::{Change, Size};
 use super::invalidation::InvalidationReport;
+use super::routes::RouteChanges;
 use super::verification::Verification;
 use crate::input::LeftOut;
 use crate::model::RunId;
@@ -22,6 +23,8 @@ pub struct RunReport {
     pub size: Size,
     pub previous_size: Option<Size>,
     pub changes: Vec<Change>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub routes: Option<RouteChanges>,
     pub left_out: Vec<LeftOut>,
     pub changed_urls: Vec<String>,
     pub invalidation: Option<InvalidationReport>,

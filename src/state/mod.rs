@@ -20,7 +20,7 @@ use crate::model::{Content, ETag, Head, Headers, STATE_FOLDER};
 use crate::retry::{Backoff, Cause, Fault};
 use crate::store::{BATCH, Bucket, Deletion, Guard, ListPage, ListQuery, Survivor};
 
-const HEAD: &str = "head.json";
+pub const HEAD: &str = "head.json";
 const MARKER: &str = "state-elsewhere-";
 
 #[derive(Clone)]

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{Versioned, damaged, parse_versioned};
 use crate::error::Result;
 use crate::model::{
-    Class, Delivery, ETag, File, Headers, Journal, Md5, Release, Role, RunId, SitePath,
+    Class, Delivery, ETag, File, Headers, Journal, Md5, Release, Role, Routes, RunId, SitePath,
 };
 
 /// Digests do not compress, so a higher level only costs time.
@@ -35,6 +35,8 @@ struct Record {
     headers: Vec<Arc<Headers>>,
     files: Vec<Entry>,
     borrowed: Vec<SitePath>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    routes: Option<Routes>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     writes: Vec<SitePath>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -95,6 +97,7 @@ pub fn encode(release: &Release, writes: &[SitePath], stale: &[SitePath]) -> Vec
         files: entries.collect(),
         headers,
         borrowed: release.borrowed.clone(),
+        routes: release.routes.clone(),
         writes: writes.to_vec(),
         stale: stale.to_vec(),
     };
@@ -142,6 +145,7 @@ pub fn decode(bytes: &[u8], id: RunId, address: &str) -> Result<Journal> {
         },
         files,
         borrowed: record.borrowed,
+        routes: record.routes,
     };
     Ok(Journal { release, writes: record.writes, stale: record.stale })
 }

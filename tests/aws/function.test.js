@@ -1,13 +1,11 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { runInNewContext } from "node:vm";
-import { functionCode } from "./function-code.js";
+import { functionCode, handlerOf, requestEvent, responseEvent } from "./function-code.js";
 
 /** The object that the function asks the bucket for, or the status that it answers itself. */
 function route(parameters, uri, acceptEncoding) {
-  const handler = runInNewContext(`"use strict"; ${functionCode(parameters)}; handler`);
-  const headers = acceptEncoding === undefined ? {} : { "accept-encoding": { value: acceptEncoding } };
-  const result = handler({ request: { method: "GET", uri, headers, querystring: {}, cookies: {} } });
+  const headers = acceptEncoding === undefined ? {} : { "accept-encoding": acceptEncoding };
+  const result = handlerOf(functionCode(parameters))(requestEvent(uri, headers));
   return result.statusCode ?? result.uri;
 }
 
@@ -43,7 +41,7 @@ test("exact routing serves objects without an extension", () => {
   assertRoutes({ Routing: "exact" }, { "/": "/index.html", "/about": "/about", "/guide/": "/guide/index.html" });
 });
 
-for (const Routing of ["folders", "spa", "exact"]) {
+for (const Routing of ["routes", "folders", "spa", "exact"]) {
   test(`${Routing}: files are never routed, so a missing one stays an error`, () => {
     for (const uri of ["/assets/gone-AbCd1234.js", "/a%20b.png", "/.well-known/apple-app-site-association"]) {
       assert.equal(route({ Routing }, uri), uri);
@@ -59,31 +57,50 @@ for (const Routing of ["folders", "spa", "exact"]) {
       "/.assetship.png": "/.assetship.png",
     });
   });
+
+  test(`${Routing}: browsers are told not to guess types`, () => {
+    const response = handlerOf(functionCode({ Routing }))(responseEvent(requestEvent("/").request, {}));
+    assert.equal(response.headers["x-content-type-options"].value, "nosniff");
+  });
+
+  test(`${Routing}: a viewer gets the best twin that it accepts`, () => {
+    const twins = { Routing, PrecompressedEncodings: "br,gzip" };
+    for (const [accepted, expected] of [
+      ["gzip, deflate, br, zstd", "/app.js.br"],
+      ["GZIP", "/app.js.gz"],
+      ["br;q=0, gzip;q=0.5", "/app.js.gz"],
+      ["br; q=0.0, gzip;q=0", "/app.js"],
+      ["identity", "/app.js"],
+      [undefined, "/app.js"],
+    ]) {
+      assert.equal(route(twins, "/app.js", accepted), expected, `Accept-Encoding: ${accepted}`);
+    }
+  });
+
+  test(`${Routing}: only the twins that the build writes are asked for`, () => {
+    const brotli = { Routing, PrecompressedEncodings: "br" };
+    assert.equal(route({ Routing }, "/app.js", "br, gzip"), "/app.js");
+    assert.equal(route({ Routing, PrecompressedEncodings: "gzip" }, "/app.js", "br, gzip"), "/app.js.gz");
+    assert.equal(route(brotli, "/app.json", "br"), "/app.json");
+    assert.equal(route(brotli, "/app.js.br", "br"), "/app.js.br");
+    assert.equal(route(brotli, "/", "br"), "/index.html");
+    assert.equal(route({ ...brotli, PrecompressedExtensions: "html" }, "/", "br"), "/index.html.br");
+  });
+
+  test(`${Routing}: the code fits CloudFront's limit of 10 KB`, () => {
+    assert.ok(Buffer.byteLength(functionCode({ Routing })) < 10_000);
+  });
 }
 
-test("a viewer gets the best twin that it accepts", () => {
-  const twins = { PrecompressedEncodings: "br,gzip" };
-  for (const [accepted, expected] of [
-    ["gzip, deflate, br, zstd", "/app.js.br"],
-    ["GZIP", "/app.js.gz"],
-    ["br;q=0, gzip;q=0.5", "/app.js.gz"],
-    ["br; q=0.0, gzip;q=0", "/app.js"],
-    ["identity", "/app.js"],
-    [undefined, "/app.js"],
-  ]) {
-    assert.equal(route(twins, "/app.js", accepted), expected, `Accept-Encoding: ${accepted}`);
-  }
+test("routes: a preview's address gets its slash, and the rest is left to its objects", () => {
+  assertRoutes({ Routing: "routes", SitePerFolder: "true" }, {
+    "/pr-7": 301,
+    "/pr-7/": "/pr-7/index.html",
+    "/pr-7/about": "/pr-7/about",
+    "/404.html": "/404.html",
+  });
 });
 
-test("only the twins that the build writes are asked for", () => {
-  assert.equal(route({}, "/app.js", "br, gzip"), "/app.js");
-  assert.equal(route({ PrecompressedEncodings: "gzip" }, "/app.js", "br, gzip"), "/app.js.gz");
-  assert.equal(route({ PrecompressedEncodings: "br" }, "/app.json", "br"), "/app.json");
-  assert.equal(route({ PrecompressedEncodings: "br" }, "/app.js.br", "br"), "/app.js.br");
-  assert.equal(route({ PrecompressedEncodings: "br" }, "/", "br"), "/index.html");
-  assert.equal(route({ PrecompressedEncodings: "br", PrecompressedExtensions: "html" }, "/", "br"), "/index.html.br");
-});
-
-test("the code fits CloudFront's limit of 10 KB", () => {
-  assert.ok(Buffer.byteLength(functionCode()) < 10_000);
+test("routes: no spelling reaches the state", () => {
+  assertRoutes({ Routing: "routes" }, { "/%2Eassetship/head.json": 404, "/pr-7%2F.assetship%2Fhead.json": 404 });
 });

@@ -1,7 +1,11 @@
 //! CloudFront's API.
 
 mod client;
+mod function;
+mod function_api;
 mod invalidation;
 pub mod settings;
 
 pub use client::CloudFront;
+pub use function::CloudFrontFunctions;
+pub use function_api::{Draft, FunctionApi};

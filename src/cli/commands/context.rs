@@ -72,7 +72,9 @@ impl Context {
                 .collect::<Result<_>>()?,
             rules: self.invocation.rules.iter().cloned().chain(excluded).collect(),
             follow_symlinks: flags.follow_symlinks,
-            clean_urls: flags.clean_urls,
+            routes: flags.routes,
+            // Routes have clean URLs of their own.
+            clean_urls: flags.clean_urls && !flags.routes,
             url: url.map(values::root),
             ..input::Options::default()
         })

@@ -19,6 +19,9 @@ use crate::tasks::blocking;
 pub async fn deploy(context: &Context, flags: &Deploy) -> CommandResult {
     let target = &flags.site.target;
     target.require()?;
+    if flags.function.is_some() && !flags.build.routes {
+        return Err(Error::usage("--function needs --routes").hint("Add --routes"));
+    }
     let delivery = delivery(&flags.cdn, target)?;
     let build_options = input::Options {
         prefix: target.site_prefix(),
@@ -39,6 +42,7 @@ pub async fn deploy(context: &Context, flags: &Deploy) -> CommandResult {
         label: label(flags.label.as_deref()).or(provenance.label),
         commit: provenance.commit,
         delivery,
+        function: flags.function.clone(),
         force: flags.force,
         keep_removed: flags.keep_removed,
         allow_missing: flags.guards.allow_missing,

@@ -65,9 +65,7 @@ pub async fn releases(context: &Context, flags: &Releases) -> Result<Report> {
                 files: record.files.iter().map(|file| FileEntry::new(file, None)).collect(),
             })
         }
-        ReleasesAction::Diff { from, to } => {
-            Ok(Report::Diff { from, to, changes: releases::diff(site, from, to).await? })
-        }
+        ReleasesAction::Diff { from, to } => releases::diff(site, from, to).await,
         ReleasesAction::Pin { id } => pin(id, true).await,
         ReleasesAction::Unpin { id } => pin(id, false).await,
     }

@@ -27,6 +27,7 @@ pub async fn run(context: &Context) -> CommandResult {
             Box::pin(history::unlock(context, flags)).await.map(Partial::from)
         }
         Command::Inspect(flags) => offline::inspect(context, flags).await.map(Partial::from),
+        Command::Routes(flags) => offline::routes(context, flags).await.map(Partial::from),
         Command::Serve(flags) => offline::serve(flags).await.map(Partial::from),
         Command::Completions { shell } => Ok(offline::completions(*shell).into()),
         Command::Man { folder } => offline::man(folder).map(Partial::from),

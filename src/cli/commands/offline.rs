@@ -1,19 +1,28 @@
-//! Commands that need no network: `inspect`, `serve`, `completions` and `man`.
+//! Commands that need no network: `inspect`, `routes`, `serve`, `completions` and `man`.
 
 use std::path::Path;
 
 use clap::CommandFactory;
 
 use super::context::Context;
-use crate::cli::flags::{Cli, Inspect, Serve};
+use crate::cli::flags::{Cli, Inspect, Routes, Serve};
 use crate::error::{Error, Kind, Result};
-use crate::ops::{inspect, serve};
+use crate::input;
+use crate::ops::{inspect, routes, serve};
 use crate::outcome::Report;
 use crate::store::local::LocalStore;
 
 pub async fn inspect(context: &Context, flags: &Inspect) -> Result<Report> {
     let options = context.build_options(flags.dir.as_deref(), &flags.build, flags.url.as_ref())?;
     inspect::inspect(options, &*context.observer).await
+}
+
+pub async fn routes(context: &Context, flags: &Routes) -> Result<Report> {
+    let options = input::Options {
+        prefix: flags.prefix.clone().unwrap_or_default(),
+        ..context.build_options(flags.dir.as_deref(), &flags.build, flags.url.as_ref())?
+    };
+    routes::routes(options, flags.code, &*context.observer).await
 }
 
 pub async fn serve(flags: &Serve) -> Result<Report> {

@@ -15,6 +15,9 @@ pub struct BuildFlags {
     /// Leave out files that match, as in .gitignore; may repeat
     #[arg(long, value_name = "GLOB", value_parser = |glob: &str| Pattern::new([glob]))]
     pub exclude: Vec<Pattern>,
+    /// Serve clean URLs and 404.html, and follow _redirects and _headers
+    #[arg(long)]
+    pub routes: bool,
     /// Also store about.html and about/index.html as about
     #[arg(long)]
     pub clean_urls: bool,

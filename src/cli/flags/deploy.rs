@@ -34,6 +34,9 @@ pub struct Deploy {
     /// Name the release; by default the commit's subject, or without a checkout its branch
     #[arg(long, value_name = "TEXT")]
     pub label: Option<String>,
+    /// With --routes, publish the wildcard rules to this CloudFront Function
+    #[arg(long, value_name = "NAME", value_parser = values::function)]
+    pub function: Option<String>,
     /// Upload every file, changed or not
     #[arg(long)]
     pub force: bool,

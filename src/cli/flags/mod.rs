@@ -15,7 +15,7 @@ use std::path::PathBuf;
 pub use build::BuildFlags;
 use clap::{Args, Parser, Subcommand};
 pub use deploy::{Deploy, Rollback, RunFlags};
-pub use offline::{Inspect, Serve};
+pub use offline::{Inspect, Routes, Serve};
 pub use prune::{Destroy, Prune};
 pub use releases::{Releases, ReleasesAction};
 pub use setup::Init;
@@ -90,6 +90,9 @@ pub enum Command {
     /// Show each file's class, the reason for it, and its headers, offline
     #[command(after_help = "Example:\n  assetship inspect dist")]
     Inspect(Inspect),
+    /// List a build's clean URLs and redirects, or print its CloudFront Function, offline
+    #[command(after_help = "Examples:\n  assetship routes dist\n  assetship routes dist --code")]
+    Routes(Routes),
     /// Serve a --local store on loopback, with the stored headers
     #[command(after_help = "Example:\n  assetship serve --port 8080")]
     Serve(Serve),

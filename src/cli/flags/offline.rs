@@ -1,4 +1,4 @@
-//! The flags of `inspect` and `serve`.
+//! The flags of `inspect`, `routes` and `serve`.
 
 use std::path::PathBuf;
 
@@ -16,6 +16,23 @@ pub struct Inspect {
     /// The public address of the folder's root, to check pages against
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
+    #[command(flatten)]
+    pub build: BuildFlags,
+}
+
+#[derive(Args)]
+pub struct Routes {
+    /// The build's output; by default the one of dist, build, out and public that exists
+    pub dir: Option<PathBuf>,
+    /// Print the code of the CloudFront Function, in place of the list
+    #[arg(long)]
+    pub code: bool,
+    /// The public address of the folder's root
+    #[arg(long, value_parser = values::url)]
+    pub url: Option<Url>,
+    /// The site's folder in the bucket, which is its path if there is no --url
+    #[arg(long, value_parser = values::prefix)]
+    pub prefix: Option<String>,
     #[command(flatten)]
     pub build: BuildFlags,
 }

@@ -1,9 +1,10 @@
 //! Plans, releases and files, one to a line.
 
 use super::fold::fold;
+use super::routes;
 use crate::human;
 use crate::model::{Class, Headers, RunStatus};
-use crate::outcome::{Action, Change, FileEntry, ReleaseSummary, RunReport};
+use crate::outcome::{Action, Change, FileEntry, ReleaseSummary, RouteChanges, RunReport};
 use crate::report::console::Line;
 
 /// One long name must not push every other line's notes off the screen.
@@ -30,9 +31,9 @@ fn change(change: &Change, column: usize) -> Line {
     ))
 }
 
-pub fn diff(changes: &[Change]) -> Vec<Line> {
+pub fn diff(changes: &[Change], rules: Option<&RouteChanges>) -> Vec<Line> {
     let column = column(changes);
-    changes.iter().map(|item| change(item, column)).collect()
+    changes.iter().map(|item| change(item, column)).chain(routes::changes(rules, true)).collect()
 }
 
 /// In the order in which it would be carried out.
@@ -47,6 +48,7 @@ pub fn plan(plan: &RunReport, verbose: bool) -> Vec<Line> {
         lines.push(Line::default().bold(title(&group[0])));
         lines.extend(fold(group, verbose, |item| change(item, column)));
     }
+    lines.extend(routes::changes(plan.routes.as_ref(), verbose));
     if let Some(invalidation) = &plan.invalidation {
         lines.push(Line::default().bold("Invalidate"));
         lines.extend(fold(&invalidation.paths, verbose, |path| {

@@ -2,6 +2,7 @@
 
 mod fold;
 mod listings;
+mod routes;
 mod setup;
 pub mod summary;
 
@@ -27,7 +28,8 @@ impl View<'_> {
             }
             Report::Releases { releases, .. } => listings::releases(releases),
             Report::Release { release, files } => listings::release(release, files),
-            Report::Diff { changes, .. } => listings::diff(changes),
+            Report::Diff { changes, routes, .. } => listings::diff(changes, routes.as_ref()),
+            Report::Routes { routes, .. } => routes::list(routes),
             Report::Inspected { files, .. } => listings::inspected(files),
             Report::Setup(setup) => setup::policy(setup),
             Report::Serving { url } => vec![Line::default().plain(url)],

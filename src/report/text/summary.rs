@@ -1,5 +1,6 @@
 //! The few facts that close a command, for the terminal and the job summary alike.
 
+use super::routes;
 use super::setup;
 use crate::human::{self, count};
 use crate::input::LeftOut;
@@ -45,7 +46,7 @@ pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
             subject: Some(target.clone()),
             ..said("There are no releases at".into())?
         }),
-        Report::Diff { from, to, changes } if changes.is_empty() => {
+        Report::Diff { from, to, changes, .. } if changes.is_empty() => {
             said(format!("Releases {from} and {to} have the same files"))
         }
         Report::Pinned { release, pinned, .. } => {
@@ -55,6 +56,7 @@ pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
         Report::Unlocked { held_by, .. } => {
             Some(Summary { subject: held_by.clone(), ..said("Freed the lock of".into())? })
         }
+        Report::Routes { routes, .. } => said(routes::headline(routes)),
         Report::Setup(done) => Some(Summary {
             subject: Some(format!("s3://{}/{}", done.settings.bucket, done.settings.prefix)),
             facts: setup::facts(done),
@@ -103,6 +105,7 @@ fn of_run(run: &RunReport) -> Summary {
         );
         facts.push(("Size", format!("{all}, of which scripts and styles {code}")));
     }
+    facts.extend(routes::fact(run.routes.as_ref()));
     facts.extend(left_behind(&run.left_out));
     facts.extend(run.invalidation.as_ref().map(invalidation));
     facts.extend(run.verification.as_ref().map(verification));

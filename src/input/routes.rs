@@ -1,0 +1,92 @@
+//! Reading `_redirects` and `_headers`, and adding the objects that routes need to a build.
+
+use std::io::ErrorKind;
+use std::path::Path;
+
+use super::classify::ClassReason;
+use super::scan::{Entry, Scan};
+use super::{LeftOut, Options, warn_of_some};
+use crate::charset;
+use crate::error::{Error, Kind, Result};
+use crate::model::{File, Files, Routes, Source, url_path};
+use crate::routes::{self, Body, HEADERS_FILE, REDIRECTS_FILE, Sources};
+
+const RULE_FILES: [&str; 2] = [REDIRECTS_FILE, HEADERS_FILE];
+
+type Origins = Vec<(Source, ClassReason)>;
+
+/// With `--routes` the two files are read and not uploaded. Without it, they get a warning.
+pub fn set_aside(scan: &mut Scan, options: &Options, warnings: &mut Vec<String>) {
+    let is_rule_file = |entry: &Entry| RULE_FILES.contains(&&*entry.path);
+    if options.routes {
+        let taken = scan.entries.extract_if(.., |entry| is_rule_file(entry));
+        scan.left_out.extend(
+            taken.map(|entry| LeftOut { path: entry.path.to_string(), reason: "read as routes" }),
+        );
+        return;
+    }
+    let found = scan.entries.iter().filter(|entry| is_rule_file(entry));
+    let found: Vec<String> = found.map(|entry| format!("`{}`", entry.path)).collect();
+    if !found.is_empty() {
+        let names = found.join(" and ");
+        warnings.push(format!("Without --routes, the rules in {names} have no effect"));
+    }
+}
+
+/// Turns the files of a build into those of a release with routes.
+pub fn add(
+    files: &mut Files,
+    origins: &mut Origins,
+    options: &Options,
+    warnings: &mut Vec<String>,
+) -> Result<Option<Routes>> {
+    if !options.routes {
+        return Ok(None);
+    }
+    let is_pinned = |path: &str, name: &str| {
+        let mut setting =
+            options.rules.iter().filter(|rule| rule.headers.iter().any(|(set, _)| set == name));
+        setting.any(|rule| rule.pattern.matches(path))
+    };
+    let compiled = routes::compile(&Sources {
+        files,
+        redirects: &read(&options.folder.join(REDIRECTS_FILE))?,
+        headers: &read(&options.folder.join(HEADERS_FILE))?,
+        url: options.url.as_ref(),
+        prefix: &options.prefix,
+        cache_tag: options.cache_tag.as_deref(),
+        is_pinned: &is_pinned,
+    })?;
+    warn_of_some(warnings, compiled.unused_rules);
+    warn_of_some(warnings, compiled.long_lifetimes);
+    let bodies = compiled.files.iter().zip(compiled.bodies);
+    *origins = bodies.map(|(file, body)| origin(file, body, files, origins)).collect();
+    *files = compiled.files;
+    Ok(Some(compiled.routes))
+}
+
+fn origin(file: &File, body: Body, own: &Files, origins: &Origins) -> (Source, ClassReason) {
+    let index = match body {
+        Body::Stub(page) => return (Source::Memory(page), ClassReason::Rule),
+        Body::File(index) => index,
+    };
+    let (source, reason) = origins[index].clone();
+    let original = &own[index].path;
+    if *original == file.path {
+        (source, reason)
+    } else if url_path::clean(original) == Some(&file.path) {
+        (source, ClassReason::CleanUrl(original.clone()))
+    } else {
+        (source, ClassReason::Rule)
+    }
+}
+
+/// Empty if there is no such file.
+fn read(path: &Path) -> Result<String> {
+    let bytes = match std::fs::read(path) {
+        Ok(bytes) => bytes,
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Vec::new(),
+        Err(cause) => return Err(Error { kind: Kind::Refused, ..Error::io("read", path, &cause) }),
+    };
+    Ok(charset::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into_owned()))
+}

@@ -1,0 +1,56 @@
+//! Routes and their changes, one to a line.
+
+use super::fold::fold;
+use crate::human::{self, count};
+use crate::outcome::{Carrier, Route, RouteChanges};
+use crate::report::console::Line;
+
+/// One long path must not push every other line's target off the screen.
+const WIDEST_PATH: usize = 48;
+
+pub fn list(routes: &[Route]) -> Vec<Line> {
+    let widest = routes.iter().map(|route| route.from.len()).max().unwrap_or(0);
+    let column = widest.min(WIDEST_PATH) + 2;
+    let mut lines = Vec::new();
+    for group in routes.chunk_by(|a, b| a.is_rule == b.is_rule) {
+        lines.push(Line::default().bold(if group[0].is_rule { "Rules" } else { "Clean URLs" }));
+        for route in group {
+            let status = format!("  {}{} ", route.status, if route.force { "!" } else { " " });
+            let line = Line::default().plain("  ").plain(&route.from).pad_to(column);
+            lines.push(line.dim(status).plain(&route.to).dim(match route.carrier {
+                Carrier::Objects => "",
+                Carrier::Function => "  (in the function)",
+                Carrier::Unused => "  (changes nothing)",
+            }));
+        }
+    }
+    lines
+}
+
+pub fn headline(routes: &[Route]) -> String {
+    let in_function = routes.iter().filter(|route| route.carrier == Carrier::Function).count();
+    format!("{}, {} in the function", count(routes.len(), "route"), human::grouped(in_function))
+}
+
+pub fn changes(changes: Option<&RouteChanges>, verbose: bool) -> Vec<Line> {
+    let Some(changes) = changes.filter(|changes| !changes.is_empty()) else { return Vec::new() };
+    let mut lines = vec![Line::default().bold("Routes")];
+    lines.extend(fold(&changes.removed, verbose, |rule| Line::default().red("- ").plain(rule)));
+    lines.extend(fold(&changes.added, verbose, |rule| Line::default().green("+ ").plain(rule)));
+    let published = changes.published.iter();
+    lines.extend(
+        published.map(|name| Line::default().yellow("~ ").plain(format!("function {name}"))),
+    );
+    lines
+}
+
+/// For the summary of a run.
+pub fn fact(changes: Option<&RouteChanges>) -> Option<(&'static str, String)> {
+    let changes = changes.filter(|changes| !changes.is_empty())?;
+    let (added, removed) = (changes.added.len(), changes.removed.len());
+    let mut fact = format!("{} added, {} removed", count(added, "rule"), human::grouped(removed));
+    if !changes.published.is_empty() {
+        fact += &format!(", new code for {}", changes.published.join(" and "));
+    }
+    Some(("Routes", fact))
+}

@@ -1,0 +1,105 @@
+//! Putting the headers of `_headers` on the objects that they match.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
+
+use super::header_rules::{Block, HEADERS_FILE, comparable};
+use super::metadata::{self, MOST_METADATA};
+use super::objects::{Body, Objects, original_of};
+use super::path::url_of;
+use super::problem::Problem;
+use crate::error::Result;
+use crate::human;
+use crate::model::{Class, File, Files, Headers, url_path};
+
+/// In seconds. No deploy or rollback can recall a file from browsers.
+const LONG_LIFETIME: u64 = 24 * 60 * 60;
+
+/// Whether a `[[rule]]` sets the named header for the file at a path.
+pub type IsPinned<'a> = &'a dyn Fn(&str, &str) -> bool;
+
+/// Gives the warnings. `files` are those of the build.
+pub fn apply(
+    blocks: &[Block],
+    objects: &mut Objects,
+    files: &Files,
+    is_pinned: IsPinned,
+) -> Result<Vec<String>> {
+    let mut distinct: HashSet<Arc<Headers>> = HashSet::new();
+    let mut long_lived: BTreeMap<usize, Vec<String>> = BTreeMap::new();
+    for (file, body) in objects.values_mut() {
+        let Body::File(source) = *body else { continue };
+        let matching = blocks_for(blocks, file);
+        let Some(largest) = matching.iter().max_by_key(|block| size(block)) else { continue };
+        let source = &files[source];
+        let mut headers = Headers::clone(&file.headers);
+        let mut lifetime_line = None;
+        for block in &matching {
+            for (name, value) in &block.headers {
+                let mut paths = original_of(source).into_iter().chain([&*source.path]);
+                if paths.any(|path| is_pinned(path, name)) {
+                    continue;
+                }
+                headers.set(&metadata::stored_name(name), &value.replace('\t', " "));
+                if name == Headers::CACHE_CONTROL {
+                    lifetime_line = Some(block.line);
+                }
+            }
+        }
+        check_size(&headers, file).map_err(|problem| problem.at(HEADERS_FILE, largest.line))?;
+        if let Some(line) = lifetime_line
+            && file.class == Class::Mutable
+            && browser_lifetime(&headers) > LONG_LIFETIME
+        {
+            long_lived.entry(line).or_default().push(file.path.to_string());
+        }
+        file.headers = distinct.get(&headers).cloned().unwrap_or_else(|| headers.into());
+        distinct.insert(file.headers.clone());
+    }
+    Ok(long_lived.into_iter().map(|(line, paths)| warn_of_lifetime(line, &paths)).collect())
+}
+
+fn blocks_for<'a>(blocks: &'a [Block], file: &File) -> Vec<&'a Block> {
+    let served_as = original_of(file).unwrap_or(&file.path);
+    let keys = [Some(&*file.path), Some(served_as), url_path::indexed_folder(served_as)];
+    let mut urls: Vec<String> =
+        keys.into_iter().flatten().map(|key| comparable(&url_of(key))).collect();
+    urls.dedup();
+    blocks.iter().filter(|block| urls.iter().any(|url| block.matches(url))).collect()
+}
+
+fn size(block: &Block) -> usize {
+    block.headers.iter().map(|(name, value)| name.len() + value.len()).sum()
+}
+
+fn check_size(headers: &Headers, file: &File) -> Result<(), Problem> {
+    let size = metadata::size(headers);
+    if size <= MOST_METADATA {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!(
+            "The headers of `{}` take {} bytes, and S3 stores 2 KB with an object",
+            file.path,
+            human::grouped(size)
+        ),
+        "Shorten this block, or move a long header to a CloudFront response headers policy",
+    ))
+}
+
+fn browser_lifetime(headers: &Headers) -> u64 {
+    let value = headers.get(Headers::CACHE_CONTROL).unwrap_or_default().to_ascii_lowercase();
+    let mut directives = value.split([',', ';']);
+    directives
+        .find_map(|directive| directive.trim().strip_prefix("max-age=")?.parse().ok())
+        .unwrap_or(0)
+}
+
+fn warn_of_lifetime(line: usize, paths: &[String]) -> String {
+    format!(
+        "{HEADERS_FILE}:{line} lets browsers keep {} with no hash for over a day, such as `{}`; \
+         no deploy or rollback can recall them",
+        human::count(paths.len(), "file"),
+        paths[0]
+    )
+}

@@ -1,0 +1,29 @@
+//! Clean URLs, `_redirects` and `_headers`: the rules, the router, and the objects and
+//! function code that carry it. All pure.
+//!
+//! What is exact becomes objects. The rest becomes a table in one CloudFront Function.
+//! Both are derived by asking the [`Router`].
+
+mod changes;
+mod compile;
+pub mod function;
+mod header_rules;
+mod headers;
+pub mod metadata;
+mod objects;
+mod path;
+mod pattern;
+mod problem;
+mod redirects;
+mod router;
+mod rules;
+mod table;
+
+pub use changes::{changed_rules, stale_paths};
+pub use compile::{Sources, compile};
+pub use header_rules::HEADERS_FILE;
+pub use metadata::{stored_redirect, visible_headers};
+pub use objects::Body;
+pub use path::{canonical, key_of, url_of};
+pub use redirects::{NOT_FOUND_PAGE, REDIRECTS_FILE};
+pub use router::{Answer, Object, Router, with_query};

@@ -1,0 +1,75 @@
+// What Netlify would answer: its own matcher, with the shadowing and pretty URLs that it documents.
+import redirector from "netlify-redirector";
+import { CHUNK } from "./random-site.js";
+
+/** The visit gives `undefined` where docs/routes.md lists a difference. */
+export async function netlify(files, rules) {
+  const matcher = await redirector.parsePlain(rules.join("\n"), {});
+  const match = (path) =>
+    matcher.match({ scheme: "https", host: "site.example", path, query: "", headers: {}, cookieValues: {}, getHeader: () => "", getCookie: () => "" });
+  const fileAt = (path) => {
+    const key = decodeURIComponent(path.slice(1));
+    const candidates = path.endsWith("/") ? [`${key}index.html`] : [key, `${key}.html`, `${key}/index.html`];
+    return candidates.find((candidate) => candidate in files);
+  };
+  const ruleAt = (path) => {
+    const rule = match(path);
+    return rule && (rule.force || !fileAt(path)) ? rule : null;
+  };
+  const isExact = (rule) => rule && !/[*:]/.test(rule.from);
+  const isFolder = (path) => fileAt(path)?.endsWith("index.html") && !/(\/|index\.html|index)$/.test(path);
+
+  return (url) => {
+    const [path, query] = url.split("?");
+    // One spelling for each path. Netlify's matcher compares them as they come.
+    if (!isCanonical(path) || path.includes(".assetship")) return undefined;
+    // A folder's index has no clean URL of its own, and shares its object with the folder.
+    const twin = path.endsWith("/") ? `${path}index.html` : path.replace(/\/index\.html$/, "/");
+    if (path.endsWith("/index") || (twin !== path && hasExactRule(rules, twin))) return undefined;
+
+    if (rules.some((line) => isBelowOwnTarget(path, line))) return undefined;
+
+    const rule = ruleAt(path);
+    if (match(path) && !isExact(match(path)) && isSpared(path, match(path))) return undefined;
+    if (!rule) {
+      if (isFolder(path)) return { status: 301, location: withQuery(`${path}/`, query) };
+      return fileAt(path) ? { status: 200, body: files[fileAt(path)] } : { status: 404 };
+    }
+    if (rule.status === 404) return { status: 404 };
+    // In a target, what a request supplied never starts another host.
+    const to = rule.to.replace(/^\/+/, "/");
+    if (rule.status !== 200) return { status: rule.status, location: withQuery(to, query) };
+
+    // A rewrite with a placeholder gets whatever the bucket holds at its target.
+    const target = to.replace(/\/+/g, "/");
+    const hasPlaceholder = !rules.some((line) => line.includes(` ${rule.to} 200`));
+    const meetsAnotherRoute = isFolder(target) || target.endsWith("/index") || hasExactRule(rules, target.replace(/index\.html$/, "")) || hasExactRule(rules, `${target}index.html`) || hasExactRule(rules, target);
+    if (meetsAnotherRoute && (hasPlaceholder || !isExact(rule))) return undefined;
+    return fileAt(target) ? { status: 200, body: files[fileAt(target)] } : { status: 404 };
+  };
+}
+
+function isCanonical(path) {
+  return !/\/\/|\+|%(2F|26|5C|c3|$|\/)/.test(path);
+}
+
+/** Netlify's matcher guards against loops by skipping a wildcard redirect for such a path. */
+function isBelowOwnTarget(path, line) {
+  const [from, to, status] = line.split(" ");
+  return /[*:]/.test(from) && status.startsWith("3") && path.startsWith(to.split(/[:?#]/)[0].replace(/\/$/, ""));
+}
+
+function hasExactRule(rules, path) {
+  const bare = (text) => text.replace(/\/$/, "");
+  return rules.some((line) => bare(line.split(" ")[0]) === bare(path));
+}
+
+/** Assets are left alone by a rewrite to a page, and beside hashed files by any rule without `!`. */
+function isSpared(path, rule) {
+  const isAsset = /\.(js|png)$/.test(path);
+  return isAsset && (rule.status === 200 || (!rule.force && path.startsWith(`/${CHUNK.split("/")[0]}/`)));
+}
+
+function withQuery(location, query) {
+  return query && !location.includes("?") ? location.replace(/#|$/, (mark) => `?${query}${mark}`) : location;
+}

@@ -1,0 +1,46 @@
+// Seeded random builds, rules and URLs, from few names so that they often meet.
+
+const NAMES = ["a", "ab", "b", "docs", "v1.2", "é", "x y", "c+d"];
+const STATUSES = [200, 200, 200, 301, 301, 302, 303, 307, 308, 404];
+export const CHUNK = "assets/index-Dn7vcR06.js";
+
+export function randomSite(seed) {
+  let state = Math.imul(seed + 1, 0x9e3779b1);
+  const below = (limit) => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return (state >>> 8) % limit;
+  };
+  const pick = (choices) => choices[below(choices.length)];
+  const several = (least, most, make) => Array.from({ length: least + below(most - least + 1) }, make);
+  const stem = () => several(1, 2, () => pick(NAMES)).join("/");
+
+  const files = { "index.html": `<script type="module" src="/${CHUNK}"></script>`, "404.html": "missing", [CHUNK]: "0" };
+  for (const path of several(2, 9, () => stem() + pick([".html", ".html", "/index.html", "/index.html", ".png", ""]))) {
+    const clashes = (other) => other.startsWith(`${path}/`) || path.startsWith(`${other}/`);
+    if (!Object.keys(files).some(clashes)) files[path] = `the file ${path}`;
+  }
+  const urlOf = (path) => `/${encodeURI(path).replaceAll("+", "%2B")}`;
+  const fileUrl = () => urlOf(pick(Object.keys(files))).replace(pick([/$/, /(?<!index)\.html$/, /index\.html$/]), "");
+  const exactUrl = () => pick([fileUrl, () => urlOf(stem() + pick(["", "", "/", ".html", "/index.html"]))])();
+
+  const rule = () => {
+    const folder = pick(["", urlOf(pick(NAMES)), urlOf(pick(NAMES)), urlOf(stem())]);
+    const wildcard = folder + pick(["/*", "/*", "/:id", "/:id/*", "/:id/b", "/a*"]);
+    const from = pick([exactUrl(), wildcard]);
+    const values = [...(from.includes(":id") ? [":id"] : []), ...(from.endsWith("*") ? [":splat"] : [])];
+    const filled = () => pick(["", urlOf(pick(NAMES))]) + values.map((name) => `/${name}`).join("");
+    const status = pick(STATUSES);
+    if (status === 404) return `${from} /404.html 404`;
+    const targets = [fileUrl(), ...(values.length ? [filled(), filled()] : [])];
+    if (status !== 200) targets.push(exactUrl(), `https://new.example${filled()}`, `/to${filled()}${pick(["?own=1", "#part"])}`);
+    return `${from} ${pick(targets)} ${status}${pick(["", "", "!"])}`;
+  };
+  const rules = several(1, 7, rule);
+
+  const strange = ["//other.example", "/%2Fother.example", "/%5Cother.example", "/c+d", "/%c3%a9", "/100%", "/a%26b", "/.assetship/head.json"];
+  const named = [...Object.keys(files).map(urlOf), ...rules.map((line) => line.split(" ")[0].replace(":id", "7").replace("*", ""))];
+  const url = () =>
+    pick([exactUrl, () => pick(named), () => pick(named).replace(/\/?$/, () => pick([urlOf(stem()), "/", "/gone.js", pick(strange)]))])() +
+    pick(["", "", "", "?q=1&q=a%20b&flag"]);
+  return { files, rules, urls: [...new Set([...named, ...several(80, 80, url)])] };
+}
