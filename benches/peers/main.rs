@@ -11,16 +11,17 @@ mod measure;
 mod report;
 mod site;
 mod tools;
+mod trace;
 mod trial;
 mod workloads;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::time::Duration;
 
 use clap::{Parser, ValueEnum};
 
 use tools::{Program, Tool};
+use trial::Conditions;
 use workloads::Name;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
@@ -32,24 +33,19 @@ struct Options {
     #[arg(long = "workload", value_delimiter = ',')]
     workloads: Vec<Name>,
 
-    /// Tools to run [default: all]
-    #[arg(long = "tool", value_delimiter = ',')]
+    /// Tools to run
+    #[arg(long = "tool", value_delimiter = ',', default_value = "assetship,rclone,hugo")]
     tools: Vec<Tool>,
 
-    /// Runs of each tool on each workload
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
-    runs: u32,
-
-    /// Delay added to every request
-    #[arg(long, default_value = "30ms", value_parser = humantime::parse_duration)]
-    latency: Duration,
+    #[command(flatten)]
+    conditions: Conditions,
 
     /// Python environment that holds the peers; made and filled if it does not
     #[arg(long, env = "PEERS_VENV", default_value = concat!(env!("CARGO_TARGET_TMPDIR"), "/peers-venv"))]
     venv: PathBuf,
 
     /// The assetship binary to measure
-    #[arg(long, default_value = env!("CARGO_BIN_EXE_assetship"))]
+    #[arg(long, env = "ASSETSHIP_BIN", default_value = env!("CARGO_BIN_EXE_assetship"))]
     binary: PathBuf,
 
     /// Passed by `cargo bench`, and not by `cargo test --all-targets`
@@ -77,32 +73,41 @@ fn run(options: &Options) -> Result<()> {
     rlimit::increase_nofile_limit(10_000)?;
     let scratch = Path::new(env!("CARGO_TARGET_TMPDIR"));
     std::fs::create_dir_all(scratch)?;
-    report::print_setup(options.runs, options.latency);
+    let Conditions { runs, latency, .. } = options.conditions;
+    let cores = std::thread::available_parallelism()?;
+    println!(
+        "Runs: {runs}. Added to every request: {latency:?}. Cores, shared with the server: {cores}."
+    );
 
-    for name in chosen_or_all(&options.workloads) {
+    let names =
+        if options.workloads.is_empty() { Name::value_variants() } else { &options.workloads };
+    let mut rows = Vec::new();
+    // What was measured before a failure is still worth printing.
+    let outcome = names.iter().try_for_each(|name| -> Result<()> {
         let workload = name.workload();
-        let programs = chosen_or_all(&options.tools)
-            .iter()
-            .filter(|tool| workload.target.is_some() || **tool == Tool::Assetship)
-            .map(|&tool| {
-                let path = match tool {
-                    Tool::Assetship => std::path::absolute(&options.binary)?,
-                    peer => install::peer(peer, &std::path::absolute(&options.venv)?)?,
-                };
-                Ok(Program { tool, path })
-            })
-            .collect::<Result<Vec<_>>>()?;
-        if programs.is_empty() {
-            continue;
+        let programs = programs(options, workload.has_peers)?;
+        if !programs.is_empty() {
+            let folder = tempfile::tempdir_in(scratch)?;
+            rows.extend(trial::run(&workload, &programs, folder.path(), options.conditions)?);
         }
-        let folder = tempfile::tempdir_in(scratch)?;
-        let results =
-            trial::run(&workload, &programs, folder.path(), options.runs, options.latency)?;
-        report::print_table(&workload, &results);
+        Ok(())
+    });
+    report::print(&rows);
+    if rows.iter().any(report::Row::has_assetship_failed) {
+        return Err("assetship failed a workload".into());
     }
-    Ok(())
+    outcome
 }
 
-fn chosen_or_all<T: ValueEnum>(chosen: &[T]) -> &[T] {
-    if chosen.is_empty() { T::value_variants() } else { chosen }
+fn programs(options: &Options, with_peers: bool) -> Result<Vec<Program>> {
+    let mut programs = Vec::new();
+    for &tool in &options.tools {
+        let path = match tool {
+            Tool::Assetship => std::path::absolute(&options.binary)?,
+            peer if with_peers => install::peer(peer, &std::path::absolute(&options.venv)?)?,
+            _ => continue,
+        };
+        programs.push(Program { tool, path });
+    }
+    Ok(programs)
 }

@@ -1,12 +1,12 @@
 //! Runs a tool, cut off from the machine's own AWS settings, and measures it.
 
 use std::fs;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use crate::Result;
-use crate::tools::{self, Job, Program};
+use crate::tools::{self, CA_FILE, Job, Program};
 
 const GNU_TIME: &str = "/usr/bin/time";
 
@@ -15,22 +15,32 @@ static HAS_GNU_TIME: LazyLock<bool> = LazyLock::new(|| {
     version.is_ok_and(|output| output.status.success())
 });
 
-#[derive(Default)]
 pub struct Usage {
+    pub started: Instant,
     pub time: Duration,
+    /// Zero without GNU time.
+    pub processor: Duration,
     /// `None` without GNU time.
     pub peak_kibibytes: Option<u64>,
+    pub output: String,
 }
 
 pub fn run(program: &Program, job: &Job) -> Result<Usage> {
-    let memory_file = job.home.join("peak-memory");
-    let mut usage = Usage::default();
+    let (usage_file, ca_file) = (job.home.join("usage"), job.home.join(CA_FILE));
+    fs::write(&ca_file, fake_aws::ca_pem())?;
+    let mut usage = Usage {
+        started: Instant::now(),
+        time: Duration::ZERO,
+        processor: Duration::ZERO,
+        peak_kibibytes: None,
+        output: String::new(),
+    };
     for args in tools::prepare(program.tool, job)? {
         let mut command = Command::new(&program.path);
         if *HAS_GNU_TIME {
             command = Command::new(GNU_TIME);
-            command.args(["--format=%M", "--output"]);
-            command.args([&memory_file, &program.path]);
+            command.args(["--format=%M %U %S", "--output"]);
+            command.args([&usage_file, &program.path]);
         }
         command
             .args(args)
@@ -43,7 +53,9 @@ pub fn run(program: &Program, job: &Job) -> Result<Usage> {
             .env("AWS_DEFAULT_REGION", "us-east-1")
             .env("AWS_ENDPOINT_URL", job.endpoint)
             .env("AWS_EC2_METADATA_DISABLED", "true")
-            .stdout(Stdio::null());
+            // The system's authorities too, as loading them is part of every real run.
+            .env("SSL_CERT_DIR", "/etc/ssl/certs")
+            .env("SSL_CERT_FILE", &ca_file);
 
         let started = Instant::now();
         let output = command.output()?;
@@ -54,9 +66,15 @@ pub fn run(program: &Program, job: &Job) -> Result<Usage> {
                 format!("{} ended with {}:\n{stderr:.2000}", program.tool, output.status).into()
             );
         }
+        usage.output += &String::from_utf8_lossy(&output.stdout);
         if *HAS_GNU_TIME {
-            let peak = fs::read_to_string(&memory_file)?.trim().parse()?;
-            usage.peak_kibibytes = usage.peak_kibibytes.max(Some(peak));
+            let text = fs::read_to_string(&usage_file)?;
+            let [peak, user, system] = text.split_whitespace().collect::<Vec<_>>()[..] else {
+                return Err(format!("GNU time wrote {text:?}").into());
+            };
+            usage.peak_kibibytes = usage.peak_kibibytes.max(Some(peak.parse()?));
+            usage.processor +=
+                Duration::from_secs_f64(user.parse::<f64>()? + system.parse::<f64>()?);
         }
     }
     Ok(usage)

@@ -1,65 +1,147 @@
-//! The results, as Markdown.
+//! The results, as the tables of docs/performance.md.
 
 use std::time::Duration;
 
+use crate::Result;
+use crate::measure::Usage;
 use crate::tools::Tool;
-use crate::trial::{Sample, Samples};
-use crate::workloads::Workload;
 
-pub fn print_setup(runs: u32, latency: Duration) {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    println!(
-        "Runs: {runs}. Added to every request: {latency:?}. Cores, shared with the server: {cores}."
-    );
-    println!("Memory is the highest of any run; the other figures are medians.");
+pub struct Row {
+    pub title: &'static str,
+    /// The time that the workload's physical limit allows.
+    pub shortest_possible: Option<Duration>,
+    pub tools: Vec<Samples>,
 }
 
-pub fn print_table(workload: &Workload, results: &[Samples]) {
-    println!("\n### {}\n", workload.title);
-    println!("| Tool | Time | Range | Peak memory | Requests | Writes |");
-    println!("|---|--:|--:|--:|--:|--:|");
-    for samples in results {
-        print_row(samples);
+pub struct Samples {
+    tool: Tool,
+    runs: Vec<Sample>,
+    has_failed: bool,
+}
+
+pub struct Sample {
+    pub usage: Usage,
+    pub requests: usize,
+}
+
+impl Samples {
+    pub fn of(tool: Tool) -> Self {
+        Self { tool, runs: Vec::new(), has_failed: false }
     }
 
-    let ours = results.iter().find(|samples| samples.tool == Tool::Assetship);
-    let peers = results.iter().filter(|samples| samples.tool != Tool::Assetship);
-    let fastest = peers.min_by_key(|samples| median_time(samples));
-    if let (Some(ours), Some(fastest), Some(target)) = (ours, fastest, workload.target) {
-        let ratio = median_time(fastest).div_duration_f64(median_time(ours));
-        let verdict = if ratio >= target { "met" } else { "missed" };
-        println!(
-            "\nassetship ran at {ratio:.2}x the speed of {}, the fastest peer (target {target}x: {verdict}).",
-            fastest.tool
-        );
+    /// Keeps a run's outcome, and shows it as progress.
+    pub fn record(&mut self, outcome: Result<Sample>) {
+        match outcome {
+            Ok(sample) => {
+                let Usage { time, processor, .. } = sample.usage;
+                eprintln!("  {}: {time:.3?}, and {processor:.2?} of processor time", self.tool);
+                self.runs.push(sample);
+            }
+            Err(error) => {
+                eprintln!("  {} failed: {error}", self.tool);
+                self.has_failed = true;
+            }
+        }
+    }
+
+    pub fn time(&self) -> Option<Duration> {
+        self.median(|run| run.usage.time)
+    }
+
+    /// Of an even number of runs, the higher of the middle two. `None` if any run failed.
+    fn median<T: Ord + Copy>(&self, figure: fn(&Sample) -> T) -> Option<T> {
+        if self.has_failed {
+            return None;
+        }
+        let mut figures: Vec<_> = self.runs.iter().map(figure).collect();
+        figures.sort_unstable();
+        figures.get(figures.len() / 2).copied()
+    }
+
+    fn memory(&self) -> String {
+        let peak = self.runs.iter().filter_map(|run| run.usage.peak_kibibytes).max();
+        peak.map_or("unknown".to_owned(), |peak| format!("{} MiB", grouped(peak.div_ceil(1024))))
+    }
+
+    fn requests(&self) -> String {
+        or_failed(self.median(|run| run.requests).map(|count| grouped(count as u64)))
     }
 }
 
-fn print_row(samples: &Samples) {
-    let seconds = || samples.runs.iter().map(|run| run.usage.time.as_secs_f64());
-    let peaks = samples.runs.iter().filter_map(|run| run.usage.peak_kibibytes);
-    let memory = match peaks.max() {
-        Some(kibibytes) => format!("{} MiB", kibibytes.div_ceil(1024)),
-        None => "needs GNU time".to_owned(),
+impl Row {
+    pub fn has_assetship_failed(&self) -> bool {
+        self.tools.iter().any(|samples| samples.tool == Tool::Assetship && samples.has_failed)
+    }
+
+    fn speed_over_fastest_peer(&self) -> Option<f64> {
+        let ours = self.tools.iter().find(|samples| samples.tool == Tool::Assetship)?;
+        let peers = self.tools.iter().filter(|samples| samples.tool != Tool::Assetship);
+        Some(peers.filter_map(Samples::time).min()?.div_duration_f64(ours.time()?))
+    }
+}
+
+pub fn print(rows: &[Row]) {
+    let having = |wanted: fn(&Row) -> bool| rows.iter().filter(move |row| wanted(row));
+    let tools = rows.iter().map(|row| &row.tools).max_by_key(|tools| tools.len());
+    let names: Vec<_> = tools.into_iter().flatten().map(|samples| samples.tool.title()).collect();
+    let names = names.join(" | ");
+    let each = |row: &Row, cell: &dyn Fn(&Samples) -> String| {
+        row.tools.iter().map(cell).collect::<Vec<_>>().join(" | ")
     };
-    println!(
-        "| {} | {:.2} s | {:.2} to {:.2} s | {memory} | {} | {} |",
-        samples.tool,
-        median_time(samples).as_secs_f64(),
-        seconds().fold(f64::INFINITY, f64::min),
-        seconds().fold(0.0, f64::max),
-        median(samples, |run| run.requests),
-        median(samples, |run| run.writes),
-    );
+
+    let limited = rows.iter().filter_map(|row| {
+        let shortest = row.shortest_possible?;
+        let share =
+            |time| format!("{}, {:.0}%", seconds(time), 100.0 * shortest.div_duration_f64(time));
+        let shares = each(row, &|samples| or_failed(samples.time().map(share)));
+        Some(format!("{} | {} | {shares}", row.title, seconds(shortest)))
+    });
+    print_table(&format!("Time, and share of the limit | At the limit | {names}"), limited);
+
+    let timed = having(|row| row.tools.len() > 1 && row.shortest_possible.is_none()).map(|row| {
+        let times = each(row, &|samples| or_failed(samples.time().map(seconds)));
+        let speed = row.speed_over_fastest_peer().map(|ratio| format!("{ratio:.2}x"));
+        format!("{} | {times} | {}", row.title, speed.unwrap_or_default())
+    });
+    print_table(&format!("Workload | {names} | Speed over the fastest"), timed);
+
+    let costs = having(|row| row.tools.len() > 1).map(|row| {
+        let costs = each(row, &|samples| format!("{}; {}", samples.memory(), samples.requests()));
+        format!("{} | {costs}", row.title)
+    });
+    print_table(&format!("Peak memory, and requests | {names}"), costs);
+
+    let alone = having(|row| row.tools.len() == 1).map(|row| {
+        let only = &row.tools[0];
+        let time = or_failed(only.time().map(seconds));
+        format!("{} | {time} | {} | {}", row.title, only.memory(), only.requests())
+    });
+    print_table("Workload | Time | Peak memory | Requests", alone);
 }
 
-fn median_time(samples: &Samples) -> Duration {
-    median(samples, |run| run.usage.time)
+fn print_table(header: &str, lines: impl Iterator<Item = String>) {
+    let lines: Vec<String> = lines.collect();
+    if lines.is_empty() {
+        return;
+    }
+    println!("\n| {header} |\n|---|{}", "--:|".repeat(header.matches('|').count()));
+    for line in lines {
+        println!("| {line} |");
+    }
 }
 
-/// Of an even number of runs, the higher of the middle two.
-fn median<T: Ord + Copy>(samples: &Samples, figure: fn(&Sample) -> T) -> T {
-    let mut figures: Vec<_> = samples.runs.iter().map(figure).collect();
-    figures.sort_unstable();
-    figures[figures.len() / 2]
+fn or_failed(figure: Option<String>) -> String {
+    figure.unwrap_or_else(|| "failed".to_owned())
+}
+
+fn seconds(time: Duration) -> String {
+    let decimals = if time < Duration::from_secs(10) { 2 } else { 1 };
+    format!("{:.decimals$} s", time.as_secs_f64())
+}
+
+fn grouped(number: u64) -> String {
+    match number / 1000 {
+        0 => number.to_string(),
+        thousands => format!("{},{:03}", grouped(thousands), number % 1000),
+    }
 }

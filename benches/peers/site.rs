@@ -17,6 +17,7 @@ pub const MUTABLE: &str = "public, max-age=0, s-maxage=300, must-revalidate";
 
 const SCRIPTS_PER_PAGE: usize = 5;
 const PAGES_PER_FOLDER: usize = 50;
+const PHOTO_BYTES: usize = 200_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Shape {
@@ -25,6 +26,9 @@ pub struct Shape {
     mean_file_bytes: usize,
     changed_assets: usize,
     changed_pages: usize,
+    /// Of the files that changed.
+    version: u64,
+    photos: usize,
     video_megabytes: usize,
 }
 
@@ -36,6 +40,8 @@ impl Shape {
             mean_file_bytes,
             changed_assets: 0,
             changed_pages: 0,
+            version: 1,
+            photos: 0,
             video_megabytes: 0,
         }
     }
@@ -46,61 +52,104 @@ impl Shape {
         self
     }
 
+    /// A later version, in which the same files changed again.
+    pub fn version(mut self, version: u64) -> Self {
+        self.version = version;
+        self
+    }
+
+    pub const fn with_photos(mut self, photos: usize) -> Self {
+        self.photos = photos;
+        self
+    }
+
     pub fn with_video(mut self, megabytes: usize) -> Self {
         self.video_megabytes = megabytes;
         self
     }
+
+    /// Each file's kind and version. The last of a kind change, which spares the scripts that
+    /// pages name.
+    fn files(&self) -> impl Iterator<Item = (Kind, u64)> {
+        let version = |n, changed, total| if n + changed >= total { self.version } else { 0 };
+        let assets = (0..self.assets)
+            .map(move |n| (Kind::Script(n), version(n, self.changed_assets, self.assets)));
+        let pages = (0..self.pages)
+            .map(move |n| (Kind::Page(n), version(n, self.changed_pages, self.pages)));
+        let photos = (0..self.photos).map(|n| (Kind::Photo(n), 0));
+        let video = std::iter::repeat_n((Kind::Video, 0), self.video_megabytes.min(1));
+        assets.chain(pages).chain(photos).chain(video)
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Script(usize),
+    Page(usize),
+    Photo(usize),
+    Video,
 }
 
 pub struct Site {
     pub folder: PathBuf,
-    /// Each file's path and MD5.
-    files: Vec<(String, [u8; 16])>,
+    files: Vec<Built>,
+}
+
+struct Built {
+    path: String,
+    version: u64,
+    bytes: usize,
+    md5: [u8; 16],
 }
 
 impl Site {
-    pub fn generate(shape: Shape, folder: PathBuf) -> Result<Self> {
-        let mut site = Self { folder, files: Vec::new() };
-        let mut unchanged_assets = Vec::new();
-        for n in 0..shape.assets {
-            let changed = is_changed(n, shape.changed_assets, shape.assets);
-            let script = script(&mut random_for(n, changed), shape.mean_file_bytes);
-            let path = asset_path(n, script.as_bytes());
-            // A page that stays the same can only name assets that do.
-            if n < SCRIPTS_PER_PAGE {
-                unchanged_assets.push(path.clone());
-            }
-            site.add(path, [script.as_bytes()])?;
-        }
-        for n in 0..shape.pages {
-            let changed = is_changed(n, shape.changed_pages, shape.pages);
-            let random = &mut random_for(shape.assets + n, changed);
-            let page = page(random, shape.mean_file_bytes, &unchanged_assets);
-            let path = match n {
-                0 => "index.html".to_owned(),
-                n => format!("section{}/page{n}.html", n / PAGES_PER_FOLDER),
-            };
-            site.add(path, [page.as_bytes()])?;
-        }
-        if shape.video_megabytes > 0 {
-            let mut megabyte = vec![0; 1_000_000];
-            Rng::with_seed(0).fill(&mut megabyte);
-            let blocks = std::iter::repeat_n(megabyte.as_slice(), shape.video_megabytes);
-            site.add("video.mp4".to_owned(), blocks)?;
-        }
-        Ok(site)
+    pub fn new(folder: PathBuf) -> Self {
+        Self { folder, files: Vec::new() }
     }
 
-    fn add<'a>(&mut self, path: String, blocks: impl IntoIterator<Item = &'a [u8]>) -> Result<()> {
+    /// Writes the files that differ from the last build, which was a version of the same site.
+    pub fn build(&mut self, shape: Shape) -> Result<()> {
+        for (index, (kind, version)) in shape.files().enumerate() {
+            match self.files.get(index) {
+                Some(built) if built.version == version => {}
+                Some(built) => {
+                    fs::remove_file(self.folder.join(&built.path))?;
+                    self.files[index] = self.generate(&shape, index, kind, version)?;
+                }
+                None => self.files.push(self.generate(&shape, index, kind, version)?),
+            }
+        }
+        Ok(())
+    }
+
+    fn generate(&self, shape: &Shape, index: usize, kind: Kind, version: u64) -> Result<Built> {
+        let random = &mut Rng::with_seed((version << 32) + index as u64);
+        let (path, block, blocks) = match kind {
+            Kind::Script(n) => {
+                let script = script(random, shape.mean_file_bytes).into_bytes();
+                (asset_path(n, &script), script, 1)
+            }
+            Kind::Page(n) => {
+                let page = page(random, shape.mean_file_bytes, &self.files[..SCRIPTS_PER_PAGE]);
+                (page_path(n), page.into_bytes(), 1)
+            }
+            Kind::Photo(n) => (format!("photos/{n}.jpg"), noise(random, PHOTO_BYTES), 1),
+            Kind::Video => {
+                ("video.mp4".to_owned(), noise(random, 1_000_000), shape.video_megabytes)
+            }
+        };
         let on_disk = self.folder.join(&path);
         fs::create_dir_all(on_disk.parent().unwrap_or(Path::new(".")))?;
         let (mut file, mut md5) = (File::create(on_disk)?, Md5::new());
-        for block in blocks {
-            file.write_all(block)?;
-            md5.update(block);
+        for _ in 0..blocks {
+            file.write_all(&block)?;
+            md5.update(&block);
         }
-        self.files.push((path, md5.finalize().into()));
-        Ok(())
+        Ok(Built { path, version, bytes: block.len() * blocks, md5: md5.finalize().into() })
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.files.iter().map(|file| file.bytes).sum()
     }
 
     pub fn file_count(&self) -> usize {
@@ -110,7 +159,7 @@ impl Site {
     /// Makes every file new, as a CI checkout does.
     pub fn touch(&self) -> Result<()> {
         let now = SystemTime::now();
-        for (path, _) in &self.files {
+        for Built { path, .. } in &self.files {
             let file = File::options().write(true).open(self.folder.join(path))?;
             file.set_modified(now)?;
         }
@@ -119,7 +168,7 @@ impl Site {
 
     /// Leaves in `bucket` what a peer's earlier run would have, without the wait.
     pub fn copy_into(&self, bucket: &Bucket) -> Result<()> {
-        for (path, _) in &self.files {
+        for Built { path, .. } in &self.files {
             let (content_type, cache_control) =
                 if is_page(path) { ("text/html", MUTABLE) } else { ("text/javascript", IMMUTABLE) };
             let headers = [("content-type", content_type), ("cache-control", cache_control)];
@@ -130,7 +179,7 @@ impl Site {
 
     /// Fails unless `bucket` has every file's bytes, and pages with the short cache.
     pub fn check(&self, bucket: &Bucket) -> Result<()> {
-        for (path, md5) in &self.files {
+        for Built { path, md5, .. } in &self.files {
             let object = bucket.get(path).ok_or_else(|| format!("{path} is missing"))?;
             if Md5::digest(object.body())[..] != md5[..] {
                 return Err(format!("{path} has the wrong bytes").into());
@@ -154,13 +203,17 @@ pub fn asset_path(n: usize, content: &[u8]) -> String {
     format!("assets/chunk{n}-{}.js", &hash[..8])
 }
 
-/// The last `changed` of `total` files differ, which spares the scripts that pages name.
-fn is_changed(n: usize, changed: usize, total: usize) -> bool {
-    n >= total - changed
+fn page_path(n: usize) -> String {
+    match n {
+        0 => "index.html".to_owned(),
+        n => format!("section{}/page{n}.html", n / PAGES_PER_FOLDER),
+    }
 }
 
-fn random_for(file: usize, changed: bool) -> Rng {
-    Rng::with_seed(file as u64 * 2 + u64::from(changed))
+fn noise(random: &mut Rng, length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    random.fill(&mut bytes);
+    bytes
 }
 
 fn word(random: &mut Rng) -> String {
@@ -190,10 +243,10 @@ fn script(random: &mut Rng, mean_bytes: usize) -> String {
     })
 }
 
-fn page(random: &mut Rng, mean_bytes: usize, scripts: &[String]) -> String {
+fn page(random: &mut Rng, mean_bytes: usize, scripts: &[Built]) -> String {
     let mut head = format!("<!doctype html><title>{}</title>\n", random.u64(..));
-    for script in scripts {
-        head += &format!("<script type=\"module\" src=\"/{script}\"></script>\n");
+    for Built { path, .. } in scripts {
+        head += &format!("<script type=\"module\" src=\"/{path}\"></script>\n");
     }
     fill(random, mean_bytes, head, |random| {
         let [class, words @ ..] = [(); 13].map(|()| word(random));

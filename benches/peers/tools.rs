@@ -5,13 +5,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use fake_aws::Distribution;
 
 use crate::Result;
 use crate::site::{IMMUTABLE, MUTABLE};
 use crate::workloads::Action;
 
 pub const BUCKET: &str = "site";
+/// The server's certificate authority, in each tool's home.
+pub const CA_FILE: &str = "ca.pem";
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Tool {
@@ -20,6 +21,18 @@ pub enum Tool {
     Hugo,
     S5cmd,
     Aws,
+}
+
+impl Tool {
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Assetship => "assetship",
+            Self::Rclone => "rclone",
+            Self::Hugo => "Hugo",
+            Self::S5cmd => "s5cmd",
+            Self::Aws => "AWS CLI",
+        }
+    }
 }
 
 impl fmt::Display for Tool {
@@ -38,7 +51,10 @@ pub struct Job<'a> {
     pub action: Action,
     pub build: &'a Path,
     pub endpoint: &'a str,
-    pub cdn: &'a Distribution,
+    pub distribution: &'a str,
+    pub url: &'a str,
+    /// How many uploads a peer runs side by side.
+    pub workers: usize,
     /// The tool's working folder and home.
     pub home: &'a Path,
 }
@@ -67,11 +83,14 @@ fn assetship(job: &Job, build: &str) -> CommandLine {
     let target = format!("--bucket {BUCKET} --endpoint-url {}", job.endpoint);
     match job.action {
         Action::Deploy => {
-            command_line(&format!("deploy {target} --distribution {}", job.cdn.id()), &[build])
+            command_line(&format!("deploy {target} --distribution {}", job.distribution), &[build])
         }
-        Action::Verify => command_line("verify --url", &[&job.cdn.url(), build]),
+        Action::Upload => command_line(&format!("deploy {target}"), &[build]),
+        Action::Verify => command_line("verify --url", &[job.url, build]),
         Action::Rollback => command_line(&format!("rollback {target}"), &[]),
-        Action::Prune => command_line(&format!("prune {target} --keep 1 --older-than 0s"), &[]),
+        Action::Releases => command_line(&format!("releases {target}"), &[]),
+        Action::PruneOld => command_line(&format!("prune {target}"), &[]),
+        Action::PruneAll => command_line(&format!("prune {target} --keep 1 --older-than 0s"), &[]),
     }
 }
 
@@ -82,8 +101,11 @@ fn rclone(job: &Job, build: &str) -> Result<Vec<CommandLine>> {
         job.endpoint
     );
     fs::write(job.home.join("rclone.conf"), config)?;
-    let copy = "copy --config rclone.conf --checksum --fast-list --transfers 256 --checkers 64 \
-                --s3-no-check-bucket --s3-no-head --no-update-modtime --header-upload";
+    let copy = &format!(
+        "copy --config rclone.conf --checksum --fast-list --transfers {} --checkers 64 \
+         --s3-no-check-bucket --s3-no-head --no-update-modtime --header-upload",
+        job.workers
+    );
     let [immutable, mutable] = [IMMUTABLE, MUTABLE].map(|value| format!("Cache-Control: {value}"));
     let (assets, remote) = (format!("{build}/assets"), format!("s3:{BUCKET}"));
     Ok(vec![
@@ -97,24 +119,29 @@ fn hugo(job: &Job, build: &str) -> Result<Vec<CommandLine>> {
         "publishDir = '{build}'\n\
          [deployment]\norder = ['^assets/']\n\
          [[deployment.targets]]\nname = 's3'\n\
-         URL = 's3://{BUCKET}?region=us-east-1&endpoint={}&use_path_style=true&disable_https=true'\n\
+         URL = 's3://{BUCKET}?region=us-east-1&endpoint={}&use_path_style=true&disable_https={}'\n\
          [[deployment.matchers]]\npattern = '^assets/'\ncacheControl = '{IMMUTABLE}'\n\
          [[deployment.matchers]]\npattern = '.'\ncacheControl = '{MUTABLE}'\n",
-        job.endpoint
+        job.endpoint,
+        job.endpoint.starts_with("http:"),
     );
     fs::write(job.home.join("hugo.toml"), config)?;
     // Like the others, it leaves old chunks in place.
-    Ok(vec![command_line("deploy --workers 256 --maxDeletes 0", &[])])
+    Ok(vec![command_line(&format!("deploy --workers {} --maxDeletes 0", job.workers), &[])])
 }
 
 fn s5cmd(job: &Job, build: &str) -> Vec<CommandLine> {
-    let sync = format!("--endpoint-url {} --numworkers 256 --log error sync", job.endpoint);
+    let sync =
+        format!("--endpoint-url {} --numworkers {} --log error sync", job.endpoint, job.workers);
     two_syncs(&sync, build)
 }
 
 fn aws(job: &Job, build: &str) -> Result<Vec<CommandLine>> {
     fs::create_dir_all(job.home.join(".aws"))?;
-    let config = "[default]\ns3 =\n  max_concurrent_requests = 64\n";
+    let config = format!(
+        "[default]\nca_bundle = {CA_FILE}\ns3 =\n  max_concurrent_requests = {}\n",
+        job.workers.min(64)
+    );
     fs::write(job.home.join(".aws/config"), config)?;
     let sync = format!("--endpoint-url {} s3 sync --only-show-errors", job.endpoint);
     Ok(two_syncs(&sync, build))

@@ -13,6 +13,7 @@ use clap::{Arg, ArgAction, ArgMatches, CommandFactory, FromArgMatches};
 use super::config::{self, Settings};
 use super::flags::Cli;
 use super::values;
+use crate::aws;
 use crate::error::{Error, Result};
 use crate::input::Rule;
 
@@ -26,6 +27,7 @@ pub struct Invocation {
     /// The build folder, where the command line names none.
     pub default_dir: Option<PathBuf>,
     pub rules: Vec<Rule>,
+    pub warnings: Vec<String>,
 }
 
 pub enum Stop {
@@ -85,7 +87,7 @@ fn layer(args: &[OsString], typed: &ArgMatches, mut parser: clap::Command) -> Re
         |flag: &&Arg| own.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine);
     let mut settled: BTreeSet<&str> =
         flags.iter().filter(is_typed).filter_map(Arg::get_long).collect();
-    let (mut args, mut matches) = (args.to_vec(), typed.clone());
+    let (mut args, mut matches, mut warnings) = (args.to_vec(), typed.clone(), Vec::new());
     for (depth, settings) in [&from_variables].into_iter().chain(&config.layers).enumerate() {
         settled.extend(overruled(&matches));
         for (flag, name) in flags.iter().filter_map(|flag| Some((flag, flag.get_long()?))) {
@@ -97,6 +99,14 @@ fn layer(args: &[OsString], typed: &ArgMatches, mut parser: clap::Command) -> Re
             } else {
                 format!("`{name}` in `{}`", config.name)
             };
+            // The file is shared with machines that sign in another way, such as CI.
+            if let ("profile", 1.., [profile]) = (name, depth, &values[..])
+                && aws::lacks_profile(profile.trim())
+            {
+                warnings
+                    .push(format!("{source} is ignored: there is no AWS profile `{profile}` here"));
+                continue;
+            }
             let blame = |error: Error| error.at(&source);
             let end = args.iter().position(|arg| arg == "--").unwrap_or(args.len());
             args.splice(end..end, as_arguments(flag, name, values).map_err(blame)?);
@@ -115,6 +125,7 @@ fn layer(args: &[OsString], typed: &ArgMatches, mut parser: clap::Command) -> Re
             .join(" "),
         default_dir: filled("dir").or(configured_dir).map(PathBuf::from),
         rules: config.rules,
+        warnings,
     })
 }
 

@@ -16,6 +16,7 @@ use std::sync::Arc;
 use self::layers::{Invocation, Stop};
 use crate::engine::Interrupt;
 use crate::error::{Error, Kind};
+use crate::outcome::Observer;
 use crate::report::{Reporter, Style};
 
 pub fn main(args: Vec<OsString>) -> i32 {
@@ -25,6 +26,7 @@ pub fn main(args: Vec<OsString>) -> i32 {
     };
     let flags::Output { json, quiet, verbose } = invocation.cli.output;
     let reporter = Arc::new(Reporter::new(&invocation.name, Style { json, quiet, verbose }));
+    invocation.warnings.iter().for_each(|warning| reporter.warn(warning.clone()));
     let runtime = match tokio::runtime::Runtime::new() {
         Ok(runtime) => runtime,
         Err(cause) => {

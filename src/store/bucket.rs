@@ -6,13 +6,13 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::{BATCH, Deletion, Guard, ListPage, ListQuery, Pacer, Store, Survivor, Upload};
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::model::{Content, ETag, Headers, Object};
 use crate::retry::{Attempt, Backoff, Fault, within};
 use crate::tasks;
 
 /// Short, so that a stuck renewal leaves time for another before the lock runs out.
-const SWAP_TIME: Duration = Duration::from_secs(6);
+pub(super) const SWAP_TIME: Duration = Duration::from_secs(6);
 /// S3 counts each key of a bulk delete against its write rate.
 const PARALLEL_DELETES: usize = 4;
 const DELETE_ROUNDS: u32 = 3;
@@ -83,27 +83,66 @@ impl Bucket {
     where
         Try: Future<Output = Attempt<T>>,
     {
-        let gated = || async {
-            self.pacer.check_writable()?;
-            attempt().await
-        };
-        self.request(key, limit, gated).await
+        self.request(key, limit, || self.pacer.gate.pass(attempt())).await
     }
 
+    /// A [`write`](Self::write) of `size` bytes, which waits for room on the uplink.
+    pub(super) async fn upload<T, Try>(
+        &self,
+        key: &str,
+        size: u64,
+        attempt: impl Fn() -> Try,
+    ) -> Attempt<T>
+    where
+        Try: Future<Output = Attempt<T>>,
+    {
+        let pacer = &self.pacer;
+        let once = || {
+            let gated = pacer.gate.pass(attempt());
+            let timed = within(pacer.upload_time(size), || self.store.address(key), gated);
+            pacer.admit(pacer.uplink.carry(size, timed))
+        };
+        Backoff::for_storage().retry(once).await
+    }
+
+    /// The page is truncated only once it is full.
     pub async fn list(&self, query: ListQuery) -> Result<ListPage> {
         let query = ListQuery {
             prefix: self.key(&query.prefix),
             start_after: query.start_after.map(|path| self.key(&path)),
             ..query
         };
-        let mut page =
-            self.request(&query.prefix, Pacer::ANSWER_TIME * 3, || self.store.list(&query)).await?;
+        let mut page = self.fill_page(query.clone()).await?;
         page.objects.retain(|(key, _)| key.starts_with(&query.prefix));
         page.folders.retain(|key| key.starts_with(&query.prefix));
         for key in page.objects.iter_mut().map(|(key, _)| key).chain(&mut page.folders) {
             key.drain(..self.prefix.len());
         }
         Ok(page)
+    }
+
+    /// A store may end a page early, even empty, as S3 does among many delete markers.
+    async fn fill_page(&self, mut query: ListQuery) -> Result<ListPage> {
+        let mut page = ListPage::default();
+        loop {
+            let list = || self.store.list(&query);
+            let part = self.request(&query.prefix, Pacer::ANSWER_TIME * 3, list).await?;
+            query.limit = query.limit.saturating_sub(part.entries());
+            page.objects.extend(part.objects);
+            page.folders.extend(part.folders);
+            page.truncated = part.truncated;
+            if !page.truncated || query.limit == 0 {
+                return Ok(page);
+            }
+            if part.token.as_deref().is_none_or(str::is_empty) || part.token == query.token {
+                let address = self.store.address(&query.prefix);
+                let message =
+                    format!("The listing of `{address}` breaks off, with no way to go on");
+                return Err(Error::failed(message)
+                    .hint("The store must support ListObjectsV2 and its continuation tokens"));
+            }
+            (query.start_after, query.token) = (None, part.token);
+        }
     }
 
     pub async fn head(&self, path: &str) -> Result<Option<(Object, Headers)>> {
@@ -138,8 +177,8 @@ impl Bucket {
         guard: &Guard,
     ) -> Attempt<ETag> {
         let key = self.key(path);
-        within(SWAP_TIME, || self.address(path), self.store.put(&key, content, headers, guard))
-            .await
+        let put = self.store.put(&key, content, headers, guard);
+        self.pacer.uplink.overtake(within(SWAP_TIME, || self.address(path), put)).await
     }
 
     /// One attempt at reading back what [`swap`](Self::swap) wrote, just as urgent.

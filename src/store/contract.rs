@@ -116,6 +116,7 @@ async fn lists_in_byte_order_by_page_and_by_folder(store: &dyn Store) {
     let list = async |start_after: Option<&str>, limit, fold| {
         let page = store
             .list(&ListQuery {
+                token: None,
                 prefix: "p/".into(),
                 start_after: start_after.map(str::to_owned),
                 limit,

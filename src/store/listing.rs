@@ -77,9 +77,13 @@ impl Bucket {
         let before_first = &first[..first.floor_char_boundary(first.len() - 1)];
         let prefix = common_prefix(before_first, last);
         let start_after = (before_first != prefix).then(|| before_first.to_owned());
-        let page = self
-            .list(ListQuery { prefix: prefix.to_owned(), start_after, limit: BATCH, fold: false })
-            .await?;
+        let query = ListQuery {
+            prefix: prefix.to_owned(),
+            start_after,
+            limit: BATCH,
+            ..ListQuery::default()
+        };
+        let page = self.list(query).await?;
 
         let settled = match page.objects.last() {
             _ if !page.truncated => wanted.len(),

@@ -4,6 +4,7 @@
 mod bucket;
 #[cfg(test)]
 mod contract;
+mod gate;
 mod listing;
 pub mod local;
 #[cfg(test)]
@@ -11,6 +12,7 @@ pub mod memory;
 mod pacer;
 pub mod s3;
 mod transfer;
+mod uplink;
 
 use async_trait::async_trait;
 pub use bucket::Bucket;
@@ -32,6 +34,8 @@ pub const BATCH: usize = 1000;
 pub struct ListQuery {
     pub prefix: String,
     pub start_after: Option<String>,
+    /// An earlier page's [`ListPage::token`], which outranks `start_after`.
+    pub token: Option<String>,
     pub limit: usize,
     /// Report each folder under the prefix once, in place of the objects in it.
     pub fold: bool,
@@ -42,6 +46,14 @@ pub struct ListPage {
     pub objects: Vec<(String, Object)>,
     pub folders: Vec<String>,
     pub truncated: bool,
+    /// Where to go on, from a store that may end a page early.
+    pub token: Option<String>,
+}
+
+impl ListPage {
+    fn entries(&self) -> usize {
+        self.objects.len() + self.folders.len()
+    }
 }
 
 pub struct Download {
@@ -174,7 +186,7 @@ fn paginate<'a>(
         if folder.is_some() && folder == page.folders.last().map(String::as_str) {
             continue;
         }
-        if page.objects.len() + page.folders.len() == query.limit {
+        if page.entries() == query.limit {
             page.truncated = true;
             break;
         }

@@ -1,16 +1,17 @@
 //! Limits on what is in flight, and the gate that stops writes when a lock runs out.
 
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
-use crate::error::{Error, Result};
+use super::gate::Gate;
+use super::uplink::Uplink;
 use crate::retry::{Attempt, Cause};
 use crate::tasks::locked;
 
-const BYTES_IN_FLIGHT: u64 = 32 << 20;
+const BYTES_IN_MEMORY: u64 = 32 << 20;
 const FEWEST_REQUESTS: usize = 4;
 /// One overload fails many requests at once; they count as one signal.
 const SLOWDOWN_INTERVAL: Duration = Duration::from_millis(100);
@@ -22,8 +23,8 @@ pub struct Pacer {
     requests: Semaphore,
     bytes: Arc<Semaphore>,
     window: Mutex<Window>,
-    /// Both clocks, since the monotonic one stands still while a machine sleeps.
-    writable_until: Mutex<Option<(Instant, SystemTime)>>,
+    pub(super) uplink: Uplink,
+    pub(super) gate: Gate,
 }
 
 struct Window {
@@ -40,9 +41,10 @@ impl Pacer {
         Self {
             most: most_requests,
             requests: Semaphore::new(most_requests),
-            bytes: Arc::new(Semaphore::new(BYTES_IN_FLIGHT as usize)),
+            bytes: Arc::new(Semaphore::new(BYTES_IN_MEMORY as usize)),
             window: Mutex::new(Window { size: most_requests, surplus: 0, last_slowdown: None }),
-            writable_until: Mutex::new(None),
+            uplink: Uplink::new(),
+            gate: Gate::default(),
         }
     }
 
@@ -73,40 +75,27 @@ impl Pacer {
 
     /// Room to hold `size` bytes in memory.
     pub async fn reserve(&self, size: u64) -> OwnedSemaphorePermit {
-        let share = size.min(BYTES_IN_FLIGHT) as u32;
+        let share = size.min(BYTES_IN_MEMORY) as u32;
         self.bytes.clone().acquire_many_owned(share).await.expect("the semaphore is never closed")
     }
 
     /// Long enough to send `size` bytes over a slow link shared with every other upload.
     pub fn upload_time(&self, size: u64) -> Duration {
-        let shared = size.saturating_mul(self.most as u64).min(BYTES_IN_FLIGHT).max(size);
+        let shared = size.saturating_mul(self.most as u64).min(BYTES_IN_MEMORY).max(size);
         Self::ANSWER_TIME + Duration::from_secs(shared / SLOWEST_UPLINK)
     }
 
     pub fn allow_writes_until(&self, deadline: Instant) {
-        let left = deadline.saturating_duration_since(Instant::now());
-        *locked(&self.writable_until) = Some((deadline, SystemTime::now() + left));
+        self.gate.open_until(deadline);
     }
 
     /// Does nothing once writes are forbidden.
     pub fn extend_writes_until(&self, deadline: Instant) {
-        if locked(&self.writable_until).is_some() {
-            self.allow_writes_until(deadline);
-        }
+        self.gate.extend_until(deadline);
     }
 
     pub fn forbid_writes(&self) {
-        *locked(&self.writable_until) = None;
-    }
-
-    pub fn check_writable(&self) -> Result<()> {
-        match *locked(&self.writable_until) {
-            Some((steady, wall)) if Instant::now() < steady && SystemTime::now() < wall => Ok(()),
-            _ => Err(Error::failed(
-                "The site's lock could not be renewed in time, so this run stopped writing",
-            )
-            .hint("Run the command again")),
-        }
+        self.gate.shut();
     }
 }
 
@@ -125,6 +114,7 @@ impl Window {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::error::Error;
     use crate::retry::Fault;
 
     #[tokio::test(start_paused = true)]
@@ -142,15 +132,5 @@ mod tests {
             pacer.admit(async { Ok(()) }).await.unwrap();
         }
         assert_eq!(pacer.requests.available_permits(), 64);
-    }
-
-    #[tokio::test(start_paused = true)]
-    async fn writes_are_allowed_only_before_the_deadline() {
-        let pacer = Pacer::new(1);
-        assert!(pacer.check_writable().is_err());
-        pacer.allow_writes_until(Instant::now() + Duration::from_secs(20));
-        assert!(pacer.check_writable().is_ok());
-        tokio::time::sleep(Duration::from_secs(20)).await;
-        assert!(pacer.check_writable().is_err());
     }
 }

@@ -34,13 +34,15 @@ impl Bucket {
         headers: &Headers,
         sent: &(dyn Fn(u64) + Sync),
     ) -> Result<ETag> {
-        if let Some(multipart) = self.store.multipart().filter(|_| content.size > PART_SIZE) {
+        if let Some(multipart) = self.store.multipart()
+            && content.size > PART_SIZE
+        {
             return Box::pin(self.put_in_parts(multipart, path, content, headers, sent)).await;
         }
         let key = self.key(path);
         let _memory = self.pacer.reserve(content.size).await;
         let put = || self.store.put(&key, content, headers, &Guard::Unguarded);
-        let etag = self.write(&key, self.pacer.upload_time(content.size), put).await?;
+        let etag = self.upload(&key, content.size, put).await?;
         sent(content.size);
         Ok(etag)
     }
@@ -70,7 +72,7 @@ impl Bucket {
                 let (size, hashed) = (bytes.len() as u64, bytes.clone());
                 let md5 = blocking(move || Ok(Md5::of(&hashed))).await?;
                 let put = || multipart.put_part(upload, number, bytes.clone(), md5);
-                let etag = self.write(key, self.pacer.upload_time(size), put).await?;
+                let etag = self.upload(key, size, put).await?;
                 drop(memory);
                 sent(size);
                 Ok(etag)

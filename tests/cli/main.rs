@@ -3,6 +3,7 @@
 mod adoption;
 mod config;
 mod crashes;
+mod credentials;
 mod deploy;
 mod errors;
 mod files;

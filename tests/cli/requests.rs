@@ -91,6 +91,40 @@ fn uploads_run_in_parallel() {
     running.succeeds();
 }
 
+fn with_photos(build: Build, count: u64) -> Build {
+    (0..count).fold(build, |build, n| build.with(&format!("photos/{n}.jpg"), noise(n, 200_000)))
+}
+
+#[test]
+fn slow_uplink_never_has_a_queue_that_would_starve_the_lock() {
+    let (site, build) = (Site::new(), with_photos(app(1), 60));
+    site.aws.set_uplink(10_000_000);
+    site.deploy(&build).succeeds();
+
+    // All at once, the last photo would wait for 9.6 s.
+    let wait = site.aws.longest_uplink_wait();
+    assert!(wait < Duration::from_secs(4), "{wait:?}");
+    site.assert_holds(&build);
+}
+
+#[test]
+fn fast_link_is_not_held_to_the_first_window() {
+    let before = app(1).without("sw.js");
+    // Without growth, the photos alone would take 20.
+    assert_round_trips(14, &before, &with_photos(before.clone(), 60));
+}
+
+#[test]
+fn write_limit_slows_a_deploy_and_no_more() {
+    let (site, build) = (Site::new(), app(1).with_chunks(0..300));
+    site.bucket.configure(|bucket| bucket.writes_per_second = Some(100));
+    site.deploy(&build).succeeds();
+
+    let refused = site.aws.calls().iter().filter(|call| call.status == Some(503)).count();
+    assert!(refused > 0);
+    site.assert_holds_only(&build);
+}
+
 #[test]
 fn concurrency_bounds_the_uploads_in_flight() {
     let site = Site::new();

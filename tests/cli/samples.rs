@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use fake_aws::Object;
@@ -65,7 +66,7 @@ impl Sample {
         // The dead run's lease must be over, whatever this machine's date.
         let written = objects.values().map(|stored| stored.modified).max().unwrap();
         site.aws.advance_clock(
-            DAY + written.duration_since(Timestamp::now()).try_into().unwrap_or_default(),
+            DAY + Duration::try_from(written.duration_since(Timestamp::now())).unwrap_or_default(),
         );
         copy_files(&self.folder.join("local/objects"), &site.path("store/objects"));
         site

@@ -119,6 +119,26 @@ fn store_that_wants_bare_etags_works() {
 }
 
 #[test]
+fn store_that_predates_checksum_headers_works() {
+    let site = Site::new();
+    site.bucket.configure(|bucket| bucket.refuses_checksums = true);
+    assert_life_cycle_works(&site, &[]);
+}
+
+#[test]
+fn listings_with_empty_and_short_pages_are_followed_to_their_end() {
+    for keys_per_page in [1, 3, 1000] {
+        let site = Site::new();
+        site.bucket.configure(|bucket| bucket.sparse_pages = Some(keys_per_page));
+        assert_life_cycle_works(&site, &[]);
+        site.deploy(&app(2)).succeeds();
+        site.deploy(&app(2)).succeeds().has("changed", false);
+        site.run(["destroy", "--yes"]).succeeds();
+        assert_eq!(site.bucket.keys(), [""; 0]);
+    }
+}
+
+#[test]
 fn storage_options_reach_every_upload_but_state_is_never_public() {
     let site = Site::new();
     site.bucket.configure(|bucket| bucket.acls_enabled = true);
@@ -156,22 +176,4 @@ fn endpoint_flag_covers_s3_and_cloudfront() {
         .succeeds();
     assert_eq!(site.cdn.invalidations().len(), 1);
     assert!(decoy.calls().is_empty());
-}
-
-#[test]
-fn profile_supplies_keys_and_region() {
-    let site = Site::new();
-    let keys = "[ci]\naws_access_key_id = profile-key\naws_secret_access_key = dummy\n";
-    site.write_file(".aws/credentials", keys);
-    site.write_file(".aws/config", "[profile ci]\nregion = eu-west-3\n");
-    site.run(["releases", "--profile", "ci"])
-        .env_remove("AWS_ACCESS_KEY_ID")
-        .env_remove("AWS_SECRET_ACCESS_KEY")
-        .env_remove("AWS_REGION")
-        .succeeds();
-
-    let calls = site.aws.calls();
-    let signature = calls[0].header("authorization").unwrap();
-    assert!(signature.contains("Credential=profile-key/"), "{signature}");
-    assert!(signature.contains("/eu-west-3/"), "{signature}");
 }

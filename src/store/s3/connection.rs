@@ -29,6 +29,12 @@ pub enum Verb {
     Write,
     Abort,
     Delete,
+    /// A call on the bucket itself.
+    #[allow(dead_code)]
+    Setting {
+        action: &'static str,
+        attempted: &'static str,
+    },
 }
 
 pub struct Connection {
@@ -82,9 +88,10 @@ impl Connection {
             Verb::Write => ("s3:PutObject", "write"),
             Verb::Abort => ("s3:AbortMultipartUpload", "abort the upload of"),
             Verb::Delete => ("s3:DeleteObject", "delete"),
+            Verb::Setting { action, attempted } => (action, attempted),
         };
         // A right to this one key would only move the failure to the next.
-        let objects = if matches!(verb, Verb::List) { "" } else { "/*" };
+        let objects = if matches!(verb, Verb::List | Verb::Setting { .. }) { "" } else { "/*" };
         Call {
             action,
             resource: format!("arn:aws:s3:::{}{objects}", self.bucket),

@@ -48,14 +48,14 @@ impl S3Store {
         conditional: bool,
     ) -> Attempt<Vec<(Survivor, Cause)>> {
         let identifiers = deletions.iter().map(|Deletion { key, etag }| {
-            let etag = etag.as_ref().filter(|_| conditional).map(ToString::to_string);
+            let etag = if conditional { etag.as_ref().map(ToString::to_string) } else { None };
             ObjectIdentifier::builder().key(key).set_e_tag(etag).build()
         });
         let delete = (identifiers.collect::<Result<_, _>>())
             .and_then(|objects| Delete::builder().set_objects(Some(objects)).quiet(true).build())
             .map_err(|cause| Error::failed(format!("Cannot build a delete request: {cause}")))?;
         let request = self.connection.client().delete_objects().bucket(self.name()).delete(delete);
-        let sent = request.customize().mutate_request(add_content_md5).send().await;
+        let sent = request.customize().mutate_request(use_content_md5).send().await;
         let not_understood =
             sent.as_ref().is_err_and(|failure| failure.code() == Some("MalformedXML"));
         match self.connection.check(Verb::Delete, &deletions[0].key, sent).await {
@@ -96,9 +96,12 @@ impl S3Store {
     }
 }
 
-/// The SDK sends a CRC32, which many S3-compatible stores do not take in its place.
-fn add_content_md5(request: &mut HttpRequest) {
+/// The SDK sends a CRC32 whatever its settings. Some stores refuse that, and all take Content-MD5.
+fn use_content_md5(request: &mut HttpRequest) {
     if let Some(md5) = request.body().bytes().map(Md5::of) {
-        request.headers_mut().insert("content-md5", md5.to_base64());
+        let headers = request.headers_mut();
+        headers.remove("x-amz-checksum-crc32");
+        headers.remove("x-amz-sdk-checksum-algorithm");
+        headers.insert("content-md5", md5.to_base64());
     }
 }

@@ -123,6 +123,7 @@ impl Store for S3Store {
             .bucket(self.name())
             .prefix(&query.prefix)
             .set_start_after(query.start_after.clone())
+            .set_continuation_token(query.token.clone())
             .set_delimiter(query.fold.then(|| "/".to_owned()))
             .max_keys(query.limit as i32)
             .encoding_type(EncodingType::Url);
@@ -151,6 +152,7 @@ impl Store for S3Store {
                 .map(decode)
                 .collect(),
             truncated: answer.is_truncated == Some(true),
+            token: answer.next_continuation_token,
         })
     }
 

@@ -19,6 +19,7 @@ pub struct Cmd {
     args: Vec<String>,
     env: BTreeMap<String, OsString>,
     folder: PathBuf,
+    input: Option<NamedTempFile>,
     json: bool,
     launcher: Vec<String>,
 }
@@ -34,6 +35,7 @@ impl Cmd {
             args: Vec::new(),
             env: inherited.collect(),
             folder: folder.to_owned(),
+            input: None,
             json: true,
             launcher: Vec::new(),
         };
@@ -68,6 +70,12 @@ impl Cmd {
 
     pub fn in_folder(mut self, folder: &str) -> Self {
         self.folder.push(folder);
+        self
+    }
+
+    /// What it finds on standard input.
+    pub fn input(mut self, text: &str) -> Self {
+        fs::write(self.input.insert(NamedTempFile::new().unwrap()), text).unwrap();
         self
     }
 
@@ -114,7 +122,7 @@ impl Cmd {
             .env_clear()
             .envs(&self.env)
             .current_dir(&self.folder)
-            .stdin(Stdio::null())
+            .stdin(self.input.as_ref().map_or_else(Stdio::null, &stream))
             .stdout(stream(&stdout))
             .stderr(stream(&stderr))
             .spawn()

@@ -7,6 +7,8 @@ use hyper::http::request::Parts;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
+    /// At STS, with keys or with a web identity.
+    AssumeRole,
     HeadBucket,
     GetBucketLocation,
     ListObjects,

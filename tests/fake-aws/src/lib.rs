@@ -10,11 +10,13 @@ mod faults;
 mod reply;
 mod s3;
 mod server;
+mod sts;
+mod wire;
 mod world;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::runtime::Runtime;
 
@@ -28,9 +30,11 @@ pub use cloudfront::{
 pub use faults::{Fault, Injection};
 pub use reply::Reply;
 pub use s3::{Bucket, BucketOptions, ConditionalWrites, Object};
+pub use sts::MFA_CODE;
+pub use wire::ca_pem;
 
 use server::Service;
-use world::Shared;
+use world::{Shared, Uplink};
 
 /// A running fake. Dropping it stops its servers.
 pub struct FakeAws {
@@ -58,6 +62,16 @@ impl FakeAws {
         format!("http://{}", self.address)
     }
 
+    /// The same over HTTPS, for clients that trust [`ca_pem`].
+    pub fn tls_endpoint(&self) -> String {
+        format!("https://{}", self.address)
+    }
+
+    /// A distribution's edge over HTTPS.
+    pub fn tls_url_of(&self, distribution: &Distribution) -> String {
+        distribution.url().replacen("http", "https", 1)
+    }
+
     /// Creates an empty bucket, replacing any of that name.
     pub fn create_bucket(&self, name: &str) -> Bucket {
         Bucket::create(&self.shared, name)
@@ -77,6 +91,17 @@ impl FakeAws {
     /// Delays every request from now on, the edge's included.
     pub fn set_latency(&self, latency: Duration) {
         self.shared.traffic().latency = latency;
+    }
+
+    /// Makes all new connections share an uplink of this speed, with one queue of any depth.
+    pub fn set_uplink(&self, bits_per_second: u64) {
+        self.shared.traffic().uplink =
+            Some(Uplink { bits_per_second, free_at: Instant::now(), longest_wait: Duration::ZERO });
+    }
+
+    /// The longest that any byte has waited for the uplink.
+    pub fn longest_uplink_wait(&self) -> Duration {
+        self.shared.traffic().uplink.as_ref().expect("a limited uplink").longest_wait
     }
 
     /// Applies `fault` to each request that `matches`, until the result is dropped.

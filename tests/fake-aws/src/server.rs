@@ -16,11 +16,11 @@ use hyper_util::rt::TokioIo;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::Runtime;
 
-use crate::call::Call;
+use crate::call::{Call, Op};
 use crate::faults::{Fault, Trap};
 use crate::reply::{Refusal, Reply, http_date};
 use crate::world::Shared;
-use crate::{cloudfront, s3};
+use crate::{cloudfront, s3, sts, wire};
 
 /// Clients open hundreds of connections at once, and a dropped SYN costs a second.
 const BACKLOG: u32 = 4096;
@@ -55,6 +55,7 @@ async fn accept(listener: TcpListener, shared: Arc<Shared>, service: Service) {
         let _ = stream.set_nodelay(true);
         let (shared, service) = (Arc::clone(&shared), service.clone());
         tokio::spawn(async move {
+            let Ok(stream) = wire::connect(&shared, stream).await else { return };
             let handler = service_fn(|request| exchange(&shared, &service, request));
             // Clients are killed and replies lost on purpose, so errors are routine.
             let _ = http1::Builder::new().serve_connection(TokioIo::new(stream), handler).await;
@@ -101,7 +102,9 @@ async fn exchange(
 fn route(service: &Service, head: &Parts) -> Call {
     match service {
         Service::Edge { distribution } => cloudfront::route_visit(distribution, head),
-        Service::Api => cloudfront::route(head).unwrap_or_else(|| s3::route(head)),
+        Service::Api => {
+            sts::route(head).or_else(|| cloudfront::route(head)).unwrap_or_else(|| s3::route(head))
+        }
     }
 }
 
@@ -119,6 +122,8 @@ async fn read_body(mut body: Incoming) -> io::Result<Bytes> {
 fn answer(shared: &Shared, call: &Call, body: Bytes) -> Reply {
     let outcome = if call.op.is_edge() {
         Ok(cloudfront::answer_visit(shared, call))
+    } else if call.op == Op::AssumeRole {
+        sts::answer(shared, call, &body)
     } else if call.header("authorization").is_none() {
         Err(Refusal::ACCESS_DENIED)
     } else if call.op.is_cloudfront_api() {
@@ -153,5 +158,9 @@ async fn answer_with_fault(shared: &Shared, call: &Call, body: Bytes, trap: Trap
 }
 
 fn refuse(call: &Call, refusal: Refusal) -> Reply {
-    if call.op.is_cloudfront_api() { refusal.in_cloudfront_form() } else { refusal.in_s3_form() }
+    if call.op.is_cloudfront_api() || call.op == Op::AssumeRole {
+        refusal.in_cloudfront_form()
+    } else {
+        refusal.in_s3_form()
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
@@ -47,8 +47,16 @@ impl World {
 #[derive(Default)]
 pub(crate) struct Traffic {
     pub latency: Duration,
+    pub uplink: Option<Uplink>,
     pub faults: Faults,
     /// By order of arrival, which still finds a request after the log was cleared.
     pub log: BTreeMap<u64, Call>,
     pub arrivals: u64,
+}
+
+pub(crate) struct Uplink {
+    pub bits_per_second: u64,
+    /// When the last byte in its queue is through.
+    pub free_at: Instant,
+    pub longest_wait: Duration,
 }

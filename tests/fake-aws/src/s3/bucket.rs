@@ -11,6 +11,7 @@ use super::NO_SUCH_KEY;
 use super::multipart::Upload;
 use super::object::{Headers, Object};
 use super::payload::Payload;
+use super::write_rate::WriteRate;
 use crate::reply::Refusal;
 use crate::world::Shared;
 
@@ -28,6 +29,13 @@ pub struct BucketOptions {
     pub denied_actions: Vec<&'static str>,
     /// Keys whose deletion is denied.
     pub undeletable_keys: Vec<String>,
+    /// Answers 501 to the `x-amz-checksum-*` headers, as stores older than them do.
+    pub refuses_checksums: bool,
+    /// Lists at most this many keys a page, with an empty page before each, as a bucket
+    /// full of delete markers may.
+    pub sparse_pages: Option<usize>,
+    /// Answers SlowDown to writes beyond this rate.
+    pub writes_per_second: Option<u32>,
 }
 
 impl BucketOptions {
@@ -54,6 +62,7 @@ pub(crate) struct BucketState {
     pub options: BucketOptions,
     pub objects: BTreeMap<String, Object>,
     pub(super) uploads: BTreeMap<String, Upload>,
+    pub(super) write_rate: WriteRate,
     tokens_issued: u64,
 }
 

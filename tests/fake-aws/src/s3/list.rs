@@ -10,6 +10,8 @@ use crate::call::Call;
 use crate::reply::{Escaped, Refusal, Reply};
 
 const PAGE_SIZE: usize = 1000;
+/// Starts the token of an empty page.
+const PAST_GAP: &str = "past-gap-";
 const INVALID_ARGUMENT: Refusal = Refusal(400, "InvalidArgument", "A list parameter is invalid");
 const URL_ENCODED: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b' ').remove(b'/').remove(b'-').remove(b'_').remove(b'.');
@@ -29,19 +31,30 @@ pub(super) fn objects(bucket: &BucketState, call: &Call) -> Result<Reply, Refusa
         Some(text) => PAGE_SIZE.min(text.parse().map_err(|_| INVALID_ARGUMENT)?),
         None => PAGE_SIZE,
     };
-    let after = match call.param("continuation-token") {
+    let token = call.param("continuation-token");
+    let after = match token {
         Some(token) => decode_token(token).ok_or(INVALID_ARGUMENT)?,
         None => {
             let key = call.param("start-after").or(call.param("marker"));
             key.unwrap_or_default().to_owned()
         }
     };
-    let page = page(bucket, prefix, delimiter, after, limit);
+    let is_past_gap = token.is_some_and(|token| token.starts_with(PAST_GAP));
+    let page = match bucket.options.sparse_pages {
+        Some(_) if !is_past_gap => Page { resume_after: Some(after), ..Page::default() },
+        Some(most) => page(bucket, prefix, delimiter, after, limit.min(most)),
+        None => page(bucket, prefix, delimiter, after, limit),
+    };
     Ok(Reply::xml(200, render(call, &page, limit)))
 }
 
 fn decode_token(token: &str) -> Option<String> {
-    String::from_utf8(hex::decode(token).ok()?).ok()
+    String::from_utf8(hex::decode(token.trim_start_matches(PAST_GAP)).ok()?).ok()
+}
+
+fn encode_token(page: &Page, after: &str) -> String {
+    let is_gap = page.objects.is_empty() && page.folders.is_empty();
+    format!("{}{}", if is_gap { PAST_GAP } else { "" }, hex::encode(after))
 }
 
 fn page<'a>(
@@ -104,7 +117,7 @@ fn render(call: &Call, page: &Page, limit: usize) -> String {
     }
     if let Some(after) = &page.resume_after {
         let (element, value) = match call.param("list-type") {
-            Some("2") => ("NextContinuationToken", hex::encode(after)),
+            Some("2") => ("NextContinuationToken", encode_token(page, after)),
             _ => ("NextMarker", encode(after)),
         };
         let _ = write!(xml, "<{element}>{value}</{element}>");

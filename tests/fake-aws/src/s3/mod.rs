@@ -9,6 +9,7 @@ mod object;
 mod payload;
 mod read;
 mod write;
+mod write_rate;
 
 use bytes::Bytes;
 use hyper::http::request::Parts;
@@ -85,6 +86,9 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: Bytes) -> Result<Reply,
     if iam_action(call.op).is_some_and(|action| options.denies(action)) {
         return Ok(with_region(Refusal::ACCESS_DENIED.in_s3_form()));
     }
+    if options.refuses_checksums && call.headers().any(|(name, _)| name.contains("-checksum-")) {
+        return Err(Refusal::NOT_IMPLEMENTED);
+    }
     if call.key.len() > MAX_KEY_BYTES {
         return Err(Refusal(400, "KeyTooLongError", "Your key is too long"));
     }
@@ -92,6 +96,11 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: Bytes) -> Result<Reply,
     let source = write::copy_source(&world, call)?;
     let bucket = world.buckets.get_mut(&call.resource);
     let bucket = bucket.ok_or(NO_SUCH_BUCKET)?;
+    if let Some(per_second) = bucket.options.writes_per_second
+        && call.op.is_write()
+    {
+        bucket.write_rate.admit(per_second)?;
+    }
     match (call.op, source) {
         (Op::HeadBucket, _) => Ok(with_region(Reply::empty(200))),
         (Op::GetBucketLocation, _) => {

@@ -1,85 +1,23 @@
-//! What the S3 and CloudFront clients share: the SDK's set-up, and its errors in plain words.
+//! The SDK's failures in plain words, sorted by what trying again can do for them.
 
+use std::error::Error as StdError;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
-use aws_config::environment::EnvironmentVariableRegionProvider;
-use aws_config::meta::region::RegionProviderChain;
-use aws_config::profile::ProfileFileRegionProvider;
-use aws_config::retry::RetryConfig;
-use aws_config::stalled_stream_protection::StalledStreamProtectionConfig;
-use aws_config::timeout::TimeoutConfig;
-use aws_config::{BehaviorVersion, Region, SdkConfig};
+use aws_credential_types::provider::error::CredentialsError;
 use aws_smithy_runtime_api::client::orchestrator::HttpResponse;
 use aws_smithy_runtime_api::client::result::SdkError;
-use aws_smithy_types::error::metadata::ProvideErrorMetadata;
-use aws_types::service_config::ServiceConfigKey;
+use aws_smithy_types::error::metadata::{ErrorMetadata, ProvideErrorMetadata};
 
 use crate::error::{Error, Kind, root_cause};
 use crate::retry::{Cause, Fault};
 
-const CONNECT_TIME: Duration = Duration::from_secs(10);
 const CREDENTIALS_HINT: &str = "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, pick a profile \
                                 with --profile (after `aws sso login` if it uses SSO), or in \
                                 GitHub Actions run aws-actions/configure-aws-credentials first";
-
-#[derive(Debug, Clone, Default)]
-pub struct Options {
-    pub region: Option<String>,
-    pub profile: Option<String>,
-    pub endpoint_url: Option<String>,
-}
-
-pub struct Session {
-    pub config: SdkConfig,
-    /// Given on the command line, so it outranks AWS's own variables.
-    endpoint_url: Option<String>,
-}
-
-impl Session {
-    pub async fn load(options: &Options) -> Self {
-        let mut from_profile = ProfileFileRegionProvider::builder();
-        let mut loader = aws_config::defaults(BehaviorVersion::latest());
-        if let Some(profile) = &options.profile {
-            from_profile = from_profile.profile_name(profile);
-            loader = loader.profile_name(profile);
-        }
-        // The bucket tells its own region, so a guess is cheaper than asking instance metadata.
-        let region = RegionProviderChain::first_try(options.region.clone().map(Region::new))
-            .or_else(EnvironmentVariableRegionProvider::new())
-            .or_else(from_profile.build())
-            .or_else("us-east-1");
-        // Retries and time limits are ours: the SDK's shared retry budget runs dry in a
-        // storm, and its stall detector trips when many uploads share a slow link.
-        let config = loader
-            .region(region)
-            .retry_config(RetryConfig::disabled())
-            .stalled_stream_protection(StalledStreamProtectionConfig::disabled())
-            .timeout_config(TimeoutConfig::builder().connect_timeout(CONNECT_TIME).build())
-            .load()
-            .await;
-        Self::with_config(config, options.endpoint_url.clone())
-    }
-
-    pub fn with_config(config: SdkConfig, endpoint_url: Option<String>) -> Self {
-        Self { config, endpoint_url }
-    }
-
-    /// The custom endpoint for a service, from the flag, the environment or the profile.
-    pub fn endpoint_for(&self, service: &str) -> Option<String> {
-        let for_service = || {
-            let key = ServiceConfigKey::builder()
-                .service_id(service)
-                .env("AWS_ENDPOINT_URL")
-                .profile("endpoint_url");
-            self.config.service_config()?.load_config(key.build().ok()?)
-        };
-        self.endpoint_url
-            .clone()
-            .or_else(for_service)
-            .or_else(|| self.config.endpoint_url().map(str::to_owned))
-    }
-}
+/// How rustls begins its complaints, whose type is lost on the way here.
+const UNTRUSTED: &str = "invalid peer certificate";
+const TRUST_HINT: &str = "If a private authority or a proxy signs this server's certificate, set \
+                          AWS_CA_BUNDLE to that authority's PEM file";
 
 /// A request, in the terms of an IAM policy.
 pub struct Call {
@@ -108,7 +46,7 @@ impl Endpoint {
     /// Explains the failures that any AWS service can have.
     pub fn explain<E>(&self, failure: &SdkError<E, HttpResponse>, call: &Call) -> Fault
     where
-        E: ProvideErrorMetadata + std::error::Error + 'static,
+        E: ProvideErrorMetadata + StdError + 'static,
     {
         match failure.raw_response() {
             Some(response) => {
@@ -119,45 +57,68 @@ impl Endpoint {
         }
     }
 
-    fn explain_silence<E: std::error::Error + 'static>(
+    fn explain_silence<E: StdError + 'static>(
         &self,
         failure: &SdkError<E, HttpResponse>,
         call: &Call,
     ) -> Fault {
-        let cause = root_cause(failure);
-        let has_answered = self.has_answered.load(Ordering::Relaxed);
-        let chain =
-            std::iter::successors(Some(failure as &dyn std::error::Error), |link| link.source());
-        // The SDK reports a missing identity as a failure to dispatch, typed only by its text.
-        let about_identity = |text: String| {
-            ["credential", "identity"].iter().any(|word| text.to_lowercase().contains(word))
-        };
-        if chain.map(ToString::to_string).any(about_identity) {
-            let found_none =
-                cause.contains("no providers in chain") || cause.contains("no credentials found");
-            let message = if found_none {
-                "No AWS credentials were found".to_owned()
-            } else {
-                format!("Cannot load AWS credentials: {}", cause.lines().next().unwrap_or_default())
-            };
-            let cause = if has_answered { Cause::Transient } else { Cause::Permanent };
-            return Fault::new(
-                cause,
-                Error::new(Kind::Credentials, message).hint(CREDENTIALS_HINT),
-            );
+        if let Some(no_credentials) = find::<Error>(failure) {
+            return no_credentials.clone().into();
         }
+        let cause = root_cause(failure);
         if matches!(failure, SdkError::ConstructionFailure(_)) {
             return Error::failed(format!("Cannot {}: {cause}", call.attempted))
                 .hint("Check the bucket's name, --region and --endpoint-url")
                 .into();
         }
-        let error = Error::new(
-            Kind::Unreachable,
-            format!("Cannot reach {} to {}: {cause}", self.name, call.attempted),
-        )
-        .hint("Check the network, any proxy, --region and --endpoint-url");
+        let message = format!("Cannot reach {} to {}: {cause}", self.name, call.attempted);
+        let error = Error::new(Kind::Unreachable, message);
+        if cause.contains(UNTRUSTED) {
+            return error.hint(TRUST_HINT).into();
+        }
+        let error = error.hint("Check the network, any proxy, --region and --endpoint-url");
+        let has_answered = self.has_answered.load(Ordering::Relaxed);
         Fault::new(if has_answered { Cause::Transient } else { Cause::NeverAnswered }, error)
     }
+}
+
+pub fn explain_sign_in(failure: &CredentialsError) -> Error {
+    if let Some(explained) = find::<Error>(failure) {
+        return explained.clone();
+    }
+    let cause = match find::<ErrorMetadata>(failure) {
+        Some(answer) => said(answer.code(), answer.message())
+            .unwrap_or_else(|| "the sign-in service failed, and gave no reason".to_owned()),
+        None => root_cause(failure),
+    };
+    // The SDK's chain says the same for every source that had nothing to offer.
+    if cause.contains("no providers in chain") || cause.contains("no credentials found") {
+        return Error::new(Kind::Credentials, "No AWS credentials were found")
+            .hint(CREDENTIALS_HINT);
+    }
+    let hint = match &cause {
+        cause if cause.contains(UNTRUSTED) => TRUST_HINT,
+        cause if cause.contains("MultiFactorAuthentication") => {
+            "Wait for the next MFA code, as each works once, and check the profile's `mfa_serial`"
+        }
+        cause if cause.contains("sts:AssumeRole") => {
+            "Check the role's ARN, and that its trust policy admits this caller"
+        }
+        _ => CREDENTIALS_HINT,
+    };
+    let mut lines = cause.lines().map(str::to_owned);
+    let message = format!("Cannot load AWS credentials: {}", lines.next().unwrap_or_default());
+    Error::new(Kind::Credentials, message).details(lines).hint(hint)
+}
+
+/// The first link of an error's chain that has this type.
+fn find<'a, T: StdError + 'static>(error: &'a (dyn StdError + 'static)) -> Option<&'a T> {
+    std::iter::successors(Some(error), |&link| link.source()).find_map(|link| link.downcast_ref())
+}
+
+fn said(code: Option<&str>, message: Option<&str>) -> Option<String> {
+    let code = code?;
+    Some(message.map_or_else(|| code.to_owned(), |message| format!("{message} ({code})")))
 }
 
 pub fn explain_answer(
@@ -166,11 +127,7 @@ pub fn explain_answer(
     message: Option<&str>,
     call: &Call,
 ) -> Fault {
-    let said = match (code, message) {
-        (Some(code), Some(message)) => format!("{message} ({code})"),
-        (Some(code), None) => code.to_owned(),
-        (None, _) => format!("the server answered HTTP {status}"),
-    };
+    let said = said(code, message).unwrap_or_else(|| format!("the server answered HTTP {status}"));
     let error = |kind, hint: &str| {
         Error::new(kind, format!("Cannot {}: {said}", call.attempted)).hint(hint)
     };
@@ -203,7 +160,10 @@ pub fn explain_answer(
             error(Kind::Failed, "This store lacks part of the S3 API; see docs/s3-compatible.md"),
         ),
         (401 | 403, _) | (_, "AccessDenied") => {
-            let (action, resource) = (call.action, &call.resource);
+            // AWS may name an action that the request needs besides, such as `s3:PutObjectAcl`.
+            let named =
+                said.split_once("to perform: ").and_then(|(_, rest)| rest.split(' ').next());
+            let (action, resource) = (named.unwrap_or(call.action), &call.resource);
             let hint = if said.contains("kms:") {
                 "Grant `kms:GenerateDataKey` and `kms:Decrypt` on the bucket's KMS key".to_owned()
             } else if resource.ends_with("/*") {
@@ -232,5 +192,21 @@ pub fn explain_answer(
             | "IncompleteBody",
         ) => passing(Cause::Transient),
         _ => error(Kind::Failed, "Check the bucket, the endpoint and the options given").into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hint_grants_the_action_that_aws_names() {
+        let resource = "arn:aws:s3:::web/*".to_owned();
+        let call = Call { action: "s3:PutObject", resource, attempted: "write `a.js`".to_owned() };
+        let hint =
+            |message| explain_answer(403, Some("AccessDenied"), Some(message), &call).error.hint;
+        let named = "User: ci is not authorized to perform: s3:PutObjectAcl on resource: web/a.js";
+        assert!(hint(named).unwrap().contains("`s3:PutObjectAcl`"));
+        assert!(hint("Access Denied").unwrap().contains("`s3:PutObject`"));
     }
 }

@@ -1,0 +1,46 @@
+//! A run's requests on a time line, which shows what it waited for.
+
+use std::time::Instant;
+
+use fake_aws::{Call, Op};
+
+/// Requests of one kind, to one folder, that overlap.
+struct Wave<'a> {
+    kind: (Op, &'a str),
+    started: Instant,
+    ended: Instant,
+    requests: usize,
+    throttled: usize,
+}
+
+pub fn print(calls: &[Call], start: Instant) {
+    let mut waves: Vec<Wave> = Vec::new();
+    for call in calls {
+        let (kind, ended) = ((call.op, subject(call)), call.ended.unwrap_or(call.started));
+        let throttled = usize::from(call.status == Some(503));
+        match waves.iter_mut().rfind(|wave| wave.kind == kind && call.started < wave.ended) {
+            Some(wave) => {
+                wave.ended = wave.ended.max(ended);
+                wave.requests += 1;
+                wave.throttled += throttled;
+            }
+            None => waves.push(Wave { kind, started: call.started, ended, requests: 1, throttled }),
+        }
+    }
+    for Wave { kind: (op, subject), started, ended, requests, throttled } in waves {
+        let [from, to] = [started, ended].map(|time| (time - start).as_millis());
+        let refused =
+            if throttled > 0 { format!(", {throttled} throttled") } else { String::new() };
+        eprintln!("  {from:>6} to {to:>6} ms  {requests:>6} {op:?} {subject}{refused}");
+    }
+}
+
+/// A piece of the state, or the site as a whole.
+fn subject(call: &Call) -> &str {
+    let key = call.param("prefix").unwrap_or(&call.key);
+    match key.strip_prefix(".assetship/") {
+        Some("") => "state",
+        Some(in_state) => in_state.split('/').nth(1).unwrap_or(in_state),
+        None => "site",
+    }
+}

@@ -1,0 +1,15 @@
+//! What the S3 and CloudFront clients share: the SDK's set-up, and its errors in plain words.
+
+mod ca_bundle;
+mod credentials;
+mod failures;
+mod mfa;
+mod profiles;
+mod renewal;
+mod session;
+
+#[allow(unused_imports)]
+pub use ca_bundle::CaBundle;
+pub use failures::{Call, Endpoint, explain_answer};
+pub use profiles::lacks_profile;
+pub use session::{Options, Session};
