@@ -21,6 +21,8 @@ pub enum Kind {
     Failed,
     InvalidationPending,
     Verification,
+    /// Something other than the release kept it from being checked.
+    Unverified,
     Locked,
     Interrupted,
     Terminated,
@@ -30,7 +32,7 @@ impl Kind {
     pub fn exit_code(self) -> i32 {
         match self {
             Self::Usage | Self::Refused => 2,
-            Self::Verification => 3,
+            Self::Verification | Self::Unverified => 3,
             Self::Locked => 4,
             Self::Interrupted => 130,
             Self::Terminated => 143,

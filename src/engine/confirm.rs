@@ -1,17 +1,20 @@
 //! Whether a run reaches visitors: its new assets before any page names them, then the release.
 
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use url::Url;
 
-use super::invalidate::Invalidator;
+use super::invalidate::{InvalidationOptions, Invalidator};
 use super::planned::PlannedRun;
 use crate::cdn::Ticket;
 use crate::error::{Error, Kind, Result};
-use crate::model::Release;
+use crate::human;
+use crate::model::{File, Release};
 use crate::outcome::{InvalidationStatus, Observer, RunReport, Work};
-use crate::verify::{self, Client, Probe};
+use crate::plan::diff::Cached;
+use crate::verify::{Checklist, Client, Contents, Inquiry, Witness};
 
 const WAIT_TIME: Duration = Duration::from_mins(10);
 const VERIFY_TIME: Duration = Duration::from_mins(2);
@@ -27,6 +30,9 @@ pub struct Checks {
     /// Where to verify, if not at the site's public URL.
     pub url: Option<Url>,
     pub timeout: Option<Duration>,
+    /// Check every URL, however large the site and small the change.
+    pub all: bool,
+    pub witness: Witness,
 }
 
 impl Checks {
@@ -37,13 +43,30 @@ impl Checks {
     }
 }
 
-pub async fn new_assets(run: &PlannedRun, checks: &Checks) -> Result<()> {
+/// Only a wrong answer stops the run. Whatever else is in the way is reported at its end.
+pub async fn new_assets(
+    invalidator: &Invalidator,
+    observer: &Arc<dyn Observer>,
+    run: &PlannedRun,
+    checks: &Checks,
+) -> Result<()> {
     let Some((client, url)) = checks.verifier(&run.release) else { return Ok(()) };
-    let assets = run.new_assets.iter().map(|index| &run.release.files[*index]);
-    let probes = assets.map(|asset| Probe::of_bytes(url, asset)).collect();
+    if run.new_assets.is_empty() {
+        return Ok(());
+    }
+    let (files, changed) = (&run.release.files, changed_paths(run));
+    let assets = run.new_assets.iter().map(|index| &files[*index]);
+    let is_unchanged = |file: &&File| !changed.contains(&*file.path);
+    let unchanged = files.iter().filter(is_unchanged).min_by_key(|file| file.size);
+    let checklist = Checklist::of_new_assets(url, Contents::of(&run.release), assets, unchanged);
     let limit = checks.timeout.map_or(ASSET_CHECK_TIME, |limit| limit.min(ASSET_CHECK_TIME));
-    let verification = verify::check_all(client, url, probes, limit, None).await?;
-    verification.as_result("The CDN does not serve the new assets")
+    let mut inquiry = Inquiry::start(client, &checks.witness, checklist, None).await?;
+    refresh_stale_assets(invalidator, observer, &run.release, &mut inquiry, checks).await?;
+    let verification = inquiry.finish(limit).await?;
+    if verification.is_wrong() {
+        return verification.as_result("The CDN does not serve the new assets");
+    }
+    Ok(())
 }
 
 /// Waits for the invalidation and verifies, as far as `checks` ask, and notes both in the report.
@@ -64,10 +87,54 @@ pub async fn release(
         }
     }
     let Some((client, url)) = verifier else { return Ok(()) };
-    let probes = Probe::of_site(url, &run.release.files);
-    let limit = checks.timeout.unwrap_or(VERIFY_TIME);
-    let verification = verify::check_all(client, url, probes, limit, Some(observer)).await?;
-    run.report.verification.insert(verification).as_result("Verification failed")
+    let contents = Contents::of(&run.release);
+    let checklist = if checks.all {
+        Checklist::everything(url, contents)
+    } else {
+        Checklist::after_change(url, contents, &changed_paths(run))
+    };
+    let mut inquiry = Inquiry::start(client, &checks.witness, checklist, Some(observer)).await?;
+    refresh_stale_assets(invalidator, observer, &run.release, &mut inquiry, checks).await?;
+    let verification = inquiry.finish(checks.timeout.unwrap_or(VERIFY_TIME)).await?;
+    run.report.verification.insert(verification).conclude(&**observer)
+}
+
+/// What this run writes, and what a run that died before it left stale.
+fn changed_paths(run: &PlannedRun) -> HashSet<&str> {
+    let written = run.written_files().map(|file| &file.path);
+    written.chain(&run.stale).map(|path| &**path).collect()
+}
+
+/// A file that was pruned can return under its name with other bytes, as source maps do. No
+/// record knows of the old ones, which the edge would keep for a year.
+async fn refresh_stale_assets(
+    invalidator: &Invalidator,
+    observer: &Arc<dyn Observer>,
+    release: &Release,
+    inquiry: &mut Inquiry,
+    checks: &Checks,
+) -> Result<()> {
+    let stale: BTreeMap<_, _> =
+        inquiry.stale_assets().map(|file| (file.path.clone(), Cached::Untagged)).collect();
+    let Some(first) = stale.keys().next() else { return Ok(()) };
+    let options = InvalidationOptions::default();
+    let planned = invalidator.plan(&stale, &release.files, &release.delivery, options).await?;
+    if planned.report(&[], InvalidationStatus::Planned).is_none() {
+        return Ok(());
+    }
+    observer.warn(format!(
+        "Invalidating {}, such as `{first}`, of which the edge has other bytes",
+        human::count(stale.len(), "immutable file")
+    ));
+    let invalidated = async {
+        let tickets = invalidator.send(&planned).await?;
+        invalidator.wait(&tickets, checks.timeout.unwrap_or(WAIT_TIME)).await
+    };
+    // Verification has the last word.
+    if let Err(error) = invalidated.await {
+        observer.warn(error.message);
+    }
+    inquiry.retry_all().await
 }
 
 async fn wait_for_invalidation(

@@ -122,7 +122,7 @@ async fn apply(
     }
     let drafts = site.functions.stage(&run.function_updates).await?;
     write_phase(writer, run, Phase::Immutable).await?;
-    confirm::new_assets(run, checks).await?;
+    confirm::new_assets(&site.invalidator, &site.observer, run, checks).await?;
 
     let writes_more = run.written_files().any(|file| file.phase() != Phase::Immutable);
     if writes_more || !run.removals.is_empty() {

@@ -11,7 +11,7 @@ use crate::engine::{Checks, PlannedRun, Site, routes, run, survey};
 use crate::error::{Error, Kind, Result, SiteState};
 use crate::input::{Build, PendingBuild};
 use crate::model::{Delivery, Release, RunId, SitePath};
-use crate::outcome::{Observer, Partial, RunReport, Work};
+use crate::outcome::{Observer, Partial, RunReport, Verification, Work};
 use crate::plan::diff::{self, Policy};
 use crate::plan::guards::Guards;
 use crate::state::Snapshot;
@@ -164,7 +164,8 @@ async fn roll_back_if_failed(
 ) -> Result<Partial<RunReport>> {
     let (mut report, mut failure) = match outcome {
         Ok(Partial { result, failure: Some(failure) })
-            if result.changed && failure.kind == Kind::Verification =>
+            if result.changed
+                && result.verification.as_ref().is_some_and(Verification::is_wrong) =>
         {
             (Some(result), failure)
         }

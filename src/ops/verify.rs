@@ -6,25 +6,26 @@ use std::time::Duration;
 use url::Url;
 
 use crate::error::Result;
-use crate::model::Files;
 use crate::outcome::{Observer, Partial, Verification};
-use crate::verify::{self, Client, Probe};
+use crate::verify::{self, Checklist, Client, Contents, Inquiry, Witness};
 
 /// Compares the site with `expected`, or without that with the page or manifest at `url`.
 pub async fn verify(
     client: &Client,
     url: &Url,
-    expected: Option<&Files>,
+    expected: Option<Contents<'_>>,
     limit: Duration,
     observer: &Arc<dyn Observer>,
 ) -> Result<Partial<Verification>> {
     let verification = match expected {
-        Some(files) => {
-            let probes = Probe::of_site(url, files);
-            verify::check_all(client, url, probes, limit, Some(observer)).await?
+        Some(contents) => {
+            let checklist = Checklist::everything(url, contents);
+            let inquiry =
+                Inquiry::start(client, &Witness::default(), checklist, Some(observer)).await?;
+            inquiry.finish(limit).await?
         }
         None => verify::discover(client, url, limit, observer).await?,
     };
-    let failure = verification.as_result("Verification failed").err();
+    let failure = verification.conclude(&**observer).err();
     Ok(Partial { result: verification, failure })
 }

@@ -17,7 +17,7 @@ pub use routes::{Carrier, Route, RouteChanges};
 pub use run::{Counts, RunReport};
 use serde::Serialize;
 pub use setup::{Policy, Setup, SetupFile, SiteSettings, Statement};
-pub use verification::{Mismatch, Verification};
+pub use verification::{Finding, Mismatch, Verification};
 
 use crate::error::Error;
 use crate::input::{FoundManifest, LeftOut};

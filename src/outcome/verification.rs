@@ -1,42 +1,147 @@
 //! What a verification found.
 
+use std::collections::BTreeMap;
+use std::fmt;
+
 use serde::Serialize;
 
+use super::observer::Observer;
 use crate::error::{Error, Kind, Result};
 use crate::human;
+use crate::model::SitePath;
 
 #[derive(Debug, Serialize)]
 pub struct Verification {
     pub url: String,
     pub checked: usize,
+    /// URLs that should have been checked, and could not be.
+    pub unchecked: usize,
+    /// More than those two together if a sample was taken.
+    pub total: usize,
     pub failures: Vec<Mismatch>,
+    pub warnings: Vec<Mismatch>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Finding {
+    /// Visitors do not get the release.
+    Wrong,
+    /// The release may be fine.
+    Unchecked,
+    /// The CDN's settings differ from the release's, which no rollback can mend.
+    Policy,
 }
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Mismatch {
     pub url: String,
+    pub result: Finding,
     pub expected: String,
     pub found: String,
     pub cause: String,
+    /// A page that spells the URL so, if no file does.
+    pub page: Option<SitePath>,
 }
 
 impl Verification {
-    pub fn as_result(&self, headline: &str) -> Result<()> {
-        if self.failures.is_empty() {
-            return Ok(());
+    /// Whether a rollback is called for.
+    pub fn is_wrong(&self) -> bool {
+        self.count(Finding::Wrong) > 0
+    }
+
+    /// Whether nothing failed but the check itself.
+    pub fn is_inconclusive(&self) -> bool {
+        !self.failures.is_empty() && self.count(Finding::Unchecked) == self.failures.len()
+    }
+
+    fn count(&self, result: Finding) -> usize {
+        self.failures.iter().filter(|failure| failure.result == result).count()
+    }
+
+    /// `500 of 6,001 URLs`, or `9 URLs` if those are all.
+    pub fn extent(&self) -> String {
+        let all = human::count(self.total, "URL");
+        if self.checked == self.total {
+            return all;
         }
-        let message = format!(
-            "{headline}: {} of {} wrong",
-            human::grouped(self.failures.len()),
-            human::count(self.checked, "URL")
-        );
-        let cause = &self.failures[0].cause;
+        format!("{} of {all}", human::grouped(self.checked))
+    }
+
+    /// `all correct`, or what is not.
+    pub fn tally(&self) -> String {
+        let counts = [
+            (self.count(Finding::Wrong), "wrong"),
+            (self.count(Finding::Policy), "kept too long by browsers"),
+            (self.unchecked, "could not be checked"),
+            (self.warnings.len(), "with a warning"),
+        ];
+        let mut parts = Vec::new();
+        for (count, label) in counts {
+            if count > 0 {
+                parts.push(format!("{} {label}", human::grouped(count)));
+            }
+        }
+        if parts.is_empty() { "all correct".to_owned() } else { parts.join(", ") }
+    }
+
+    /// Gives its warnings, and its failures as an error.
+    pub fn conclude(&self, observer: &dyn Observer) -> Result<()> {
+        for line in self.warning_lines() {
+            observer.warn(line);
+        }
+        self.as_result("Verification failed")
+    }
+
+    /// One for each cause, as a site can have thousands of one kind.
+    fn warning_lines(&self) -> Vec<String> {
+        let mut by_cause: BTreeMap<&str, Vec<&Mismatch>> = BTreeMap::new();
+        for warning in &self.warnings {
+            by_cause.entry(&warning.cause).or_default().push(warning);
+        }
+        let line = |(cause, alike): (&str, Vec<&Mismatch>)| match alike.len() - 1 {
+            0 => format!("{}. {cause}", alike[0]),
+            more => format!("{} (and {} more like it). {cause}", alike[0], human::grouped(more)),
+        };
+        by_cause.into_iter().map(line).collect()
+    }
+
+    pub fn as_result(&self, headline: &str) -> Result<()> {
+        let Some(Mismatch { cause, .. }) = self.failures.first() else { return Ok(()) };
         let is_shared = self.failures.iter().all(|miss| miss.cause == *cause);
         let details = self.failures.iter().map(|miss| {
-            let line = format!("{}: expected {}, found {}", miss.url, miss.expected, miss.found);
-            if is_shared { line } else { format!("{line}. {}", miss.cause) }
+            if is_shared { miss.to_string() } else { format!("{miss}. {}", miss.cause) }
         });
         let hint = if is_shared { cause } else { "Fix each cause, then run the command again" };
-        Err(Error::new(Kind::Verification, message).details(details).hint(hint))
+        Err(self.error(headline).details(details).hint(hint))
+    }
+
+    fn error(&self, headline: &str) -> Error {
+        let share = |count| {
+            let asked = human::count(self.checked + self.unchecked, "URL");
+            format!("{} of {asked}", human::grouped(count))
+        };
+        if self.is_inconclusive() {
+            let message = format!("Could not check {}", share(self.unchecked));
+            return Error::new(Kind::Unverified, message);
+        }
+        let message = match self.count(Finding::Wrong) {
+            0 => {
+                let pages = share(self.count(Finding::Policy));
+                format!("{headline}: browsers would keep {pages} too long")
+            }
+            wrong => format!("{headline}: {} wrong", share(wrong)),
+        };
+        Error::new(Kind::Verification, message)
+    }
+}
+
+impl fmt::Display for Mismatch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.url)?;
+        if let Some(page) = &self.page {
+            write!(f, " (named in `{page}`)")?;
+        }
+        write!(f, ": expected {}, found {}", self.expected, self.found)
     }
 }

@@ -1,82 +1,65 @@
-//! Asking for URLs until they answer rightly, or time runs out.
+//! One try at one URL.
 
-use std::sync::Arc;
-use std::time::Duration;
-
-use tokio::time::Instant;
-use url::Url;
-
+use super::answer::Answer;
 use super::client::Client;
-use super::judge::{self, Problem, Verdict};
+use super::judge::{self, Verdict};
 use super::probe::Probe;
-use crate::error::Result;
-use crate::outcome::{Observer, Verification, Work};
-use crate::{human, tasks};
+use super::problem::Problem;
+use crate::outcome::Finding;
 
-const LONGEST_PAUSE: Duration = Duration::from_secs(5);
-
-/// Checks every probe, and those that fail again until `limit`, as an edge may be catching up.
-pub async fn check_all(
-    client: &Client,
-    root: &Url,
-    probes: Vec<Probe>,
-    limit: Duration,
-    observer: Option<&Arc<dyn Observer>>,
-) -> Result<Verification> {
-    let (deadline, checked) = (Instant::now() + limit, probes.len());
-    observer.inspect(|observer| observer.stage("Verifying", Work::Items(checked, "URL")));
-    let (mut pending, mut pause) = (probes, Duration::from_millis(200));
-    let mut failed = loop {
-        let failed = round(client, pending, observer).await?;
-        if Instant::now() >= deadline || !failed.iter().any(|(_, problem)| problem.may_pass()) {
-            break failed;
-        }
-        observer.inspect(|observer| {
-            observer.detail(&|| format!("Checking {} again", human::count(failed.len(), "URL")))
-        });
-        tokio::time::sleep_until(deadline.min(Instant::now() + pause)).await;
-        pause = (pause * 2).min(LONGEST_PAUSE);
-        pending = failed.into_iter().map(|(probe, _)| probe).collect();
-    };
-    failed.sort_unstable_by(|a, b| a.0.url.cmp(&b.0.url));
-    let failures = failed.iter().map(|(probe, problem)| problem.describe(probe)).collect();
-    Ok(Verification { url: root.to_string(), checked, failures })
+#[derive(Clone)]
+pub struct Checked {
+    pub probe: Probe,
+    /// Empty if none came.
+    pub answer: Answer,
+    pub verdict: Verdict,
 }
 
-async fn round(
-    client: &Client,
-    probes: Vec<Probe>,
-    observer: Option<&Arc<dyn Observer>>,
-) -> Result<Vec<(Probe, Problem)>> {
-    let job = |probe: Probe| {
-        let (client, observer) = (client.clone(), observer.cloned());
-        async move {
-            let problem = check(&client, &probe).await.err();
-            observer.filter(|_| problem.is_none()).inspect(|observer| observer.advance(1, 0));
-            Ok(problem.map(|problem| (probe, problem)))
-        }
-    };
-    // The first goes alone: it opens a connection that the rest may share, and spares
-    // them a time-out each if the host is down.
-    let mut probes = probes.into_iter();
-    let mut failed: Vec<_> =
-        tasks::all(1, probes.next().map(job)).await?.into_iter().flatten().collect();
-    if let Some((_, down @ Problem::NoConnection(_))) = failed.first().cloned() {
-        failed.extend(probes.map(|probe| (probe, down.clone())));
-    } else {
-        failed.extend(tasks::all(client.concurrency, probes.map(job)).await?.into_iter().flatten());
-    }
-    Ok(failed)
+pub async fn check(client: &Client, probe: Probe) -> Checked {
+    let asked = ask(client, &probe).await;
+    let (answer, verdict) = asked.unwrap_or_else(|problem| (Answer::default(), Err(problem)));
+    Checked { probe, answer, verdict }
 }
 
-async fn check(client: &Client, probe: &Probe) -> Result<(), Problem> {
+async fn ask(client: &Client, probe: &Probe) -> Result<(Answer, Verdict), Problem> {
     if !client.deep && probe.integrity.is_none() {
-        match judge::head(probe, &client.head(&probe.url).await?) {
-            Verdict::Right => return Ok(()),
-            Verdict::Wrong(problem) => return Err(problem),
-            Verdict::CannotTell => {}
+        let answer = client.head(probe).await?;
+        if let Some(verdict) = judge::head(probe, &answer) {
+            return Ok((answer, verdict));
         }
     }
     let (answer, body) = client.get(probe).await?;
-    judge::body(probe, &answer, &body)
+    let verdict = judge::body(probe, &answer, &body);
+    Ok((answer, verdict))
+}
+
+impl Checked {
+    /// Whether it shows that the edge lets us in.
+    pub fn is_served(&self) -> bool {
+        let has_right_bytes = match &self.verdict {
+            Ok(()) => true,
+            Err(problem) => problem.finding() == Finding::Policy,
+        };
+        has_right_bytes && !self.answer.is_error_page()
+    }
+}
+
+/// A try that was not right.
+#[derive(Clone)]
+pub struct Failure {
+    pub probe: Probe,
+    pub problem: Problem,
+    pub status: u16,
+    /// A firewall may have caused it, though nothing in it says so.
+    pub is_ambiguous: bool,
+}
+
+impl Failure {
+    pub fn new(probe: Probe, answer: &Answer, problem: Problem) -> Self {
+        Self { probe, problem, status: answer.status, is_ambiguous: answer.is_ambiguous() }
+    }
+
+    pub fn is_worth_retrying(&self) -> bool {
+        self.probe.is_vital() && self.problem.may_pass()
+    }
 }

@@ -1,19 +1,24 @@
-//! The HTTP side of verification.
+//! The HTTP side of verification: one request, as a browser would make it.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use reqwest::header::{ACCEPT_ENCODING, HeaderMap, HeaderName, HeaderValue, LOCATION};
+use flate2::read::ZlibDecoder;
+use reqwest::header::{ACCEPT_ENCODING, HeaderMap, HeaderName, HeaderValue};
 use reqwest::{Method, Response, redirect};
 use url::Url;
 
-use super::judge::{Answer, Body, COMPARED_HEADERS, Problem};
-use super::probe::Probe;
+use super::answer::{Answer, Body};
+use super::probe::{Probe, Redirects};
+use super::problem::Problem;
+use crate::aws::CaBundle;
 use crate::error::{Error, Result, root_cause};
 use crate::input::{Encoding, matches_integrity};
-use crate::model::{ETag, Headers, Md5, Md5Writer};
+use crate::model::{Headers, Md5, Md5Writer};
 
+/// An edge keeps a copy for each encoding, so any other would prove nothing about a browser's.
+const BROWSER_ENCODINGS: &str = "gzip, deflate, br";
 const MOST_REDIRECTS: usize = 5;
 /// The most that is held in memory: a page, a manifest, or a body to decode or check for integrity.
 const LARGEST_BUFFERED: usize = 256 << 20;
@@ -22,146 +27,176 @@ const LARGEST_BUFFERED: usize = 256 << 20;
 pub struct Client {
     /// Loading the system's certificates takes a while, and many runs verify nothing.
     http: Arc<OnceLock<Result<reqwest::Client, String>>>,
-    loopback: bool,
+    network: Arc<Network>,
     /// These may be secrets.
     headers: HeaderMap,
+    encodings: &'static str,
     pub(super) concurrency: usize,
     pub(super) deep: bool,
 }
 
+pub enum Network {
+    /// Our own server, which needs no proxy and no certificates.
+    Loopback,
+    /// With these authorities trusted beside the system's.
+    Internet(CaBundle),
+}
+
+pub struct Fetched {
+    /// Where any redirects led.
+    pub url: Url,
+    pub answer: Answer,
+    /// Decoded.
+    pub bytes: Vec<u8>,
+}
+
 impl Client {
-    /// Each of `headers` reads `Name: value`. `loopback` keeps requests away from any proxy.
-    pub fn new(headers: &[String], concurrency: usize, deep: bool, loopback: bool) -> Result<Self> {
-        let parse = |header: &String| {
-            let (name, value) = header.split_once(':')?;
-            let mut value = HeaderValue::from_str(value.trim()).ok()?;
-            value.set_sensitive(true);
-            Some((HeaderName::from_bytes(name.trim().as_bytes()).ok()?, value))
-        };
-        let headers = headers.iter().map(parse).collect::<Option<_>>().ok_or_else(|| {
+    /// Each of `headers` reads `Name: value`.
+    pub fn new(
+        headers: &[String],
+        concurrency: usize,
+        deep: bool,
+        network: Network,
+    ) -> Result<Self> {
+        let headers = headers.iter().map(|header| parse_header(header)).collect::<Option<_>>();
+        let headers = headers.ok_or_else(|| {
             Error::usage("A --header is not valid (it is not shown, as it may be a secret)")
                 .hint("Write it as 'Name: value', on one line")
         })?;
-        Ok(Self { http: Arc::default(), loopback, headers, concurrency, deep })
+        let encodings = BROWSER_ENCODINGS;
+        Ok(Self {
+            http: Arc::default(),
+            network: network.into(),
+            headers,
+            encodings,
+            concurrency,
+            deep,
+        })
     }
 
-    fn http(&self) -> Result<&reqwest::Client, Problem> {
-        let build = || {
-            let builder = reqwest::Client::builder()
-                .user_agent(concat!("assetship/", env!("CARGO_PKG_VERSION")))
-                .redirect(redirect::Policy::none())
-                .connect_timeout(Duration::from_secs(10))
-                .read_timeout(Duration::from_secs(30));
-            let builder =
-                if self.loopback { builder.no_proxy().tls_certs_only([]) } else { builder };
-            builder
-                .build()
-                .map_err(|cause| format!("HTTPS cannot be set up: {}", root_cause(&cause)))
-        };
-        self.http.get_or_init(build).as_ref().map_err(|cause| Problem::NoConnection(cause.clone()))
+    /// The same client without its `--header`s.
+    pub(super) fn anonymous(&self) -> Self {
+        Self { headers: HeaderMap::new(), ..self.clone() }
     }
 
-    async fn send(&self, method: Method, asked: &Url) -> Result<Response, Problem> {
+    /// The same client, asking for the copy that no browser gets.
+    pub(super) fn uncompressed(&self) -> Self {
+        Self { encodings: "identity", ..self.clone() }
+    }
+
+    pub async fn fetch(&self, url: &Url, redirects: Redirects) -> Result<Fetched, Problem> {
+        let (answer, response) = self.send(Method::GET, url, redirects).await?;
+        let url = response.url().clone();
+        let bytes = decoded(response, &answer).await?;
+        Ok(Fetched { url, answer, bytes })
+    }
+
+    pub(super) async fn head(&self, probe: &Probe) -> Result<Answer, Problem> {
+        Ok(self.send(Method::HEAD, &probe.url, probe.redirects).await?.0)
+    }
+
+    pub(super) async fn get(&self, probe: &Probe) -> Result<(Answer, Body), Problem> {
+        let (answer, response) = self.send(Method::GET, &probe.url, probe.redirects).await?;
+        if answer.status != 200 {
+            return Ok((answer, Body::default()));
+        }
+        let stored = probe.file().and_then(|file| file.headers.get(Headers::CONTENT_ENCODING));
+        let is_as_stored = answer.encoding().is_none() || answer.encoding() == stored;
+        if is_as_stored && probe.integrity.is_none() {
+            return Ok((answer, digest(response).await?));
+        }
+        let bytes = decoded(response, &answer).await?;
+        let breaks_integrity =
+            probe.integrity.as_ref().is_some_and(|value| !matches_integrity(value, &bytes));
+        Ok((
+            answer,
+            Body { size: bytes.len() as u64, md5: Some(Md5::of(&bytes)), breaks_integrity },
+        ))
+    }
+
+    async fn send(
+        &self,
+        method: Method,
+        asked: &Url,
+        redirects: Redirects,
+    ) -> Result<(Answer, Response), Problem> {
         let mut url = asked.clone();
         for _ in 0..=MOST_REDIRECTS {
-            // An edge that compresses weakens the ETag and drops the length.
-            let mut request = self
-                .http()?
-                .request(method.clone(), url.clone())
-                .header(ACCEPT_ENCODING, "identity");
+            let mut request = self.http()?.request(method.clone(), url.clone());
+            request = request.header(ACCEPT_ENCODING, self.encodings);
             if url.origin() == asked.origin() {
                 request = request.headers(self.headers.clone());
             }
             let response = request.send().await.map_err(no_answer)?;
-            let location =
-                response.headers().get(LOCATION).filter(|_| response.status().is_redirection());
-            match location.and_then(|location| url.join(location.to_str().ok()?).ok()) {
-                Some(next) => url = next,
-                None => return Ok(response),
+            let answer = Answer::new(response.status().as_u16(), response.headers());
+            match answer.location().map(|location| url.join(location)) {
+                Some(Ok(next)) if redirects == Redirects::Follow => url = next,
+                _ => return Ok((answer, response)),
             }
         }
         Err(Problem::RedirectLoop)
     }
 
-    pub(super) async fn head(&self, url: &Url) -> Result<Answer, Problem> {
-        Ok(answer(&self.send(Method::HEAD, url).await?))
+    fn http(&self) -> Result<&reqwest::Client, Problem> {
+        let http = self.http.get_or_init(|| {
+            self.build().map_err(|cause| format!("HTTPS cannot be set up: {}", root_cause(&cause)))
+        });
+        http.as_ref().map_err(|cause| Problem::NoConnection(cause.clone()))
     }
 
-    pub(super) async fn get(&self, probe: &Probe) -> Result<(Answer, Body), Problem> {
-        let mut response = self.send(Method::GET, &probe.url).await?;
-        let answer = answer(&response);
-        if answer.status != 200 {
-            return Ok((answer, Body::default()));
+    fn build(&self) -> reqwest::Result<reqwest::Client> {
+        let builder = reqwest::Client::builder()
+            .user_agent(concat!("assetship/", env!("CARGO_PKG_VERSION")))
+            .redirect(redirect::Policy::none())
+            .connect_timeout(Duration::from_secs(10))
+            .read_timeout(Duration::from_secs(30));
+        match &*self.network {
+            Network::Loopback => builder.no_proxy().tls_certs_only([]).build(),
+            Network::Internet(authorities) => authorities.trusted_by(builder).build(),
         }
-        let stored_encoding =
-            probe.file().and_then(|file| file.headers.get(Headers::CONTENT_ENCODING));
-        if probe.integrity.is_some() || (stored_encoding.is_none() && answer.encoding().is_some()) {
-            let bytes = decoded(response, &answer).await?;
-            let breaks_integrity = probe
-                .integrity
-                .as_ref()
-                .is_some_and(|integrity| !matches_integrity(integrity, &bytes));
-            return Ok((
-                answer,
-                Body { size: bytes.len() as u64, md5: Some(Md5::of(&bytes)), breaks_integrity },
-            ));
-        }
-        let (mut digest, mut size) = (Md5Writer::default(), 0);
-        while let Some(chunk) = response.chunk().await.map_err(no_answer)? {
-            digest.update(&chunk);
-            size += chunk.len() as u64;
-        }
-        Ok((answer, Body { size, md5: Some(digest.finish()), breaks_integrity: false }))
-    }
-
-    /// A document, with the URL at which it was found.
-    pub(super) async fn fetch(&self, url: &Url) -> Result<(Url, Answer, Vec<u8>), Problem> {
-        let response = self.send(Method::GET, url).await?;
-        let (url, answer) = (response.url().clone(), answer(&response));
-        let bytes = decoded(response, &answer).await?;
-        Ok((url, answer, bytes))
-    }
-
-    /// The same client without its `--header`s.
-    pub fn anonymous(&self) -> Self {
-        Self { headers: HeaderMap::new(), ..self.clone() }
     }
 }
 
-fn answer(response: &Response) -> Answer {
-    let header = |name: &str| {
-        let values: Vec<_> = response
-            .headers()
-            .get_all(name)
-            .iter()
-            .map(|value| String::from_utf8_lossy(value.as_bytes()))
-            .collect();
-        (!values.is_empty()).then(|| values.join(", "))
-    };
-    Answer {
-        status: response.status().as_u16(),
-        etag: header("etag").map(|etag| ETag::parse(&etag)),
-        length: header("content-length").and_then(|length| length.parse().ok()),
-        headers: COMPARED_HEADERS
-            .into_iter()
-            .filter_map(|name| Some((name, header(name)?)))
-            .collect(),
+fn parse_header(header: &str) -> Option<(HeaderName, HeaderValue)> {
+    let (name, value) = header.split_once(':')?;
+    let mut value = HeaderValue::from_str(value.trim()).ok()?;
+    value.set_sensitive(true);
+    Some((HeaderName::from_bytes(name.trim().as_bytes()).ok()?, value))
+}
+
+async fn digest(mut response: Response) -> Result<Body, Problem> {
+    let (mut md5, mut size) = (Md5Writer::default(), 0);
+    while let Some(chunk) = response.chunk().await.map_err(no_answer)? {
+        md5.update(&chunk);
+        size += chunk.len() as u64;
     }
+    Ok(Body { size, md5: Some(md5.finish()), breaks_integrity: false })
 }
 
 async fn decoded(mut response: Response, answer: &Answer) -> Result<Vec<u8>, Problem> {
     let mut bytes = Vec::new();
-    while let Some(chunk) =
-        response.chunk().await.map_err(no_answer)?.filter(|_| bytes.len() < LARGEST_BUFFERED)
+    while bytes.len() < LARGEST_BUFFERED
+        && let Some(chunk) = response.chunk().await.map_err(no_answer)?
     {
         bytes.extend_from_slice(&chunk);
     }
-    let Some(encoding) = answer.encoding().and_then(Encoding::from_name) else { return Ok(bytes) };
+    match answer.encoding() {
+        Some(encoding) if !bytes.is_empty() => {
+            decode(encoding, &bytes).map_err(|_| Problem::Undecodable(encoding.to_owned()))
+        }
+        _ => Ok(bytes),
+    }
+}
+
+fn decode(encoding: &str, bytes: &[u8]) -> io::Result<Vec<u8>> {
+    let decoder: Box<dyn Read> = match Encoding::from_name(encoding) {
+        Some(encoding) => encoding.decoder(bytes)?,
+        None if encoding.eq_ignore_ascii_case("deflate") => Box::new(ZlibDecoder::new(bytes)),
+        // Browsers ignore what they do not know, such as a leftover `aws-chunked`.
+        None => Box::new(bytes),
+    };
     let mut plain = Vec::new();
-    let read = encoding
-        .decoder(&bytes[..])
-        .and_then(|decoder| decoder.take(LARGEST_BUFFERED as u64).read_to_end(&mut plain));
-    read.map_err(|cause| Problem::NoAnswer(format!("a body that does not decode ({cause})")))?;
+    decoder.take(LARGEST_BUFFERED as u64).read_to_end(&mut plain)?;
     Ok(plain)
 }
 

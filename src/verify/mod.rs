@@ -1,12 +1,32 @@
-//! The visitor's side: what to ask the edge for, asking, and judging the answers.
+//! The visitor's side: does a browser get this release?
+//!
+//! `checklist` says what to ask, `inquiry` when and how often, and `judge` what an answer means.
 
+mod answer;
 mod check;
+mod checklist;
 mod client;
+mod describe;
+mod inquiry;
 mod judge;
+mod patience;
 mod probe;
+mod problem;
 mod remote;
+mod urls;
+mod witness;
 
-pub use check::check_all;
-pub use client::Client;
-pub use probe::Probe;
+pub use checklist::Checklist;
+pub use client::{Client, Network};
+pub use inquiry::Inquiry;
 pub use remote::discover;
+pub use urls::Contents;
+pub use witness::Witness;
+#[allow(unused_imports)]
+pub use {
+    answer::{Answer, browser_lifetime},
+    client::Fetched,
+    judge::LONGEST_PAGE_LIFETIME,
+    probe::Redirects,
+    problem::Problem,
+};

@@ -1,52 +1,108 @@
+//! A URL, and what it should answer.
+
 use url::Url;
 
-use crate::model::{File, Files, url_path};
+use crate::model::{File, Files, Headers, Md5, SitePath};
 
-/// A URL, and what it should answer.
 #[derive(Debug, Clone)]
 pub struct Probe {
     pub url: Url,
     pub expected: Expected,
+    pub purpose: Purpose,
+    pub redirects: Redirects,
     /// A subresource integrity value that the body must match.
     pub integrity: Option<String>,
 }
 
 #[derive(Debug, Clone)]
 pub enum Expected {
-    File(File),
+    File(Stored),
     /// The file's bytes, under any headers.
-    Bytes(File),
+    Bytes(Stored),
     /// Only its name is known, from which follows this media type.
     Type(Option<&'static str>),
     /// A page that browsers do not keep for long.
     FreshPage,
+    Redirect(Redirect),
+}
+
+/// Why a URL is asked for, which says how much it matters and what would mend it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[allow(dead_code)]
+pub enum Purpose {
+    Content,
+    Route,
+    /// It needs a function that this deploy does not publish, though something else may have.
+    UnpublishedRoute,
+    /// This page needs it, and spells it so.
+    LoadedBy(SitePath),
+    /// This page spells it so, and works without it.
+    LinkedBy(SitePath),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Redirects {
+    Follow,
+    Stop,
+}
+
+/// A file, with what tells it apart from the others of its site.
+#[derive(Debug, Clone)]
+pub struct Stored {
+    pub file: File,
+    /// Compressed copies, which an edge may serve in its place.
+    twins: Vec<File>,
+    /// The page that single-page routing would serve in its place.
+    pub home: Option<Md5>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Redirect {
+    pub status: u16,
+    pub location: Url,
+    /// The object that carries it, where an edge without the routing function will do.
+    pub stub: Option<Stored>,
 }
 
 impl Probe {
-    /// Every file, and the folder URL of every index page.
-    pub fn of_site(root: &Url, files: &Files) -> Vec<Self> {
-        let probes = files.iter().flat_map(|file| {
-            let paths = [Some(&*file.path), url_path::indexed_folder(&file.path)];
-            paths
-                .into_iter()
-                .flatten()
-                .map(|path| Self::new(url_path::join(root, path), Expected::File(file.clone())))
-        });
-        probes.collect()
+    pub fn new(url: Url, expected: Expected) -> Self {
+        let is_redirect = matches!(expected, Expected::Redirect(_));
+        let redirects = if is_redirect { Redirects::Stop } else { Redirects::Follow };
+        Self { url, expected, purpose: Purpose::Content, redirects, integrity: None }
     }
 
-    pub fn of_bytes(root: &Url, file: &File) -> Self {
-        Self::new(url_path::join(root, &file.path), Expected::Bytes(file.clone()))
+    pub fn file(&self) -> Option<&File> {
+        self.stored().map(|stored| &stored.file)
     }
 
-    pub(super) fn new(url: Url, expected: Expected) -> Self {
-        Self { url, expected, integrity: None }
-    }
-
-    pub(super) fn file(&self) -> Option<&File> {
+    pub fn stored(&self) -> Option<&Stored> {
         match &self.expected {
-            Expected::File(file) | Expected::Bytes(file) => Some(file),
-            Expected::Type(_) | Expected::FreshPage => None,
+            Expected::File(stored) | Expected::Bytes(stored) => Some(stored),
+            _ => None,
         }
+    }
+
+    /// Whether its failure is the site's, and not just a warning.
+    pub fn is_vital(&self) -> bool {
+        !matches!(self.purpose, Purpose::LinkedBy(_) | Purpose::UnpublishedRoute)
+    }
+}
+
+impl Stored {
+    pub fn new(file: &File, site: &Files) -> Self {
+        let mut twins = Vec::new();
+        for suffix in [".br", ".gz"] {
+            if let Some(twin) = site.find(&format!("{}{suffix}", file.path))
+                && twin.headers.get(Headers::CONTENT_ENCODING).is_some()
+            {
+                twins.push(twin.clone());
+            }
+        }
+        Self { file: file.clone(), twins, home: site.find("index.html").map(|home| home.md5) }
+    }
+
+    /// The file and its twins.
+    pub fn copies(&self) -> impl Iterator<Item = &File> {
+        std::iter::once(&self.file).chain(&self.twins)
     }
 }

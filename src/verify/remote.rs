@@ -5,107 +5,130 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use tokio::time::Instant;
 use url::Url;
 
-use super::check::check_all;
-use super::client::Client;
-use super::judge::{self, Problem, Verdict};
-use super::probe::{Expected, Probe};
+use super::check::{Failure, check};
+use super::checklist::Checklist;
+use super::client::{Client, Fetched};
+use super::describe;
+use super::inquiry::Inquiry;
+use super::patience::Patience;
+use super::probe::{Expected, Probe, Redirects};
+use super::problem::{Difference, Problem};
+use super::witness::Witness;
 use crate::error::{Error, Result};
 use crate::input::manifest::{self, Manifest};
 use crate::input::{HTML, html, media_type_of};
 use crate::model::{Headers, url_path};
-use crate::outcome::{Observer, Verification, Work};
+use crate::outcome::{Finding, Observer, Verification, Work};
 
-const PAUSE: Duration = Duration::from_secs(1);
+/// What a page or manifest names, and the client that may be used to ask for it.
+struct Document {
+    client: Client,
+    probes: BTreeMap<Url, Probe>,
+}
 
-/// A stale page names stale assets, so each try starts again from the page.
 pub async fn discover(
     client: &Client,
     url: &Url,
     limit: Duration,
     observer: &Arc<dyn Observer>,
 ) -> Result<Verification> {
-    let deadline = Instant::now() + limit;
     observer.stage("Verifying", Work::Unmeasured);
-    loop {
-        let (verification, may_pass) = match read_document(client, url).await? {
-            Ok((client, probes)) => {
-                (check_all(&client, url, probes, Duration::ZERO, None).await?, true)
-            }
-            Err(problem) => {
-                let failures =
-                    vec![problem.describe(&Probe::new(url.clone(), Expected::FreshPage))];
-                (Verification { url: url.to_string(), checked: 1, failures }, problem.may_pass())
-            }
-        };
-        if verification.failures.is_empty() || !may_pass || Instant::now() >= deadline {
-            if verification.checked == 1 && verification.failures.is_empty() {
-                observer.warn(
-                    "The page loads nothing from its own host, so only the page was checked"
-                        .to_owned(),
-                );
-            }
-            return Ok(verification);
+    let mut patience = Patience::new(limit);
+    let mut document = loop {
+        match read_document(client, url).await? {
+            Ok(document) => break document,
+            Err(problem) if problem.may_pass() && patience.wait_out(&problem, 1).await => {}
+            Err(problem) => return Ok(unreadable(url, problem)),
         }
-        tokio::time::sleep_until(deadline.min(Instant::now() + PAUSE)).await;
+    };
+    let mut inquiry = document.inquire(url).await?;
+    while inquiry.pause(&mut patience).await {
+        // A stale page names stale assets, so a new page starts the inquiry again.
+        if !inquiry.is_obstructed()
+            && let Ok(newer) = read_document(client, url).await?
+            && !newer.names_the_same_as(&document)
+        {
+            document = newer;
+            inquiry = document.inquire(url).await?;
+        } else {
+            inquiry.retry_some().await?;
+        }
+    }
+    if document.probes.len() == 1 {
+        let warning = "The page loads nothing from its own host, so only the page was checked";
+        observer.warn(warning.to_owned());
+    }
+    Ok(inquiry.report().await)
+}
+
+impl Document {
+    async fn inquire(&self, url: &Url) -> Result<Inquiry> {
+        let checklist = Checklist::new(url, self.probes.values().cloned().collect());
+        Inquiry::start(&self.client, &Witness::default(), checklist, None).await
+    }
+
+    fn names_the_same_as(&self, other: &Self) -> bool {
+        let name = |probe: &Probe| (probe.url.clone(), probe.integrity.clone());
+        self.probes.values().map(name).eq(other.probes.values().map(name))
     }
 }
 
-/// What to check, and the client that may be used for it.
-async fn read_document(
-    client: &Client,
-    asked: &Url,
-) -> Result<Result<(Client, Vec<Probe>), Problem>> {
-    let (url, answer, bytes) = match client.fetch(asked).await {
-        Ok((_, answer, _)) if answer.status != 200 => {
-            return Ok(Err(Problem::Status(answer.status)));
-        }
-        Ok(document) => document,
+fn unreadable(url: &Url, problem: Problem) -> Verification {
+    let unchecked = usize::from(problem.finding() == Finding::Unchecked);
+    let probe = Probe::new(url.clone(), Expected::FreshPage);
+    let failure = Failure::new(probe, &Default::default(), problem);
+    Verification {
+        url: url.to_string(),
+        checked: 1 - unchecked,
+        unchecked,
+        total: 1,
+        failures: vec![describe::mismatch(&failure)],
+        warnings: Vec::new(),
+    }
+}
+
+/// The outer error is the user's, and the inner one the site's.
+async fn read_document(client: &Client, asked: &Url) -> Result<Result<Document, Problem>> {
+    let Fetched { url, answer, bytes } = match fetch(client, asked).await {
+        Ok(fetched) => fetched,
         Err(problem) => return Ok(Err(problem)),
     };
     let client = if url.origin() == asked.origin() { client.clone() } else { client.anonymous() };
-    let mut probes = Vec::new();
+    let mut found = vec![Probe::new(url.clone(), Expected::FreshPage)];
     if answer.is_page() && !asked.path().ends_with(".json") {
-        probes.push(Probe::new(url.clone(), Expected::FreshPage));
-        probes.extend(of_page(&url, &bytes));
-        // A manifest beside the page also names the chunks that load later.
-        let fetches = manifest::WELL_KNOWN
-            .iter()
-            .filter_map(|name| url.join(name).ok())
-            .map(async |url| client.fetch(&url).await);
-        for (url, _, bytes) in join_all(fetches)
-            .await
-            .into_iter()
-            .flatten()
-            .filter(|(found, answer, _)| answer.status == 200 && found.origin() == url.origin())
-        {
-            if let Ok(Some(manifest)) = Manifest::parse(&bytes) {
-                probes.extend(of_manifest(&client, &url, &manifest).await);
-            }
-        }
+        found.extend(of_page(&url, &bytes));
+        found.extend(of_manifests_beside(&client, &url).await);
     } else if let Ok(Some(manifest)) = Manifest::parse(&bytes) {
-        probes.push(Probe::new(url.clone(), Expected::FreshPage));
-        probes.extend(of_manifest(&client, &url, &manifest).await);
+        found.extend(of_manifest(&client, &url, &manifest).await);
     } else if answer.is_page() {
         return Ok(Err(Problem::Fallback));
     } else if html::looks_like_page(&bytes) {
-        let found = answer.headers.get(Headers::CONTENT_TYPE).map(str::to_owned);
-        return Ok(Err(Problem::Header {
-            name: Headers::CONTENT_TYPE,
+        return Ok(Err(Problem::Header(Difference {
+            name: Headers::CONTENT_TYPE.to_owned(),
             expected: HTML.to_owned(),
-            found,
-        }));
+            found: answer.headers.get(Headers::CONTENT_TYPE).map(str::to_owned),
+        })));
     } else {
         return Err(Error::usage(format!("`{asked}` is neither a page nor a build manifest"))
             .hint("Give the URL of one, or say what to expect with a build folder or --bucket"));
     }
-    let mut unique = BTreeMap::new();
-    for probe in probes {
-        unique.entry(probe.url.clone()).or_insert(probe);
+    let mut probes = BTreeMap::new();
+    for probe in found {
+        probes.entry(probe.url.clone()).or_insert(probe);
     }
-    Ok(Ok((client, unique.into_values().collect())))
+    Ok(Ok(Document { client, probes }))
+}
+
+async fn fetch(client: &Client, url: &Url) -> Result<Fetched, Problem> {
+    let fetched = client.fetch(url, Redirects::Follow).await?;
+    match (fetched.answer.refusal(), fetched.answer.status) {
+        (Some(refusal), _) => Err(refusal),
+        (None, 200) => Ok(fetched),
+        (None, status) if fetched.answer.is_ambiguous() => Err(Problem::NothingServed(status)),
+        (None, status) => Err(Problem::Status(status)),
+    }
 }
 
 fn named(mut url: Url, integrity: Option<String>) -> Probe {
@@ -117,37 +140,57 @@ fn named(mut url: Url, integrity: Option<String>) -> Probe {
 fn of_page(url: &Url, bytes: &[u8]) -> Vec<Probe> {
     let page = html::parse(bytes);
     let base = page.base.and_then(|base| url.join(&base).ok()).unwrap_or_else(|| url.clone());
-    let probes = page
-        .references
-        .into_iter()
-        .filter_map(|reference| Some(named(base.join(&reference.url).ok()?, reference.integrity)));
-    probes.filter(|probe| probe.url.origin() == url.origin()).collect()
+    let mut probes = Vec::new();
+    for reference in page.references {
+        if let Ok(target) = base.join(&reference.url)
+            && target.origin() == url.origin()
+        {
+            probes.push(named(target, reference.integrity));
+        }
+    }
+    probes
+}
+
+/// A manifest beside the page also names the chunks that load later.
+async fn of_manifests_beside(client: &Client, page: &Url) -> Vec<Probe> {
+    let urls = manifest::WELL_KNOWN.iter().filter_map(|name| page.join(name).ok());
+    let answers = join_all(urls.map(async |url| fetch(client, &url).await)).await;
+    let mut probes = Vec::new();
+    for Fetched { url, bytes, .. } in answers.into_iter().flatten() {
+        if url.origin() == page.origin()
+            && let Ok(Some(manifest)) = Manifest::parse(&bytes)
+        {
+            probes.extend(of_manifest(client, &url, &manifest).await);
+        }
+    }
+    probes
 }
 
 /// A manifest does not say what its paths are relative to, so each likely base is tried on a few.
 async fn of_manifest(client: &Client, url: &Url, manifest: &Manifest) -> Vec<Probe> {
-    let probes_from = |(base, skipped): (&str, usize)| -> Vec<Probe> {
-        let entries = manifest.entries.iter().filter(|entry| !entry.file.ends_with(".map"));
-        let probes = entries.filter_map(|entry| {
-            let file = entry.file.replace('\\', "/");
-            Some(named(
-                url.join(base).ok()?.join(file.splitn(skipped + 1, '/').last()?).ok()?,
-                entry.integrity.clone(),
-            ))
-        });
-        probes.filter(|probe| probe.url.origin() == url.origin()).collect()
-    };
     let own = if url.path().contains("/.vite/") { "../" } else { "./" };
-    for probes in [(own, 0), ("../", 0), ("/", 0), (own, 1)].map(probes_from) {
+    for (base, skipped) in [(own, 0), ("../", 0), ("/", 0), (own, 1)] {
+        let probes = listed_under(url, manifest, base, skipped);
         for probe in probes.iter().take(3) {
-            if client
-                .head(&probe.url)
-                .await
-                .is_ok_and(|answer| judge::head(probe, &answer) == Verdict::Right)
-            {
+            if check(client, Probe { integrity: None, ..probe.clone() }).await.is_served() {
                 return probes;
             }
         }
     }
-    probes_from((own, 0))
+    listed_under(url, manifest, own, 0)
+}
+
+/// The manifest's files under `base`, each without its first `skipped` folders.
+fn listed_under(url: &Url, manifest: &Manifest, base: &str, skipped: usize) -> Vec<Probe> {
+    let mut probes = Vec::new();
+    for entry in manifest.entries.iter().filter(|entry| !entry.file.ends_with(".map")) {
+        let file = entry.file.replace('\\', "/");
+        let file = file.splitn(skipped + 1, '/').last().unwrap_or_default();
+        if let Ok(target) = url.join(base).and_then(|base| base.join(file))
+            && target.origin() == url.origin()
+        {
+            probes.push(named(target, entry.integrity.clone()));
+        }
+    }
+    probes
 }

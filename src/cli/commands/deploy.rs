@@ -82,13 +82,20 @@ fn invalidation(flags: &RunFlags) -> InvalidationOptions {
 }
 
 async fn checks(flags: &RunFlags, target: &Target) -> Result<Checks> {
-    let client = verify::client(&flags.requests, target)?;
+    let client = verify::client(&flags.requests, target).await?;
     let client = if flags.no_verify { None } else { Some(client) };
     let url = verify::serve_if_local(target).await?;
     // Nothing lies between a local store and its server that could catch up.
     let timeout =
         if url.is_some() { Some(std::time::Duration::ZERO) } else { flags.verify_timeout };
-    Ok(Checks { wait: flags.wait, client, url, timeout })
+    Ok(Checks {
+        wait: flags.wait,
+        client,
+        url,
+        timeout,
+        all: flags.verify_all,
+        ..Checks::default()
+    })
 }
 
 /// Each deploy would upload the one before.

@@ -3,6 +3,7 @@
 use url::Url;
 
 use super::context::{CommandResult, Context};
+use crate::aws::CaBundle;
 use crate::cli::flags::{Requests, Target, Verify, Writing};
 use crate::cli::values;
 use crate::error::{Error, Result};
@@ -10,10 +11,10 @@ use crate::input::PendingBuild;
 use crate::ops::{self, releases, serve};
 use crate::outcome::Report;
 use crate::store::local::LocalStore;
-use crate::verify::Client;
+use crate::verify::{Client, Contents, Network};
 
 pub async fn verify(context: &Context, flags: &Verify) -> CommandResult {
-    let (target, client) = (&flags.target, client(&flags.requests, &flags.target)?);
+    let (target, client) = (&flags.target, client(&flags.requests, &flags.target).await?);
     let url = serve_if_local(target).await?.or(flags.url.clone());
     let no_url = || {
         Error::usage("There is no address to verify")
@@ -26,12 +27,12 @@ pub async fn verify(context: &Context, flags: &Verify) -> CommandResult {
         let root = values::root(&url.ok_or_else(no_url)?);
         let options = context.build_options(flags.dir.as_deref(), &flags.build, Some(&root))?;
         build = PendingBuild::start(options).finished().await?;
-        (root, Some(&build.files))
+        (root, Some(Contents { files: &build.files, routes: build.routes.as_ref() }))
     } else if target.is_given() {
         let site = context.open(target, &Writing::default()).await?;
         (_, release) = releases::show(site, None).await?;
         let url = url.or(release.delivery.url.clone()).ok_or_else(no_url)?;
-        (values::root(&url), Some(&release.files))
+        (values::root(&url), Some(Contents::of(&release)))
     } else {
         (url.ok_or_else(no_url)?, None)
     };
@@ -39,8 +40,12 @@ pub async fn verify(context: &Context, flags: &Verify) -> CommandResult {
     Ok(verified.await?.map(Report::Verified))
 }
 
-pub fn client(requests: &Requests, target: &Target) -> Result<Client> {
-    Client::new(&requests.header, target.requests(), requests.deep, target.local.is_some())
+pub async fn client(requests: &Requests, target: &Target) -> Result<Client> {
+    let network = match target.local {
+        Some(_) => Network::Loopback,
+        None => Network::Internet(CaBundle::load(target.profile.as_deref()).await?),
+    };
+    Client::new(&requests.header, target.requests(), requests.deep, network)
 }
 
 /// The site's address on a server that lasts as long as the command.

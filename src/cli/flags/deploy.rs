@@ -43,7 +43,7 @@ pub struct Deploy {
     /// Leave pages and other files that the build dropped until they are pruned
     #[arg(long)]
     pub keep_removed: bool,
-    /// Restore the last release if the upload or the verification fails
+    /// Restore the last release if the upload fails or verification finds it wrong
     #[arg(long)]
     pub rollback_on_failure: bool,
     #[command(flatten)]
@@ -91,6 +91,9 @@ pub struct RunFlags {
     /// Do not check the site through --url
     #[arg(long)]
     pub no_verify: bool,
+    /// Check every URL; above 500, the default is what changed and a sample
+    #[arg(long)]
+    pub verify_all: bool,
     /// How long to wait for the invalidation (default 10m), and to retry wrong answers (2m)
     #[arg(long, value_name = "TIME", value_parser = values::duration)]
     pub verify_timeout: Option<Duration>,

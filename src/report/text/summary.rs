@@ -73,9 +73,12 @@ pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
 
 fn of_run(run: &RunReport) -> Summary {
     let RunReport { release, counts, size, dry_run, .. } = run;
-    let is_wrong = run.verification.as_ref().is_some_and(|checks| !checks.failures.is_empty());
+    let failed_checks = run.verification.as_ref().filter(|checks| !checks.failures.is_empty());
     let headline = match (run.changed, dry_run, run.restores) {
-        _ if is_wrong => format!("Release {release} failed verification at"),
+        _ if failed_checks.is_some_and(Verification::is_inconclusive) => {
+            format!("Release {release} is live, but unverified, at")
+        }
+        _ if failed_checks.is_some() => format!("Release {release} failed verification at"),
         (false, _, _) => format!("Nothing to do: release {release} is live at"),
         (true, true, None) => format!("Dry run: would deploy release {release} to"),
         (true, true, Some(id)) => format!("Dry run: would restore release {id} at"),
@@ -214,9 +217,5 @@ fn invalidation(report: &InvalidationReport) -> (&'static str, String) {
 }
 
 fn verification(checks: &Verification) -> (&'static str, String) {
-    let outcome = match checks.failures.len() {
-        0 => "all correct".to_owned(),
-        wrong => format!("{} wrong", human::grouped(wrong)),
-    };
-    ("Verification", format!("{} at {}, {outcome}", count(checks.checked, "URL"), checks.url))
+    ("Verification", format!("{} at {}, {}", checks.extent(), checks.url, checks.tally()))
 }

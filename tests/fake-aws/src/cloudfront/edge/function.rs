@@ -15,7 +15,7 @@ pub struct ViewerRequest {
 }
 
 pub trait EdgeFunction: Debug + Send + Sync {
-    /// A reply goes straight to the visitor.
+    /// A reply goes straight to the visitor. A 503 stands for a function that threw.
     fn viewer_request(&self, request: &mut ViewerRequest) -> Option<Reply>;
     /// Not called where the origin answered with an error.
     fn viewer_response(&self, request: &ViewerRequest, reply: Reply) -> Reply;

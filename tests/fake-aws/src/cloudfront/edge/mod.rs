@@ -86,7 +86,8 @@ pub(super) fn serve(world: &mut World, id: &str, mut request: ViewerRequest) -> 
     if let Some(function) = &options.function
         && let Some(reply) = function.viewer_request(&mut request)
     {
-        return reply.with("x-cache", "FunctionGeneratedResponse from cloudfront");
+        let outcome = if reply.status == 503 { "ExecutionError" } else { "GeneratedResponse" };
+        return reply.with("x-cache", format_args!("Function{outcome} from cloudfront"));
     }
     let fetch = || origin::fetch(&world.buckets[bucket], options, &request.uri);
     let cached = cache.entry(cache::key(&request.uri)).or_default();

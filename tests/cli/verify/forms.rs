@@ -2,37 +2,10 @@
 
 use fake_aws::{Fault, Op};
 
+use super::commands::*;
 use crate::support::*;
 
 const SECRET: &str = "Basic c3RhZ2luZzpodW50ZXIy";
-
-/// Against a build folder, without AWS credentials.
-fn verify_patiently(site: &Site, build: &Build) -> Cmd {
-    site.bare(["verify", &site.write_build(build), "--url", &site.cdn.url()])
-        .env_remove("AWS_ACCESS_KEY_ID")
-        .env_remove("AWS_SECRET_ACCESS_KEY")
-}
-
-fn verify(site: &Site, build: &Build) -> Cmd {
-    verify_patiently(site, build).args(["--timeout", "0s"])
-}
-
-fn verify_live_release(site: &Site) -> Cmd {
-    site.run(["verify", "--url", &site.cdn.url(), "--timeout", "0s"])
-}
-
-fn verify_url(site: &Site, path: &str) -> Cmd {
-    site.bare(["verify", "--url", &(site.cdn.url() + path), "--timeout", "0s"])
-}
-
-/// Stores other bytes or headers at `key`, keeping whichever are not given.
-fn tamper(site: &Site, key: &str, body: Option<&[u8]>, header: Option<(&str, &str)>) {
-    let old = site.bucket.get(key).unwrap();
-    let kept = ["content-type", "cache-control"].map(|name| (name, old.header(name).unwrap()));
-    let headers: Vec<_> = kept.into_iter().chain(header).collect();
-    let body = body.map_or(old.body().to_vec(), <[u8]>::to_vec);
-    site.bucket.put(key, body, &headers);
-}
 
 #[test]
 fn build_folder_is_checked_by_head_at_every_url() {
@@ -41,7 +14,7 @@ fn build_folder_is_checked_by_head_at_every_url() {
 
     let calls = site.aws.calls();
     assert!(calls.iter().all(any(Op::EdgeHead)), "{}", listing(&calls));
-    assert!(calls.iter().all(|call| call.header("accept-encoding") == Some("identity")));
+    assert!(calls.iter().all(|call| call.header("accept-encoding") == Some("gzip, deflate, br")));
     let mut asked: Vec<_> = calls.iter().map(|call| call.key.clone()).collect();
     let mut expected: Vec<_> = app(1).paths().map(url_path).collect();
     expected.extend(["/".to_owned(), "/about/".to_owned()]);
@@ -106,7 +79,7 @@ fn each_failure_is_listed_with_expected_and_found() {
     tamper(&site, "robots.txt", None, Some(("cache-control", "max-age=86400")));
     tamper(&site, v1.asset("style"), None, Some(("content-type", "binary/octet-stream")));
 
-    assert_eq!(verify(&site, &v1).exits(3).list("failures").len(), 4);
+    assert_eq!(verify(&site, &v1).exits(3).list("failures").len(), 3);
     verify(&site, &v1)
         .text()
         .exits(3)
@@ -165,7 +138,7 @@ fn get_is_used_where_head_is_refused() {
 #[test]
 fn stale_answers_are_retried_until_they_are_fresh() {
     let site = Site::after(&[&app(1)]);
-    site.assert_serves(&app(1));
+    verify(&site, &app(1)).succeeds();
     site.cdn.configure(|cdn| cdn.invalidation_time = DAY);
     site.deploy(&app(2)).succeeds();
     verify(&site, &app(2)).text().exits(3).mentions("index.html").mentions("cache");
@@ -264,4 +237,16 @@ fn site_with_nothing_deployed_does_not_pass() {
     let site = Site::new();
     verify_url(&site, "/").exits(3);
     verify_live_release(&site).exits(1).mentions("release");
+}
+
+#[test]
+fn private_authority_is_trusted_through_aws_ca_bundle() {
+    let site = Site::after(&[&app(1)]);
+    let (url, folder) = (site.aws.tls_url_of(&site.cdn), site.write_build(&app(1)));
+    let verify = || site.bare(["verify", &folder, "--url", &url, "--timeout", "0s"]);
+    assert_kind(verify().exits(3).mentions("AWS_CA_BUNDLE"), "unverified");
+
+    verify().env("AWS_CA_BUNDLE", "ca.pem").exits(2).mentions("ca.pem");
+    site.write_file("ca.pem", fake_aws::ca_pem());
+    verify().env("AWS_CA_BUNDLE", "ca.pem").succeeds();
 }

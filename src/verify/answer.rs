@@ -1,0 +1,182 @@
+//! What an edge answered, and who seems to have spoken.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use jiff::fmt::rfc2822::DateTimeParser;
+use reqwest::header::HeaderMap;
+
+use super::problem::Problem;
+use crate::input::HTML;
+use crate::model::{ETag, Headers, Md5};
+
+#[derive(Debug, Clone, Default)]
+pub struct Answer {
+    pub status: u16,
+    pub etag: Option<ETag>,
+    pub headers: Headers,
+}
+
+/// A body once the edge's own compression is undone.
+#[derive(Debug, Default)]
+pub struct Body {
+    pub size: u64,
+    pub md5: Option<Md5>,
+    pub breaks_integrity: bool,
+}
+
+impl Answer {
+    pub fn new(status: u16, received: &HeaderMap) -> Self {
+        let mut headers = Headers::default();
+        for name in received.keys() {
+            let values = received.get_all(name).iter();
+            let values: Vec<_> =
+                values.map(|value| String::from_utf8_lossy(value.as_bytes())).collect();
+            headers.set(name.as_str(), &values.join(", "));
+        }
+        Self { status, etag: headers.get("etag").map(ETag::parse), headers }
+    }
+
+    pub fn length(&self) -> Option<u64> {
+        self.headers.get("content-length")?.parse().ok()
+    }
+
+    pub fn encoding(&self) -> Option<&str> {
+        self.headers.get(Headers::CONTENT_ENCODING).filter(|encoding| *encoding != "identity")
+    }
+
+    /// Where it redirects to.
+    pub fn location(&self) -> Option<&str> {
+        if (300..400).contains(&self.status) { self.headers.get("location") } else { None }
+    }
+
+    pub fn is_page(&self) -> bool {
+        self.headers.media_type().eq_ignore_ascii_case(HTML)
+    }
+
+    /// Why this answer says nothing about the site, if its status or headers tell.
+    pub fn refusal(&self) -> Option<Problem> {
+        let status = self.status;
+        let has = |name| self.headers.get(name).is_some();
+        if has("x-amzn-waf-action") || has("cf-mitigated") || status == 202 {
+            return Some(Problem::Challenge(status));
+        }
+        if status == 429 || (status >= 400 && has("retry-after")) {
+            return Some(Problem::Throttled { status, wait: self.retry_after() });
+        }
+        let is_cloudflares_page = self.is_sent_by("cloudflare") && self.is_made_up_page();
+        match status {
+            401 | 407 => Some(Problem::Login(status)),
+            403 if self.is_sent_by("CloudFront") || is_cloudflares_page => Some(Problem::Firewall),
+            408 | 500.. if !self.is_function_failure() => Some(Problem::Outage(status)),
+            _ => None,
+        }
+    }
+
+    /// A page that no bucket holds, such as a challenge or a login form.
+    pub fn is_made_up_page(&self) -> bool {
+        let is_stored = self.etag.is_some()
+            || self.headers.get("last-modified").is_some()
+            || self.header(Headers::CACHE_CONTROL).contains("public");
+        self.is_page() && !is_stored
+    }
+
+    /// CloudFront shows its custom error page for a missing file and for a firewall's block alike.
+    pub fn is_error_page(&self) -> bool {
+        self.header("x-cache").starts_with("error") && self.is_page() && !self.is_made_up_page()
+    }
+
+    /// Whether a firewall may have sent it, for all that it shows.
+    pub fn is_ambiguous(&self) -> bool {
+        let is_stores_error = self.is_from_site() || self.headers.media_type().ends_with("/xml");
+        self.is_error_page() || (self.status == 403 && !is_stores_error)
+    }
+
+    /// Whether it shows that the request got past any firewall.
+    pub fn is_from_site(&self) -> bool {
+        (self.is_sent_by("AmazonS3") && !self.is_error_page()) || self.is_function_failure()
+    }
+
+    pub fn is_function_failure(&self) -> bool {
+        let outcome = self.header("x-cache");
+        outcome.contains("executionerror") || outcome.contains("validationerror")
+    }
+
+    /// Cloudflare drops the ETag of a page that it rewrites, and marks an image that it shrinks.
+    pub fn is_altered(&self) -> bool {
+        let is_rewritten = self.is_sent_by("cloudflare") && self.is_page() && self.etag.is_none();
+        is_rewritten || self.headers.get("cf-polished").is_some()
+    }
+
+    fn is_sent_by(&self, server: &str) -> bool {
+        self.header("server").eq_ignore_ascii_case(server)
+    }
+
+    /// In lower case; empty if absent.
+    fn header(&self, name: &str) -> String {
+        self.headers.get(name).unwrap_or_default().to_ascii_lowercase()
+    }
+
+    fn retry_after(&self) -> Option<Duration> {
+        if let Ok(seconds) = self.headers.get("retry-after")?.parse() {
+            return Some(Duration::from_secs(seconds));
+        }
+        let time = |name| DateTimeParser::new().parse_timestamp(self.headers.get(name)?).ok();
+        let now = time("date").unwrap_or_else(Timestamp::now);
+        time("retry-after")?.duration_since(now).try_into().ok()
+    }
+}
+
+/// For how many seconds a browser may reuse an answer. With `None` it guesses.
+pub fn browser_lifetime(headers: &Headers) -> Option<u64> {
+    let value = headers.get(Headers::CACHE_CONTROL)?.to_ascii_lowercase();
+    let mut directives = value.split(',').map(str::trim);
+    if directives.clone().any(|directive| matches!(directive, "no-cache" | "no-store")) {
+        return Some(0);
+    }
+    directives.find_map(|directive| directive.strip_prefix("max-age=")?.parse().ok())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PAGE: (&str, &str) = ("content-type", "text/html");
+
+    fn answer(status: u16, headers: &[(&str, &str)]) -> Answer {
+        let headers: Headers = headers.iter().copied().collect();
+        Answer { status, etag: headers.get("etag").map(ETag::parse), headers }
+    }
+
+    #[test]
+    fn retry_after_is_seconds_or_a_date_on_the_servers_clock() {
+        let wait = |value| {
+            let date = ("date", "Sun, 06 Nov 1994 08:49:37 GMT");
+            answer(503, &[date, ("retry-after", value)]).retry_after().map(|wait| wait.as_secs())
+        };
+        assert_eq!(wait("7"), Some(7));
+        assert_eq!(wait("Sun, 06 Nov 1994 08:50:07 GMT"), Some(30));
+        for useless in ["Sun, 06 Nov 1994 08:00:00 GMT", "-1", "soon"] {
+            assert_eq!(wait(useless), None, "{useless}");
+        }
+    }
+
+    #[test]
+    fn a_403_is_the_firewalls_only_where_the_cdn_wrote_it() {
+        let refusal = |headers: &[_]| answer(403, headers).refusal();
+        let xml = ("content-type", "application/xml");
+        assert_eq!(refusal(&[PAGE, ("server", "CloudFront")]), Some(Problem::Firewall));
+        assert_eq!(refusal(&[PAGE, ("server", "cloudflare")]), Some(Problem::Firewall));
+        assert_eq!(refusal(&[xml, ("server", "cloudflare")]), None);
+        assert_eq!(refusal(&[PAGE, ("server", "AmazonS3")]), None);
+        assert!(answer(403, &[PAGE]).is_ambiguous() && !answer(403, &[xml]).is_ambiguous());
+    }
+
+    #[test]
+    fn a_broken_function_is_no_outage() {
+        let broken = answer(503, &[("x-cache", "FunctionExecutionError from cloudfront")]);
+        assert_eq!(broken.refusal(), None);
+        let down = answer(503, &[("x-cache", "Error from cloudfront")]);
+        assert_eq!(down.refusal(), Some(Problem::Outage(503)));
+    }
+}

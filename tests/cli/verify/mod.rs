@@ -1,0 +1,8 @@
+//! Verification, by `verify` and at the end of a deploy.
+
+mod browsers;
+mod commands;
+mod firewalls;
+mod forms;
+mod routes;
+mod sampling;

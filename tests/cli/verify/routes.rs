@@ -1,0 +1,96 @@
+//! A release with routes is checked by status and Location.
+
+use std::sync::Arc;
+
+use fake_aws::{EdgeFunction, Reply, ViewerRequest};
+
+use super::commands::*;
+use crate::support::*;
+
+fn routed(redirects: &str) -> Build {
+    app(1).with("faq.html", "<!doctype html>FAQ").with("_redirects", redirects)
+}
+
+/// Answers one path as given, and leaves the others to the bucket.
+#[derive(Debug)]
+struct Answering(&'static str, Reply);
+
+impl EdgeFunction for Answering {
+    fn viewer_request(&self, request: &mut ViewerRequest) -> Option<Reply> {
+        if request.uri == self.0 { Some(self.1.clone()) } else { None }
+    }
+
+    fn viewer_response(&self, _: &ViewerRequest, reply: Reply) -> Reply {
+        reply
+    }
+}
+
+fn redirect(site: &Site, path: &'static str, status: u16, location: &str) {
+    let reply = Reply::empty(status).with("location", location);
+    site.cdn.configure(|cdn| cdn.function = Some(Arc::new(Answering(path, reply))));
+}
+
+fn deployed(build: &Build) -> Site {
+    let site = Site::new();
+    site.deploy(build).arg("--routes").succeeds();
+    site
+}
+
+fn entry<'a>(outcome: &'a Outcome, list: &str, path: &str) -> Option<&'a serde_json::Value> {
+    outcome.list(list).iter().find(|entry| entry["url"].as_str().unwrap().ends_with(path))
+}
+
+#[test]
+fn server_that_follows_the_router_passes_with_no_warning() {
+    let site = Site::new();
+    let rules = "/old /faq 302\n/out https://elsewhere.invalid/x\n/blog/* /faq?from=:splat 307\n\
+                 /robots.txt /faq 301!\n/* /index.html 200\n";
+    let build = routed(rules).with("_headers", "/*\n  X-Frame-Options: DENY\n");
+    let deploy = site.bare(["deploy", &site.write_build(&build), "--local", "--routes"]).succeeds();
+    assert!(deploy.list("verification/warnings").is_empty(), "{deploy}");
+    site.bare(["verify", "--local"])
+        .succeeds()
+        .has("checked", deploy.get("verification/checked").clone());
+}
+
+#[test]
+fn redirect_must_have_its_status_and_location_and_is_never_followed() {
+    let site = Site::new();
+    let other = site.aws.create_distribution(&site.bucket);
+    let target = other.url() + "/faq";
+    site.deploy(&routed(&format!("/old {target} 308"))).arg("--routes").succeeds();
+
+    redirect(&site, "/old", 308, &target);
+    assert_eq!(entry(&verify_live_release(&site).succeeds(), "warnings", "/old"), None);
+    for (status, location) in [(302, target.clone()), (308, other.url() + "/other")] {
+        redirect(&site, "/old", status, &location);
+        let failed = verify_live_release(&site).exits(3);
+        failed.has("failures/0/expected", format!("HTTP 308 to {target}"));
+        failed.has("failures/0/found", format!("HTTP {status} to {location}"));
+    }
+    redirect(&site, "/faq", 301, &(other.url() + "/"));
+    verify_live_release(&site).exits(3).mentions("does not follow the routes");
+    assert!(site.aws.calls().iter().all(|call| call.resource != other.id()));
+}
+
+#[test]
+fn edge_without_the_function_gets_warnings_that_name_it() {
+    let build = routed("/old /faq 302\n/blog/* /faq 302\n");
+    let site = deployed(&build.with("_headers", "/logo.png\n  X-Robots-Tag: none\n"));
+    let verified = verify_live_release(&site).succeeds();
+    verified.warns_of("--function").warns_of("x-robots-tag none");
+    assert_eq!(entry(&verified, "warnings", "/old").unwrap()["result"], "policy");
+
+    // As an S3 website endpoint answers.
+    redirect(&site, "/old", 301, "/faq");
+    let verified = verify_live_release(&site).succeeds();
+    assert_eq!(entry(&verified, "warnings", "/old").unwrap()["found"], "HTTP 301");
+}
+
+#[test]
+fn failing_function_is_wrong() {
+    let site = deployed(&routed(""));
+    let failure = Reply::empty(503);
+    site.cdn.configure(|cdn| cdn.function = Some(Arc::new(Answering("/faq", failure))));
+    assert_kind(verify_live_release(&site).exits(3).mentions("function fails"), "verification");
+}
