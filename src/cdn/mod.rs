@@ -1,8 +1,11 @@
 //! The APIs of CDNs.
 
 mod api;
+pub mod cloudflare;
 pub mod cloudfront;
 mod retrying;
 
-pub use api::{Cdn, Origin};
+#[cfg(test)]
+pub use api::{Answer, BatchSize, Cdn, Limits};
+pub use api::{Layout, Origin};
 pub use retrying::{RetryingCdn, Ticket};

@@ -5,31 +5,47 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::api::{Cdn, Origin};
-use crate::error::{Kind, Result};
-use crate::retry::{Backoff, Cause, within};
+use super::api::{Answer, Cdn, Layout};
+use crate::error::{Error, Kind, Result};
+use crate::retry::{Backoff, Cause, Fault, within};
 use crate::tasks::random_id;
 
 const ANSWER_TIME: Duration = Duration::from_secs(30);
 const LONGEST_POLL: Duration = Duration::from_secs(3);
+/// How long one request may wait for a quota. Cloudflare blocks for five minutes at a time.
+const QUOTA_TIME: Duration = Duration::from_mins(6);
+/// CloudFront does not say how much of its quota may be used at once, so a batch that is put off
+/// this often may never fit.
+const REFUSALS_BEFORE_SHRINKING: u32 = 3;
 
+/// One request that a CDN has accepted.
 #[derive(Debug, Clone)]
 pub struct Ticket {
-    pub distribution: String,
-    pub id: String,
+    /// The distribution or the zone.
+    pub target: String,
+    pub paths: Vec<String>,
+    /// `None` if it completed at once.
+    pub id: Option<String>,
 }
 
-/// A [`Cdn`] with retries and time limits.
+#[derive(Debug, Default)]
+pub struct Sent {
+    pub tickets: Vec<Ticket>,
+    /// Why the rest of the paths, as they are spelled, will never be accepted.
+    pub rejection: Option<Error>,
+}
+
+/// A [`Cdn`] with batches, retries and time limits.
 #[derive(Clone)]
 pub struct RetryingCdn(pub Arc<dyn Cdn>);
 
 impl RetryingCdn {
-    /// `None` if they cannot be read: deploying needs no right to, and only a
+    /// `None` if it cannot be read: deploying needs no right to, and only a
     /// distribution that does not exist is worth stopping for.
-    pub async fn origins(&self, distribution: &str) -> Result<Option<Vec<Origin>>> {
-        let ask = || within(ANSWER_TIME, || distribution.to_owned(), self.0.origins(distribution));
+    pub async fn layout(&self, target: &str) -> Result<Option<Layout>> {
+        let ask = || within(ANSWER_TIME, || target.to_owned(), self.0.layout(target));
         match Backoff::for_storage().retry(ask).await {
-            Ok(origins) => Ok(Some(origins)),
+            Ok(layout) => Ok(Some(layout)),
             Err(fault)
                 if fault.error.kind == Kind::AccessDenied || fault.cause == Cause::Unsupported =>
             {
@@ -39,26 +55,57 @@ impl RetryingCdn {
         }
     }
 
-    pub async fn invalidate(&self, distribution: &str, paths: &[String]) -> Result<Ticket> {
+    pub async fn invalidate(&self, target: &str, paths: &[String]) -> Result<Sent> {
+        let limits = self.0.limits();
+        let (mut size, mut unsent, mut tickets) = (limits.largest, paths, Vec::new());
+        while !unsent.is_empty() {
+            let batch = size.take(unsent);
+            let can_shrink = limits.modest.take(unsent).len() < batch.len();
+            let id = match self.send(target, batch, can_shrink).await? {
+                Answer::InProgress(id) => Some(id),
+                Answer::Completed => None,
+                Answer::Later(..) | Answer::TooLarge(_) if can_shrink => {
+                    size = limits.modest;
+                    continue;
+                }
+                Answer::Later(error, _) => return Err(error),
+                Answer::TooLarge(error) | Answer::Rejected(error) => {
+                    return Ok(Sent { tickets, rejection: Some(error) });
+                }
+            };
+            tickets.push(Ticket { target: target.to_owned(), paths: batch.to_vec(), id });
+            unsent = &unsent[batch.len()..];
+        }
+        Ok(Sent { tickets, rejection: None })
+    }
+
+    /// Gives [`Answer::Later`] once it is no use to wait any longer.
+    async fn send(&self, target: &str, batch: &[String], can_shrink: bool) -> Result<Answer> {
         let reference = format!("assetship-{}", random_id()?);
-        let send = || {
-            within(
-                ANSWER_TIME,
-                || distribution.to_owned(),
-                self.0.invalidate(distribution, paths, &reference),
-            )
-        };
-        // A quota frees up only as earlier invalidations finish, which takes minutes.
-        let (mut quota, mut outage) = (
-            Backoff::new(Duration::from_millis(500), Duration::from_secs(30)),
-            Backoff::for_storage(),
-        );
+        let deadline = Instant::now() + QUOTA_TIME;
+        // A quota may free up only as earlier invalidations finish, which takes minutes.
+        let mut quota = Backoff::new(Duration::from_millis(500), Duration::from_secs(30));
+        let mut outage = Backoff::for_storage();
+        let mut refusals = 0;
         loop {
-            match send().await {
-                Ok(id) => return Ok(Ticket { distribution: distribution.to_owned(), id }),
-                Err(fault) if fault.cause == Cause::Throttled => quota.absorb(fault).await?,
-                Err(fault) => outage.absorb(fault).await?,
+            let request = self.0.invalidate(target, batch, &reference);
+            let (error, pause) = match within(ANSWER_TIME, || target.to_owned(), request).await {
+                Ok(Answer::Later(error, pause)) => (error, pause),
+                Ok(answer) => return Ok(answer),
+                Err(fault) => {
+                    outage.absorb(fault).await?;
+                    continue;
+                }
+            };
+            refusals += 1;
+            let left = deadline.saturating_duration_since(Instant::now());
+            let should_shrink = can_shrink && refusals == REFUSALS_BEFORE_SHRINKING;
+            if should_shrink || pause.is_some_and(|pause| pause > left) {
+                return Ok(Answer::Later(error, pause));
             }
+            let asked_for = tokio::time::sleep(pause.unwrap_or_default());
+            quota.absorb(Fault::new(Cause::Throttled, error)).await?;
+            asked_for.await;
         }
     }
 
@@ -66,10 +113,9 @@ impl RetryingCdn {
     pub async fn wait(&self, tickets: &[Ticket], limit: Duration) -> Result<bool> {
         let deadline = Instant::now() + limit;
         let mut pause = Duration::from_millis(200);
-        for Ticket { distribution, id } in tickets {
-            let poll = || {
-                within(ANSWER_TIME, || distribution.clone(), self.0.is_complete(distribution, id))
-            };
+        for Ticket { target, id, .. } in tickets {
+            let Some(id) = id else { continue };
+            let poll = || within(ANSWER_TIME, || target.clone(), self.0.is_complete(target, id));
             while !Backoff::for_storage().retry(poll).await? {
                 if Instant::now() >= deadline {
                     return Ok(false);

@@ -4,8 +4,11 @@ use std::sync::Arc;
 
 use super::flags::{Target, Writing};
 use crate::aws::{self, Session};
+use crate::cdn::RetryingCdn;
+use crate::cdn::cloudflare::Cloudflare;
 use crate::cdn::cloudfront::{CloudFront, CloudFrontFunctions};
 use crate::engine::function::Functions;
+use crate::engine::invalidate::Cdns;
 use crate::engine::{Interrupt, Site};
 use crate::error::{Error, Result};
 use crate::outcome::Observer;
@@ -113,10 +116,14 @@ pub async fn open(
         elsewhere.as_ref(),
         guarded,
     );
-    let cdn = Arc::new(CloudFront::new(&session));
-    let bucket = bucket(store, &prefix);
+    let cdns = Cdns {
+        cloudfront: RetryingCdn(Arc::new(CloudFront::new(&session))),
+        cloudflare: RetryingCdn(Arc::new(Cloudflare::from_environment(session.ca_bundle.clone()))),
+        whole_bucket: bucket(store, ""),
+    };
+    let bucket = cdns.whole_bucket.folder(&prefix);
     let functions =
         Functions::new(Arc::new(CloudFrontFunctions::new(&session)), bucket.address(""));
-    let site = Site::new(bucket, state, Some(cdn), writing.lock_timeout, observer, interrupt);
+    let site = Site::new(bucket, state, Some(cdns), writing.lock_timeout, observer, interrupt);
     Ok(Site { functions, ..site })
 }

@@ -106,6 +106,17 @@ pub fn distribution(text: &str) -> Parsed<String> {
     Ok(id.to_owned())
 }
 
+pub fn zone(text: &str) -> Parsed<String> {
+    let id = text.trim().to_ascii_lowercase();
+    let is_id = id.len() == 32 && id.bytes().all(|byte| byte.is_ascii_hexdigit());
+    if !is_id && id != "none" {
+        return Err(
+            "give the Zone ID from the domain's Overview page: 32 hexadecimal digits".into()
+        );
+    }
+    Ok(id)
+}
+
 pub fn word(text: &str) -> Parsed<String> {
     Some(text.trim().to_owned()).filter(|word| !word.is_empty()).ok_or_else(|| "it is blank".into())
 }

@@ -22,6 +22,7 @@ pub struct PlannedRun {
     /// Immutable files that the live release lacks, and that no edge holds an old copy of.
     pub new_assets: Vec<usize>,
     pub function_updates: Vec<function::Update>,
+    /// A draft, until the run has refined it.
     pub invalidations: Invalidations,
     pub supply: Arc<Supply>,
     /// Given only once the plan has proved to be current.
@@ -40,7 +41,7 @@ impl PlannedRun {
         options: InvalidationOptions,
     ) -> Result<Self> {
         let owed = history.owed_delivery(&release.delivery);
-        let invalidations = invalidator.plan(&plan.stale, &plan.files, &owed, options).await?;
+        let invalidations = invalidator.draft(&plan.stale, &plan.files, &owed, options).await?;
         let root = invalidator.url_root(&owed, owed.distributions.first()).await;
         let report = RunReport {
             changed_urls: changed_urls(&plan, owed.url.as_ref(), &root),
@@ -52,7 +53,7 @@ impl PlannedRun {
             )
         });
         Ok(Self {
-            warnings: invalidations.widening().into_iter().chain(disowned).collect(),
+            warnings: disowned.collect(),
             new_assets: new_assets(&plan, history),
             release: Arc::new(Release { files: plan.files, ..release }),
             writes: plan.writes,

@@ -3,6 +3,8 @@
 
 use std::sync::Arc;
 
+use futures_util::FutureExt;
+
 use super::apply::Writer;
 use super::confirm::{self, Checks};
 use super::lock::{Held, Lock};
@@ -29,6 +31,7 @@ pub async fn plan_and_lock(
         if dry_run || !run.report.changed {
             return Ok((run, None));
         }
+        run.invalidations.require_credentials()?;
         let restores = run.report.restores;
         let command = if restores.is_some() { "rollback" } else { "deploy" };
         let begin = |head: &mut Head| {
@@ -56,7 +59,8 @@ pub async fn execute(
         run.report.release = run.report.previous.unwrap_or(run.report.release);
     }
     if run.report.dry_run {
-        run.report.invalidation = run.invalidations.report(&[], InvalidationStatus::Planned);
+        let invalidations = site.invalidator.refine(run.invalidations).await;
+        run.report.invalidation = invalidations.report(&[], InvalidationStatus::Planned);
         return Ok(run.report.into());
     }
     let tickets = match held {
@@ -83,7 +87,8 @@ async fn release(
     let writer = Writer::new(&site.bucket, lease.archive(), run.supply.clone(), &site.observer);
     let packing = writer.start_packing(&run.release);
     store_journal(lease, run).await?;
-    apply(site, &writer, run, checks).await?;
+    let refined = site.invalidator.refine(std::mem::take(&mut run.invalidations)).map(Ok);
+    ((), run.invalidations) = tokio::try_join!(apply(site, &writer, run, checks), refined)?;
     let tickets = invalidate_and_record(site, lease, run).await?;
     packing.join_all().await.into_iter().collect::<Result<()>>()?;
     commit(lease, run.release.id, site.state.now()).await?;

@@ -5,9 +5,8 @@ use std::time::Duration;
 
 use super::function::Functions;
 use super::interrupt::Interrupt;
-use super::invalidate::Invalidator;
+use super::invalidate::{Cdns, Invalidator};
 use super::lock::Lock;
-use crate::cdn::Cdn;
 use crate::error::SiteState;
 use crate::outcome::Observer;
 use crate::state::State;
@@ -29,7 +28,7 @@ impl Site {
     pub fn new(
         bucket: Bucket,
         state: State,
-        cdn: Option<Arc<dyn Cdn>>,
+        cdns: Option<Cdns>,
         lock_timeout: Duration,
         observer: Arc<dyn Observer>,
         interrupt: Interrupt,
@@ -41,7 +40,7 @@ impl Site {
             observer: observer.clone(),
             interrupt,
         };
-        let invalidator = Invalidator::new(cdn, bucket.clone(), observer.clone());
+        let invalidator = Invalidator::new(cdns, bucket.clone(), observer.clone());
         Self {
             bucket,
             state,

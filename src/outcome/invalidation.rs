@@ -16,6 +16,8 @@ pub enum InvalidationStatus {
 pub struct InvalidationReport {
     pub status: InvalidationStatus,
     pub distributions: Vec<String>,
+    pub cloudflare_zone: Option<String>,
+    /// CloudFront's.
     pub ids: Vec<String>,
     pub paths: Vec<String>,
     /// Over all distributions.

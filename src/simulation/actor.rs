@@ -10,7 +10,7 @@ use tokio::sync::SetOnce;
 
 use super::command::Command;
 use super::model::Model;
-use crate::cdn::{Cdn, Origin};
+use crate::cdn::{Answer, BatchSize, Cdn, Layout, Limits};
 use crate::engine::Interrupt;
 use crate::error::{Error, Kind};
 use crate::model::{Content, ETag, Headers, Object};
@@ -176,17 +176,22 @@ impl Store for Actor {
 
 #[async_trait]
 impl Cdn for Actor {
-    async fn origins(&self, _: &str) -> Attempt<Vec<Origin>> {
-        self.call(false, async { Ok(Vec::new()) }).await
+    fn limits(&self) -> Limits {
+        let size = BatchSize { paths: 3000, wildcards: 15 };
+        Limits { largest: size, modest: size }
     }
 
-    async fn invalidate(&self, _: &str, paths: &[String], reference: &str) -> Attempt<String> {
+    async fn layout(&self, _: &str) -> Attempt<Layout> {
+        self.call(false, async { Ok(Layout::default()) }).await
+    }
+
+    async fn invalidate(&self, _: &str, paths: &[String], reference: &str) -> Attempt<Answer> {
         let invalidate = async {
             if self.fate.cannot_invalidate {
                 return Err(Error::failed("denied").into());
             }
             self.world.model.lock().unwrap().invalidate(paths);
-            Ok(reference.to_owned())
+            Ok(Answer::InProgress(reference.to_owned()))
         };
         self.call(true, invalidate).await
     }

@@ -10,7 +10,9 @@ use super::actor::{Actor, Fate, Mishap, Sabotage, World};
 use super::command::Command;
 use super::model::FOREIGN;
 use super::version::Version;
+use crate::cdn::RetryingCdn;
 use crate::engine::Site;
+use crate::engine::invalidate::Cdns;
 use crate::error::{Error, Kind};
 use crate::model::{Delivery, Headers, RunId};
 use crate::ops::{deploy, prune, releases, rollback};
@@ -188,10 +190,12 @@ impl History {
 async fn perform(actor: &Arc<Actor>) -> Result<(), Error> {
     let files = Bucket::new(actor.clone(), "", Pacer::new(4).into());
     let state = State::new(&files, None, true);
+    let cdn = RetryingCdn(actor.clone());
+    let cdns = Cdns { cloudfront: cdn.clone(), cloudflare: cdn, whole_bucket: files.clone() };
     let site = Site::new(
         files,
         state,
-        Some(actor.clone()),
+        Some(cdns),
         Duration::from_mins(10),
         actor.clone(),
         actor.interrupt.clone(),

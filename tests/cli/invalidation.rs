@@ -6,12 +6,6 @@ use fake_aws::{Fault, Op};
 
 use crate::support::*;
 
-#[track_caller]
-fn assert_still_cached(site: &Site, path: &str) {
-    let reply = site.cdn.visit(&url_path(path));
-    assert_eq!(reply.header("x-cache"), Some("Hit from cloudfront"), "{path}");
-}
-
 /// Guards the other tests: they would prove nothing on an edge that did not cache.
 #[test]
 fn without_a_distribution_the_edge_stays_stale() {
@@ -38,7 +32,7 @@ fn changed_mutable_files_are_invalidated_under_every_alias() {
     assert_eq!(deployed.strings("invalidation/ids"), [&site.cdn.invalidations()[1].id]);
     site.assert_serves(&v2);
     for unchanged in [v1.asset("vendor"), v1.asset("entry"), "logo.png", "robots.txt"] {
-        assert_still_cached(&site, unchanged);
+        site.assert_still_cached(unchanged);
     }
     assert!(!sent.iter().any(|path| path.starts_with("/assets/")), "{sent:?}");
 }
@@ -70,7 +64,7 @@ fn only_new_hashed_files_need_no_invalidation() {
 }
 
 #[test]
-fn over_budget_paths_fold_into_wildcards_that_spare_hashed_files() {
+fn many_pages_fold_into_wildcards_that_spare_hashed_files() {
     let version = |n| app(n).with_pages("docs", 40, n).with_pages("articles", 40, n);
     let site = Site::after(&[&version(1)]);
     site.assert_serves(&version(1));
@@ -78,7 +72,7 @@ fn over_budget_paths_fold_into_wildcards_that_spare_hashed_files() {
 
     let sent = site.take_invalidated();
     assert!(sent.len() <= 30, "{sent:?}");
-    assert_still_cached(&site, app(2).asset("vendor"));
+    site.assert_still_cached(app(2).asset("vendor"));
     site.assert_serves(&version(2));
 }
 
@@ -133,7 +127,7 @@ fn tag_mode_sends_one_tag_that_only_mutable_files_carry() {
     let tag = site.header("index.html", "x-amz-meta-cache-tag");
     assert_eq!(site.take_invalidated(), [format!("#{tag}")]);
     assert_eq!(site.header(app(2).asset("entry"), "x-amz-meta-cache-tag"), "");
-    assert_still_cached(&site, app(2).asset("vendor"));
+    site.assert_still_cached(app(2).asset("vendor"));
     site.assert_serves(&app(2));
 }
 
@@ -169,10 +163,10 @@ fn origin_path_is_left_out_of_the_paths() {
 }
 
 #[test]
-fn paths_come_from_the_key_where_the_distribution_cannot_be_read() {
+fn prefix_whose_url_cannot_be_known_is_taken_from_the_key_with_a_warning() {
     let site = Site::new();
     let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::GetDistribution));
-    site.deploy(&app(1)).args(["--prefix", "shop"]).succeeds();
+    site.deploy(&app(1)).args(["--prefix", "shop"]).succeeds().warns_of("pass --url");
     assert!(site.take_invalidated().contains(&"/shop/index.html".to_owned()));
 }
 
@@ -182,12 +176,12 @@ fn paths_come_from_the_url_where_there_is_one() {
     site.cdn.configure(|cdn| cdn.origin_path = "/sites".into());
     let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::GetDistribution));
     let url = format!("{}/shop", site.cdn.url());
-    site.deploy(&app(1)).args(["--prefix", "sites/shop", "--url", &url]).succeeds();
-
-    let sent = site.take_invalidated();
-    assert!(sent.iter().all(|path| path.starts_with("/shop")), "{sent:?}");
-    for path in ["/shop", "/shop/", "/shop/index.html"] {
-        assert!(sent.contains(&path.to_owned()), "no {path} in {sent:?}");
+    for version in [1, 2] {
+        let deploy = site.deploy(&app(version)).args(["--prefix", "sites/shop", "--url", &url]);
+        deploy.args(["--verify-timeout", "0s"]).succeeds().omits("pass --url");
+        for path in ["/shop", "/shop/", "/shop/index.html"] {
+            assert_eq!(site.cdn.visit(path).body, app(version).content("index.html"), "{path}");
+        }
     }
 }
 
@@ -222,7 +216,8 @@ fn failed_invalidation_is_sent_by_the_next_deploy_of_the_same_build() {
     let site = Site::after(&[&app(1)]);
     site.assert_serves(&app(1));
     let denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::CreateInvalidation));
-    site.deploy(&app(2)).exits(1).mentions("cloudfront:CreateInvalidation");
+    let failed = site.deploy(&app(2)).exits(1);
+    failed.mentions("cloudfront:CreateInvalidation").mentions("--distribution none");
     drop(denied);
 
     site.deploy(&app(2)).succeeds();
@@ -251,7 +246,8 @@ fn mistyped_distribution_is_cleared_by_naming_the_right_one() {
     site.run(["deploy", &site.write_build(&app(2))])
         .args(["--distribution", "E0000000TYPO00"])
         .exits(1)
-        .mentions("E0000000TYPO00");
+        .mentions("E0000000TYPO00")
+        .mentions("--distribution none");
 
     site.deploy(&app(2)).succeeds();
     site.assert_serves(&app(2));

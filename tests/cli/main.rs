@@ -1,6 +1,7 @@
 //! The real binary, through the real SDK, against fake S3 and CloudFront on loopback.
 
 mod adoption;
+mod cloudflare;
 mod config;
 mod crashes;
 mod credentials;
@@ -10,6 +11,7 @@ mod files;
 mod github;
 mod init;
 mod invalidation;
+mod invalidation_limits;
 mod local;
 mod lock;
 mod names;
@@ -25,3 +27,4 @@ mod stores;
 mod support;
 mod terminal;
 mod verify;
+mod wildcards;

@@ -8,7 +8,10 @@ use aws_sdk_cloudfront::error::{ProvideErrorMetadata, SdkError};
 
 use crate::aws::{Call, Endpoint, Session};
 use crate::error::{Error, Kind};
-use crate::retry::{Attempt, Cause, Fault};
+use crate::retry::Attempt;
+
+pub(super) const WAY_OUT: &str =
+    "To go on without the distribution, and drop what is owed to it, pass --distribution none";
 
 pub struct CloudFront {
     config: Builder,
@@ -57,12 +60,11 @@ impl CloudFront {
                 Kind::NotFound,
                 format!("There is no CloudFront distribution `{distribution}`"),
             )
-            .hint(
+            .hint(format!(
                 "Pass its ID, such as E2QWRUHAPOMQZL, to --distribution, with credentials for its \
-                 account",
-            )
+                 account. {WAY_OUT}"
+            ))
             .into(),
-            "TooManyInvalidationsInProgress" => Fault { cause: Cause::Throttled, ..fault },
             _ => fault,
         })
     }

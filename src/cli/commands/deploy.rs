@@ -78,7 +78,11 @@ fn label(typed: Option<&str>) -> Option<String> {
 }
 
 fn invalidation(flags: &RunFlags) -> InvalidationOptions {
-    InvalidationOptions { mode: flags.invalidate, budget: flags.invalidation_budget as usize }
+    InvalidationOptions {
+        mode: flags.invalidate,
+        budget: flags.invalidation_budget as usize,
+        timeout: flags.verify_timeout,
+    }
 }
 
 async fn checks(flags: &RunFlags, target: &Target) -> Result<Checks> {

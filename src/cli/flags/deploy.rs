@@ -79,10 +79,10 @@ pub struct Rollback {
 #[derive(Args)]
 #[command(next_help_heading = "Invalidating and verifying")]
 pub struct RunFlags {
-    /// Send paths and then wildcards (auto), only paths (exact), or one cache tag (tag)
+    /// Send the cheapest cover (auto), only paths (exact), or one cache tag (tag)
     #[arg(long, value_name = "HOW", default_value = "auto", hide_possible_values = true)]
     pub invalidate: InvalidationMode,
-    /// Fold paths into wildcards above this many
+    /// Evict immutable files rather than send more paths than this
     #[arg(long, value_name = "N", default_value_t = DEFAULT_BUDGET, value_parser = value_parser!(u32).range(1..))]
     pub invalidation_budget: u32,
     /// Wait for the invalidation to complete, as --url does

@@ -79,7 +79,7 @@ pub struct CdnFlags {
     #[arg(long, value_name = "ID", value_delimiter = ',', value_parser = values::distribution)]
     pub distribution: Vec<String>,
     /// A Cloudflare zone to invalidate at --url, or `none`; the token is CLOUDFLARE_API_TOKEN
-    #[arg(long, value_name = "ID", value_parser = values::header_word)]
+    #[arg(long, value_name = "ID", value_parser = values::zone)]
     pub cloudflare_zone: Option<String>,
     /// The public address of the site's root
     #[arg(long, value_parser = values::url)]

@@ -26,6 +26,7 @@ pub async fn prune(site: &Site, options: &Options) -> Result<Partial<Pruned>> {
         if options.dry_run || !report.changed {
             return Ok(report.into());
         }
+        sweep.invalidations.require_credentials()?;
         let command = if options.retention.is_some() { "prune" } else { "destroy" };
         let Some(held) = queue.acquire(&snapshot, command, |head| sweep.expire_runs(head)).await?
         else {

@@ -1,53 +1,17 @@
-//! The fewest wildcards that cover some URLs and spare others.
+//! The fewest paths that cover some URLs and spare others. All are percent-encoded, and so ASCII.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
+use super::spared::{Spared, at_or_after, before};
 use crate::model::common_prefix;
 
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Invalidation {
-    pub paths: Vec<String>,
-    /// How many paths `--invalidate exact` would send.
-    pub exact: usize,
-    /// Whether it also evicts immutable files that have not changed.
-    pub widened: bool,
-}
+/// CloudFront works on this many at a time.
+const MOST_WILDCARDS: usize = 15;
 
-/// `spared` is sorted. All are percent-encoded, and so ASCII.
-pub fn within_budget(
-    urls: &BTreeSet<String>,
-    spared: &[String],
-    root: &str,
-    budget: usize,
-) -> Invalidation {
-    let exact = without_covered(urls.iter().map(|url| nameable(url)).collect());
-    let exact_count = exact.len();
-    let mut paths = exact;
-    if paths.len() > budget {
-        paths = fold(&paths, spared, root);
-    }
-    if paths.len() > budget {
-        // `/app/*` does not cover `/app`, and `/app*` would reach into `/app-v2`.
-        let outside = paths.iter().filter(|path| !path.starts_with(root)).cloned();
-        paths = without_covered(outside.chain([format!("{root}*")]).collect());
-    }
-    let widened = paths.iter().filter_map(|path| path.strip_suffix('*')).any(|prefix| {
-        spared
-            .get(spared.partition_point(|url| url.as_str() < prefix))
-            .is_some_and(|url| url.starts_with(prefix))
-    });
-    Invalidation { paths, exact: exact_count, widened }
-}
-
-/// CloudFront cannot be given `~`, and takes `*` for a wildcard, so the part before has to do.
-fn nameable(url: &str) -> String {
-    match url.find(['~', '*']) {
-        Some(index) => format!("{}*", &url[..index]),
-        None => url.to_owned(),
-    }
-}
-
-fn without_covered(mut paths: Vec<String>) -> Vec<String> {
+/// Sorts `paths`, and leaves out those that a wildcard among them covers.
+pub fn without_covered(paths: impl IntoIterator<Item = String>) -> Vec<String> {
+    let mut paths: Vec<String> = paths.into_iter().collect();
     // A wildcard sorts ahead of all that it covers.
     paths.sort_unstable_by(|a, b| stem(a).cmp(stem(b)).then(b.len().cmp(&a.len())));
     paths.dedup_by(|path, earlier| {
@@ -56,44 +20,70 @@ fn without_covered(mut paths: Vec<String>) -> Vec<String> {
     paths
 }
 
-fn stem(path: &str) -> &str {
-    path.strip_suffix('*').unwrap_or(path)
+/// `paths` come from [`without_covered`].
+pub fn cheapest(paths: &[String], spared: &Spared, budget: usize) -> Vec<String> {
+    let sparing_all = fold(paths, &[&spared.assets, &spared.other_sites], budget);
+    if sparing_all.len() <= budget {
+        return sparing_all;
+    }
+    fold(paths, &[&spared.other_sites], budget)
 }
 
-/// Paths can share a wildcard exactly when they share their shortest safe prefix,
-/// so grouping by that prefix gives the smallest cover.
-fn fold(paths: &[String], spared: &[String], root: &str) -> Vec<String> {
-    let mut groups: BTreeMap<&str, Vec<&String>> = BTreeMap::new();
+/// Paths can share a wildcard exactly when they share their shortest safe prefix, so a cover is a
+/// choice among those groups, and the largest save the most.
+fn fold(paths: &[String], spared: &[&BTreeSet<String>], budget: usize) -> Vec<String> {
+    let mut groups = groups(paths, spared);
+    let wildcards_in = |group: &[String]| group.iter().filter(|path| path.ends_with('*')).count();
+    // Folding a group that needs a wildcard anyway takes up no more of them.
+    groups.sort_by_cached_key(|group| (wildcards_in(group) == 0, Reverse(group.len())));
+
+    let (mut billed, mut wildcards) = (paths.len(), wildcards_in(paths));
     let mut folded = Vec::new();
-    for path in paths {
-        match shortest_safe_prefix(stem(path), spared, root) {
-            Some(prefix) => groups.entry(prefix).or_default().push(path),
-            None => folded.push(path.clone()),
+    for group in groups {
+        // More wildcards than that wait for a second request, which only the budget is worth.
+        let may_fold = wildcards < MOST_WILDCARDS || wildcards_in(group) > 0 || billed > budget;
+        if group.len() > 1 && may_fold {
+            billed -= group.len() - 1;
+            wildcards = wildcards + 1 - wildcards_in(group);
+            folded.push(narrowest_wildcard(group));
+        } else {
+            folded.extend_from_slice(group);
         }
     }
-    folded.extend(groups.into_values().map(|group| match group[..] {
-        [only] => only.clone(),
-        _ => {
-            let shared = common_prefix(stem(group[0]), stem(group[group.len() - 1]));
-            let end = (0..=shared.len()).rfind(|end| is_boundary(group[0], *end)).unwrap_or(0);
-            format!("{}*", &shared[..end])
-        }
-    }));
     folded.sort_unstable();
     folded
 }
 
-fn shortest_safe_prefix<'a>(url: &'a str, spared: &[String], root: &str) -> Option<&'a str> {
-    let place = spared.partition_point(|other| other.as_str() < url);
-    let neighbours = &spared[place.saturating_sub(1)..spared.len().min(place + 1)];
-    let shortest = neighbours
-        .iter()
-        .map(|other| common_prefix(url, other).len() + 1)
-        .fold(root.len(), usize::max);
-    (shortest..=url.len())
-        .find(|end| is_boundary(url, *end))
-        .filter(|_| url.starts_with(root))
-        .map(|end| &url[..end])
+fn groups<'a>(paths: &'a [String], spared: &[&BTreeSet<String>]) -> Vec<&'a [String]> {
+    let mut groups = Vec::new();
+    let mut rest = paths;
+    while let Some(first) = rest.first() {
+        let size = match shortest_safe_prefix(stem(first), spared) {
+            Some(prefix) => rest.partition_point(|path| path.starts_with(prefix)),
+            None => 1,
+        };
+        let (group, after) = rest.split_at(size);
+        groups.push(group);
+        rest = after;
+    }
+    groups
+}
+
+fn narrowest_wildcard(group: &[String]) -> String {
+    let shared = common_prefix(stem(&group[0]), stem(&group[group.len() - 1]));
+    let end = (0..=shared.len()).rfind(|end| is_boundary(&group[0], *end)).unwrap_or(0);
+    format!("{}*", &shared[..end])
+}
+
+fn shortest_safe_prefix<'a>(url: &'a str, spared: &[&BTreeSet<String>]) -> Option<&'a str> {
+    let nearest = spared.iter().flat_map(|urls| [before(urls, url), at_or_after(urls, url)]);
+    let shared = nearest.flatten().map(|other| common_prefix(url, other).len()).max();
+    let end = (shared.unwrap_or(0) + 1..=url.len()).find(|end| is_boundary(url, *end))?;
+    Some(&url[..end])
+}
+
+fn stem(path: &str) -> &str {
+    path.strip_suffix('*').unwrap_or(path)
 }
 
 /// Whether cutting at `index` leaves every escape, and every escaped character, whole.

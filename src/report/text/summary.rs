@@ -199,6 +199,7 @@ fn some_of(mut items: Vec<String>, most: usize) -> String {
 
 fn invalidation(report: &InvalidationReport) -> (&'static str, String) {
     let status = match report.status {
+        InvalidationStatus::Planned if report.billed_paths == 0 => "free".to_owned(),
         InvalidationStatus::Planned => {
             format!("at most ${:.3} beyond the free allowance", report.max_cost_usd)
         }
@@ -206,14 +207,10 @@ fn invalidation(report: &InvalidationReport) -> (&'static str, String) {
         InvalidationStatus::Pending => "pending".to_owned(),
         InvalidationStatus::Completed => "completed".to_owned(),
     };
-    (
-        "Invalidation",
-        format!(
-            "{} at {}, {status}",
-            count(report.paths.len(), "path"),
-            report.distributions.join(" and ")
-        ),
-    )
+    let mut cdns = report.distributions.clone();
+    cdns.extend(report.cloudflare_zone.as_ref().map(|_| "Cloudflare".to_owned()));
+    let paths = count(report.paths.len(), "path");
+    ("Invalidation", format!("{paths} at {}, {status}", cdns.join(" and ")))
 }
 
 fn verification(checks: &Verification) -> (&'static str, String) {

@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use fake_aws::Injection;
+use fake_aws::{Injection, Zone};
 use tempfile::NamedTempFile;
 
 use super::{Outcome, wait_until};
@@ -25,7 +25,7 @@ pub struct Cmd {
 }
 
 impl Cmd {
-    /// Whatever the arguments, the SDK can reach `endpoint` and nothing else.
+    /// Whatever the arguments, the binary can reach `endpoint` and nothing else.
     pub(super) fn new(folder: &Path, endpoint: &str) -> Self {
         // Windows cannot open a socket without SYSTEMROOT.
         let inherited = ["SYSTEMROOT", "TMP", "TEMP", "TMPDIR"]
@@ -47,6 +47,8 @@ impl Cmd {
             .env("AWS_REGION", "us-east-1")
             .env("AWS_ENDPOINT_URL", endpoint)
             .env("AWS_EC2_METADATA_DISABLED", "true")
+            .env("CLOUDFLARE_BASE_URL", format!("{endpoint}/client/v4"))
+            .env("CLOUDFLARE_API_TOKEN", Zone::TOKEN)
     }
 
     pub fn arg(self, arg: &str) -> Self {

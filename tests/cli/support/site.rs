@@ -161,6 +161,12 @@ impl Site {
         }
     }
 
+    #[track_caller]
+    pub fn assert_still_cached(&self, path: &str) {
+        let reply = self.cdn.visit(&url_path(path));
+        assert_eq!(reply.header("x-cache"), Some("Hit from cloudfront"), "{path}");
+    }
+
     /// Every hashed asset that a stored page names, or that those import, is stored too.
     #[track_caller]
     pub fn assert_no_page_is_broken(&self) {

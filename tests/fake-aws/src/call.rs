@@ -33,6 +33,10 @@ pub enum Op {
     EdgeGet,
     /// A visitor's HEAD, through a distribution.
     EdgeHead,
+    /// At Cloudflare's API.
+    PurgeCache,
+    /// A visitor's request, through a Cloudflare zone.
+    ZoneVisit,
     Unsupported,
 }
 
@@ -51,6 +55,7 @@ impl Op {
                 | Self::CompleteMultipartUpload
                 | Self::AbortMultipartUpload
                 | Self::CreateInvalidation
+                | Self::PurgeCache
         )
     }
 

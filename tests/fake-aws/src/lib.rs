@@ -5,8 +5,10 @@
 //! demand and a log of every request. It does not check signatures.
 
 mod call;
+mod cloudflare;
 mod cloudfront;
 mod faults;
+mod quota;
 mod reply;
 mod s3;
 mod server;
@@ -21,6 +23,7 @@ use std::time::{Duration, Instant};
 use tokio::runtime::Runtime;
 
 pub use call::{Call, Op, sequential_round_trips};
+pub use cloudflare::{Purge, Zone, ZoneOptions, ZoneOrigin};
 pub use cloudfront::{
     BrowserTtl, EdgeFunction, Firewall, FirewallAction, Rewrite, ViewerRequest, brotli, gzip,
 };
@@ -81,6 +84,11 @@ impl FakeAws {
     pub fn create_distribution(&self, bucket: &Bucket) -> Distribution {
         let runtime = self.runtime.as_ref().expect("present until drop");
         Distribution::create(runtime, &self.shared, bucket.name())
+    }
+
+    /// Creates a Cloudflare zone, with an edge on its own port. Its API is under `/client/v4`.
+    pub fn create_zone(&self, origin: ZoneOrigin) -> Zone {
+        Zone::create(self.runtime.as_ref().expect("present until drop"), &self.shared, origin)
     }
 
     /// Moves the clock behind `Date`, `Last-Modified` and the edge's cache.

@@ -20,7 +20,7 @@ use crate::call::{Call, Op};
 use crate::faults::{Fault, Trap};
 use crate::reply::{Refusal, Reply, http_date};
 use crate::world::Shared;
-use crate::{cloudfront, s3, sts, wire};
+use crate::{cloudflare, cloudfront, s3, sts, wire};
 
 /// Clients open hundreds of connections at once, and a dropped SYN costs a second.
 const BACKLOG: u32 = 4096;
@@ -29,6 +29,7 @@ const BACKLOG: u32 = 4096;
 pub(crate) enum Service {
     Api,
     Edge { distribution: String },
+    Zone { zone: String },
 }
 
 pub(crate) fn listen(runtime: &Runtime, shared: &Arc<Shared>, service: Service) -> SocketAddr {
@@ -102,9 +103,11 @@ async fn exchange(
 fn route(service: &Service, head: &Parts) -> Call {
     match service {
         Service::Edge { distribution } => cloudfront::route_visit(distribution, head),
-        Service::Api => {
-            sts::route(head).or_else(|| cloudfront::route(head)).unwrap_or_else(|| s3::route(head))
-        }
+        Service::Zone { zone } => cloudflare::route_visit(zone, head),
+        Service::Api => sts::route(head)
+            .or_else(|| cloudfront::route(head))
+            .or_else(|| cloudflare::route(head))
+            .unwrap_or_else(|| s3::route(head)),
     }
 }
 
@@ -124,6 +127,10 @@ fn answer(shared: &Shared, call: &Call, body: Bytes) -> Reply {
         Ok(cloudfront::answer_visit(shared, call))
     } else if call.op == Op::AssumeRole {
         sts::answer(shared, call, &body)
+    } else if call.op == Op::ZoneVisit {
+        Ok(cloudflare::answer_visit(shared, call))
+    } else if call.op == Op::PurgeCache {
+        cloudflare::answer(shared, call, &body)
     } else if call.header("authorization").is_none() {
         Err(Refusal::ACCESS_DENIED)
     } else if call.op.is_cloudfront_api() {
@@ -158,7 +165,9 @@ async fn answer_with_fault(shared: &Shared, call: &Call, body: Bytes, trap: Trap
 }
 
 fn refuse(call: &Call, refusal: Refusal) -> Reply {
-    if call.op.is_cloudfront_api() || call.op == Op::AssumeRole {
+    if call.op == Op::PurgeCache {
+        cloudflare::in_cloudflare_form(refusal)
+    } else if call.op.is_cloudfront_api() || call.op == Op::AssumeRole {
         refusal.in_cloudfront_form()
     } else {
         refusal.in_s3_form()

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use crate::call::Call;
+use crate::cloudflare::ZoneState;
 use crate::cloudfront::DistributionState;
 use crate::faults::Faults;
 use crate::s3::BucketState;
@@ -34,6 +35,7 @@ impl Shared {
 pub(crate) struct World {
     pub buckets: HashMap<String, BucketState>,
     pub distributions: HashMap<String, DistributionState>,
+    pub zones: HashMap<String, ZoneState>,
     pub clock_offset: Duration,
 }
 

@@ -41,6 +41,10 @@ pub struct DistributionOptions {
     /// How long an invalidation stays in progress, purging nothing. By default it
     /// has completed by the next request.
     pub invalidation_time: Duration,
+    /// Rejects an invalidation in which a path has this text.
+    pub rejected_text: Option<&'static str>,
+    /// How many wildcards the quota of one a second lets through at once: 15 by default.
+    pub wildcard_burst: usize,
     /// Lets `#tag` invalidate the objects whose `x-amz-meta-cache-tag` names it.
     pub cache_tags: bool,
     pub weak_etags: bool,
@@ -68,6 +72,8 @@ impl Default for DistributionOptions {
             firewall: None,
             error_ttl: Duration::from_secs(10),
             invalidation_time: Duration::ZERO,
+            rejected_text: None,
+            wildcard_burst: 15,
             cache_tags: false,
             weak_etags: false,
             strip_etags: false,

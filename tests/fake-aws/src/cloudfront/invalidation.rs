@@ -4,11 +4,15 @@ use jiff::Timestamp;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::DistributionState;
+use crate::quota::Quota;
 use crate::reply::{Escaped, Refusal, Reply, elements, parse_xml, text_of};
 
 const MAX_PATHS: usize = 3000;
 const MAX_WILDCARDS: usize = 15;
 const MAX_PATH_LENGTH: usize = 4000;
+/// Both the older limits on what is in progress and today's rates hold.
+const PATH_QUOTA: Quota = Quota { burst: MAX_PATHS as f64, per_second: 150.0 };
+const WILDCARDS_PER_SECOND: f64 = 1.0;
 
 /// RFC 1738's unsafe characters, less `%` and `~`, which have rules of their own.
 pub(super) const UNSAFE_IN_PATHS: &AsciiSet = &CONTROLS
@@ -59,7 +63,9 @@ pub(super) fn create(
     if text_of(root, "Quantity") != Some(&paths.len().to_string()) {
         return Err(WRONG_QUANTITY);
     }
-    if paths.is_empty() || !paths.iter().all(|path| is_valid(path)) {
+    let options = &distribution.options;
+    let is_rejected = |path: &str| options.rejected_text.iter().any(|text| path.contains(text));
+    if paths.is_empty() || paths.iter().any(|path| !is_valid(path) || is_rejected(path)) {
         return Err(INVALID_PATH);
     }
 
@@ -73,6 +79,19 @@ pub(super) fn create(
     }
     let in_progress = earlier.iter().filter(|old| !old.completed);
     if exceeds_quota(in_progress.flat_map(|old| &old.paths).chain(&paths)) {
+        return Err(QUOTA_EXCEEDED);
+    }
+    let wildcard_quota =
+        Quota { burst: options.wildcard_burst as f64, per_second: WILDCARDS_PER_SECOND };
+    let uses = |of_wildcards: bool| {
+        let batches = earlier.iter().map(|old| (old.created, &old.paths)).chain([(now, &paths)]);
+        batches.map(move |(time, paths)| {
+            (time, paths.iter().filter(|path| path.ends_with('*') == of_wildcards).count())
+        })
+    };
+    if PATH_QUOTA.seconds_until_allowed(uses(false)) > 0.0
+        || wildcard_quota.seconds_until_allowed(uses(true)) > 0.0
+    {
         return Err(QUOTA_EXCEEDED);
     }
     let invalidation = Invalidation {
@@ -103,7 +122,7 @@ pub(super) fn finish_due(distribution: &mut DistributionState, now: Timestamp) {
             continue;
         }
         invalidation.completed = true;
-        for path in &invalidation.paths {
+        for path in invalidation.paths.iter().filter(|path| !misses(path)) {
             if let Some(tag) = path.strip_prefix('#') {
                 cache.retain(|_, cached| !(options.cache_tags && cached.has_tag(tag)));
             } else if let Some(prefix) = path.strip_suffix('*') {
@@ -122,10 +141,14 @@ fn is_valid(path: &str) -> bool {
     let is_escape = |after: &str| after.get(..2).is_some_and(|pair| hex::decode(pair).is_ok());
     path.starts_with('/')
         && path.len() <= MAX_PATH_LENGTH
-        && !path.contains('~')
-        && !path.to_ascii_uppercase().contains("%7E")
+        && !path.contains(['~', '\''])
         && path.split('%').skip(1).all(is_escape)
         && utf8_percent_encode(path, UNSAFE_IN_PATHS).to_string() == path
+}
+
+/// An escaped `~` is accepted and drops nothing, and an escaped `'` is not known to do better.
+fn misses(path: &str) -> bool {
+    ["%7E", "%7e", "%27"].iter().any(|escape| path.contains(escape))
 }
 
 fn exceeds_quota<'a>(paths: impl Iterator<Item = &'a String>) -> bool {

@@ -1,0 +1,195 @@
+//! Dropping one site's stale URLs from its CDNs.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::{join_all, try_join_all};
+use tokio::sync::Mutex;
+
+use super::neighbours::Neighbours;
+use super::planned::{Invalidations, Planned};
+use crate::cdn::{Layout, RetryingCdn, Ticket};
+use crate::error::{Error, Result};
+use crate::model::{Delivery, Files, SitePath};
+use crate::outcome::{Observer, Work};
+use crate::plan::diff::Cached;
+use crate::plan::invalidation::{self, DEFAULT_BUDGET, Reach, Roots, Scope, Spared, Strategy};
+use crate::store::Bucket;
+
+const WAIT_TIME: Duration = Duration::from_mins(10);
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum InvalidationMode {
+    #[default]
+    Auto,
+    Exact,
+    Tag,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct InvalidationOptions {
+    pub mode: InvalidationMode,
+    pub budget: usize,
+    /// How long Cloudflare's turn waits for CloudFront behind it.
+    pub timeout: Option<Duration>,
+}
+
+impl Default for InvalidationOptions {
+    fn default() -> Self {
+        Self { mode: InvalidationMode::Auto, budget: DEFAULT_BUDGET as usize, timeout: None }
+    }
+}
+
+/// What may stand before a bucket.
+pub struct Cdns {
+    pub cloudfront: RetryingCdn,
+    pub cloudflare: RetryingCdn,
+    /// They may serve more of it than one site. It is only listed.
+    pub whole_bucket: Bucket,
+}
+
+pub struct Invalidator {
+    /// A local store has none.
+    cdns: Option<Cdns>,
+    bucket: Bucket,
+    observer: Arc<dyn Observer>,
+    /// By distribution; `None` for one that may not be read.
+    layouts: Mutex<HashMap<String, Option<Layout>>>,
+}
+
+impl Invalidator {
+    pub fn new(cdns: Option<Cdns>, bucket: Bucket, observer: Arc<dyn Observer>) -> Self {
+        Self { cdns, bucket, observer, layouts: Mutex::default() }
+    }
+
+    /// Reads each distribution once, and fails for one that does not exist.
+    pub async fn load_distributions(&self, distributions: &[String]) -> Result<()> {
+        let Some(cdns) = &self.cdns else { return Ok(()) };
+        let mut known = self.layouts.lock().await;
+        let new: Vec<&String> =
+            distributions.iter().filter(|id| !known.contains_key(*id)).collect();
+        let layouts = try_join_all(new.iter().map(|id| cdns.cloudfront.layout(id))).await?;
+        known.extend(new.into_iter().cloned().zip(layouts));
+        Ok(())
+    }
+
+    /// The encoded URL path at which visitors find the site's root through `distribution`.
+    pub async fn url_root(&self, delivery: &Delivery, distribution: Option<&String>) -> String {
+        self.roots(delivery, distribution).await.site.root
+    }
+
+    async fn roots(&self, delivery: &Delivery, distribution: Option<&String>) -> Roots {
+        let known = self.layouts.lock().await;
+        let layout = distribution.and_then(|id| known.get(id)?.as_ref());
+        Roots::behind(layout, delivery.url.as_ref(), self.bucket.name(), self.bucket.prefix())
+    }
+
+    pub async fn plan(
+        &self,
+        stale: &BTreeMap<SitePath, Cached>,
+        live: &Files,
+        delivery: &Delivery,
+        options: InvalidationOptions,
+    ) -> Result<Invalidations> {
+        Ok(self.refine(self.draft(stale, live, delivery, options).await?).await)
+    }
+
+    /// The part of [`plan`](Self::plan) that needs no look into the bucket.
+    pub async fn draft(
+        &self,
+        stale: &BTreeMap<SitePath, Cached>,
+        live: &Files,
+        delivery: &Delivery,
+        options: InvalidationOptions,
+    ) -> Result<Invalidations> {
+        let mut draft = Invalidations::default();
+        let Some(cdns) = &self.cdns else { return Ok(draft) };
+        if stale.is_empty() || (delivery.distributions.is_empty() && delivery.zone.is_none()) {
+            return Ok(draft);
+        }
+        self.load_distributions(&delivery.distributions).await?;
+        let prefix = self.bucket.prefix();
+        let neighbours = Arc::new(Neighbours::new(&cdns.whole_bucket, prefix, stale, live));
+        let share = |cdn: &RetryingCdn, id: &String, origin, roots, strategy| {
+            let scope = Scope::new(stale, &roots, strategy);
+            let spared = Spared::known(stale, live, &roots);
+            let paths = scope.paths(Reach::AsAsked, &spared);
+            let (cdn, id, neighbours) = (cdn.clone(), id.clone(), neighbours.clone());
+            Planned { cdn, id, origin, roots, scope, neighbours, spared, paths }
+        };
+        for id in &delivery.distributions {
+            let (roots, strategy) = (self.roots(delivery, Some(id)).await, self.strategy(options));
+            draft.distributions.push(share(&cdns.cloudfront, id, String::new(), roots, strategy));
+        }
+        if let Some(zone) = &delivery.zone {
+            let url = delivery.url.as_ref().ok_or_else(zone_without_url)?;
+            let (origin, roots) = (url.origin().ascii_serialization(), Roots::at(url, prefix));
+            draft.zone = Some(share(&cdns.cloudflare, zone, origin, roots, Strategy::Literal));
+        }
+        draft.patience = options.timeout.unwrap_or(WAIT_TIME);
+        Ok(draft)
+    }
+
+    fn strategy(&self, options: InvalidationOptions) -> Strategy {
+        match options.mode {
+            InvalidationMode::Auto => Strategy::Budget(options.budget),
+            InvalidationMode::Exact => Strategy::Exact,
+            InvalidationMode::Tag => {
+                let tag = invalidation::cache_tag(self.bucket.name(), self.bucket.prefix());
+                Strategy::Tag(tag, options.budget)
+            }
+        }
+    }
+
+    /// Keeps a draft's wildcards off the site's neighbours, and warns where it cannot. That takes
+    /// a round trip, which a run spends while it uploads.
+    pub async fn refine(&self, mut draft: Invalidations) -> Invalidations {
+        let each = draft.distributions.iter_mut().chain(&mut draft.zone);
+        join_all(each.map(|planned| planned.refine(&*self.observer))).await;
+        draft
+    }
+
+    /// One CDN's failure is no reason to leave the others stale, so it is reported last.
+    pub async fn send(&self, invalidations: &Invalidations) -> Result<Vec<Ticket>> {
+        if invalidations.each().next().is_none() {
+            return Ok(Vec::new());
+        }
+        self.observer.stage("Invalidating", Work::Unmeasured);
+        let each = invalidations.distributions.iter().map(|planned| planned.send(&*self.observer));
+        let mut sent = join_all(each).await;
+        if let Some(zone) = &invalidations.zone {
+            for tickets in sent.iter().flatten() {
+                self.wait_behind_zone(tickets, invalidations.patience).await;
+            }
+            sent.push(zone.send(&*self.observer).await);
+        }
+        Ok(sent.into_iter().collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// Cloudflare stands in front, and would refill from whatever CloudFront still holds.
+    async fn wait_behind_zone(&self, tickets: &[Ticket], limit: Duration) {
+        let reason = match self.wait(tickets, limit).await {
+            Ok(true) => return,
+            Ok(false) => "raise --verify-timeout to wait longer".to_owned(),
+            Err(error) => error.message,
+        };
+        self.observer.warn(format!(
+            "Cloudflare is purged before CloudFront is known to be done, and may fetch old pages \
+             from it again: {reason}"
+        ));
+    }
+
+    /// Whether all of them completed within `limit`. Only CloudFront's take time.
+    pub async fn wait(&self, tickets: &[Ticket], limit: Duration) -> Result<bool> {
+        match &self.cdns {
+            Some(cdns) => cdns.cloudfront.wait(tickets, limit).await,
+            None => Ok(true),
+        }
+    }
+}
+
+fn zone_without_url() -> Error {
+    Error::usage("Cloudflare purges whole URLs, so its zone needs the site's address")
+        .hint("Pass --url, or --cloudflare-zone none")
+}

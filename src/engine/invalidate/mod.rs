@@ -1,0 +1,10 @@
+//! Working out and sending invalidations.
+
+mod invalidator;
+mod neighbours;
+mod planned;
+
+pub use invalidator::{Cdns, InvalidationMode, InvalidationOptions, Invalidator};
+pub use planned::Invalidations;
+
+pub use crate::plan::invalidation::DEFAULT_BUDGET;

@@ -1,0 +1,136 @@
+//! What else a wildcard would evict: other sites, and hashed files that this release lacks.
+//! No record names those, so the bucket is asked.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use futures_util::{StreamExt, stream};
+
+use crate::input::looks_hashed;
+use crate::model::{Files, STATE_FOLDER, SitePath};
+use crate::plan::diff::Cached;
+use crate::plan::invalidation::{Mount, Roots, Spared};
+use crate::store::{BATCH, Bucket, ListQuery, nested_site_of};
+
+/// Of the site's own keys per request: short of a page, to leave room for others in between.
+const SPAN: usize = 900;
+/// Beyond this, a narrower wildcard is cheaper than reading on through other people's files.
+const PAGES_PER_SPAN: usize = 3;
+const PARALLEL_SPANS: usize = 16;
+
+pub struct Neighbours {
+    whole_bucket: Bucket,
+    site_prefix: String,
+    /// Sorted.
+    own_keys: Vec<String>,
+    /// A site that is being destroyed has none worth keeping.
+    spares_assets: bool,
+}
+
+/// The keys that start with `prefix`, beyond `after` and up to `until`.
+struct Span<'a> {
+    prefix: String,
+    after: Option<&'a String>,
+    until: Option<&'a String>,
+}
+
+impl Neighbours {
+    pub fn new(
+        whole_bucket: &Bucket,
+        site_prefix: &str,
+        stale: &BTreeMap<SitePath, Cached>,
+        live: &Files,
+    ) -> Self {
+        let paths = live.iter().map(|file| &file.path).chain(stale.keys());
+        let mut own_keys: Vec<String> = paths.map(|path| format!("{site_prefix}{path}")).collect();
+        own_keys.sort();
+        own_keys.dedup();
+        Self {
+            whole_bucket: whole_bucket.clone(),
+            site_prefix: site_prefix.to_owned(),
+            own_keys,
+            spares_assets: !live.is_empty(),
+        }
+    }
+
+    /// Spares what lies under the wildcards of `paths`, and has `cover` choose again, until every
+    /// wildcard has been looked under.
+    pub async fn avoid(
+        &self,
+        roots: &Roots,
+        paths: &mut Vec<String>,
+        spared: &mut Spared,
+        cover: impl Fn(&Spared) -> Vec<String>,
+    ) {
+        let mut seen = BTreeSet::new();
+        loop {
+            let mut looks = Vec::new();
+            for start in paths.iter().filter_map(|path| path.strip_suffix('*')) {
+                if seen.insert(start.to_owned()) {
+                    for mount in roots.mounts() {
+                        let spans = mount.key_of(start).map(|key| self.spans(&key));
+                        looks
+                            .extend(spans.into_iter().flatten().map(|span| self.look(mount, span)));
+                    }
+                }
+            }
+            let finds: Vec<Spared> = stream::iter(looks).buffered(PARALLEL_SPANS).collect().await;
+            if finds.iter().all(Spared::is_empty) {
+                return;
+            }
+            finds.into_iter().for_each(|found| spared.add(found));
+            *paths = cover(spared);
+        }
+    }
+
+    fn spans(&self, prefix: &str) -> Vec<Span<'_>> {
+        let from = &self.own_keys[self.own_keys.partition_point(|key| key.as_str() < prefix)..];
+        let under = &from[..from.partition_point(|key| key.starts_with(prefix))];
+        let ends = under.iter().skip(SPAN).step_by(SPAN).map(Some).chain([None]);
+        let (mut spans, mut after) = (Vec::new(), None);
+        for until in ends {
+            spans.push(Span { prefix: prefix.to_owned(), after, until });
+            after = until;
+        }
+        spans
+    }
+
+    async fn look(&self, mount: &Mount, span: Span<'_>) -> Spared {
+        let mut found = Spared::default();
+        let mut start_after = span.after.cloned();
+        for _ in 0..PAGES_PER_SPAN {
+            let query = ListQuery {
+                prefix: span.prefix.clone(),
+                start_after,
+                limit: BATCH,
+                ..ListQuery::default()
+            };
+            // A role may list only its own prefix, and an eviction is not worth a failed deploy.
+            let Ok(mut page) = self.whole_bucket.list(query).await else { return found };
+            for (key, _) in &page.objects {
+                self.note(key, mount, &mut found);
+            }
+            let Some((last, _)) = page.objects.pop() else { return found };
+            if !page.truncated || span.until.is_some_and(|until| last >= *until) {
+                return found;
+            }
+            start_after = Some(last);
+        }
+        found.assets.extend(start_after.and_then(|key| mount.url_of(&key)));
+        found
+    }
+
+    fn note(&self, key: &str, mount: &Mount, found: &mut Spared) {
+        let Some(path) = key.strip_prefix(&self.site_prefix) else {
+            return found.other_sites.extend(mount.url_of(key));
+        };
+        if let Some(folder) = nested_site_of(path) {
+            return found
+                .other_sites
+                .extend(mount.url_of(&format!("{}{folder}", self.site_prefix)));
+        }
+        let is_own = self.own_keys.binary_search_by(|own| own.as_str().cmp(key)).is_ok();
+        if self.spares_assets && !is_own && !path.starts_with(STATE_FOLDER) && looks_hashed(path) {
+            found.assets.extend(mount.url_of(key));
+        }
+    }
+}
