@@ -3,13 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
+use super::Options;
 use super::classify::{ClassReason, Verdict};
-use super::encoding::{Encoding, is_archive};
+use super::encoding::Encoding;
 use super::read::{LocalFile, LocalFiles};
 use super::scan::Entry;
-use super::{Options, warn_of_some};
+use super::twins;
 use crate::error::{Error, Result};
 use crate::model::{Class, File, Files, Headers, Role, SitePath, Source, url_path};
 
@@ -43,7 +42,7 @@ pub fn assemble(
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<(Files, Vec<Origin>)> {
-    let encodings = check_twins(local, verdicts, warnings)?;
+    let encodings = twins::check(local, verdicts, warnings)?;
     let mut known_headers: HashMap<Recipe, Arc<Headers>> = HashMap::new();
     let mut assembled: Vec<(File, Origin)> = Vec::with_capacity(local.len());
     // An original sorts ahead of its companions, so it is always assembled first.
@@ -66,7 +65,7 @@ pub fn assemble(
         let recipe = Recipe {
             media_type: served.media_type,
             is_utf8: served.is_utf8,
-            encoding,
+            encoding: encoding.or(file.encoding),
             class,
             rules,
         };
@@ -94,41 +93,6 @@ pub fn assemble(
     }
     let (files, origins): (Vec<_>, _) = assembled.into_iter().unzip();
     Ok((files.into_iter().collect(), origins))
-}
-
-/// The encoding of each file that is a true twin of another.
-fn check_twins(
-    local: &LocalFiles,
-    verdicts: &[Verdict],
-    warnings: &mut Vec<String>,
-) -> Result<Vec<Option<Encoding>>> {
-    let check = |(file, verdict): (&LocalFile, &Verdict)| {
-        let original = verdict
-            .original
-            .map(|index| &local[index])
-            .filter(|original| !is_archive(&original.path));
-        let Some((original, encoding)) =
-            original.and_then(|original| Some((original, Encoding::of_path(&file.path)?)))
-        else {
-            return Ok((None, None));
-        };
-        Ok(if encoding.links(file, original)? {
-            (Some(encoding), None)
-        } else {
-            (
-                None,
-                Some(format!(
-                    "`{}` does not decode to `{}`, so it is stored as a download; rebuild to mend \
-                     it",
-                    file.path, original.path
-                )),
-            )
-        })
-    };
-    let checked: Vec<_> = local.par_iter().zip(verdicts).map(check).collect::<Result<_>>()?;
-    let (encodings, stale): (Vec<_>, Vec<_>) = checked.into_iter().unzip();
-    warn_of_some(warnings, stale.into_iter().flatten().collect());
-    Ok(encodings)
 }
 
 impl Recipe {

@@ -1,10 +1,13 @@
-//! Precompressed twins.
+//! Content encodings, and getting from stored bytes to what a browser reads.
 
+use std::borrow::Cow;
 use std::io::{self, Read};
 
-use super::read::LocalFile;
-use crate::error::{Error, Result};
-use crate::model::{Md5Writer, extension};
+use crate::charset;
+use crate::model::extension;
+
+/// Larger files are deployed like any other, but not looked into.
+pub const LARGEST_PARSED: u64 = 64 << 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Encoding {
@@ -46,20 +49,33 @@ impl Encoding {
         })
     }
 
-    /// Whether `twin` decodes to exactly `original`.
-    pub(super) fn links(self, twin: &LocalFile, original: &LocalFile) -> Result<bool> {
-        let mut digest = Md5Writer::default();
-        let decoded = self
-            .decoder(
-                std::fs::File::open(&twin.disk)
-                    .map_err(|cause| Error::io("read", &twin.disk, &cause))?,
-            )
-            .and_then(|decoder| io::copy(&mut decoder.take(original.size + 1), &mut digest));
-        Ok(decoded.is_ok() && digest.finish() == original.md5)
+    /// No more than is ever looked into.
+    pub(super) fn decode(self, encoded: impl Read) -> io::Result<Vec<u8>> {
+        let mut plain = Vec::new();
+        self.decoder(encoded)?.take(LARGEST_PARSED + 1).read_to_end(&mut plain)?;
+        Ok(plain)
     }
 }
 
-/// A browser that is told that `data.tar.gz` is an encoded `data.tar` saves it unpacked.
-pub(super) fn is_archive(original: &str) -> bool {
-    ["tar", "cpio", "iso", "img", "sql"].contains(&extension(original).as_str())
+pub fn is_gzip(start: &[u8]) -> bool {
+    start.starts_with(b"\x1f\x8b\x08")
+}
+
+/// Undoes the compression that the bytes or the name show, if that can be done.
+pub fn decompressed<'a>(path: &str, stored: &'a [u8]) -> Cow<'a, [u8]> {
+    let encoding = if is_gzip(stored) { Some(Encoding::Gzip) } else { Encoding::of_path(path) };
+    match encoding.map(|encoding| encoding.decode(stored)) {
+        Some(Ok(plain)) => plain.into(),
+        Some(Err(_)) | None => stored.into(),
+    }
+}
+
+/// UTF-16 as UTF-8, and anything else as it is: every other charset spells URLs in ASCII.
+pub fn narrowed(bytes: &[u8]) -> Cow<'_, [u8]> {
+    if matches!(bytes, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [_, 0, ..] | [0, _, ..])
+        && let Some(text) = charset::decode(bytes)
+    {
+        return text.into_bytes().into();
+    }
+    bytes.into()
 }

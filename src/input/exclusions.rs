@@ -1,10 +1,24 @@
 //! What is never meant to be published.
 
-use super::Rule;
+use serde::Serialize;
+
+use super::rules::Rule;
 use crate::model::{STATE_FOLDER, extension};
 
-pub const BY_USER: &str = "excluded";
+const BY_USER: &str = "excluded";
 pub const PRIVATE_KEY: &str = "private key";
+
+#[derive(Debug, Clone, Serialize)]
+pub struct LeftOut {
+    pub path: String,
+    pub reason: &'static str,
+}
+
+impl LeftOut {
+    pub fn is_by_user(&self) -> bool {
+        self.reason == BY_USER
+    }
+}
 
 /// Why `path` stays behind, if it does.
 pub fn reason(path: &str, rules: &[Rule]) -> Option<&'static str> {

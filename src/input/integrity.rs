@@ -2,10 +2,11 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
+use rayon::prelude::*;
 use sha2::{Digest, Sha256, Sha384, Sha512};
 
-use super::read::{LARGEST_PARSED, LocalFile};
-use super::{Options, Rule};
+use super::read::LocalFile;
+use super::rules::Rule;
 use crate::error::{Error, Result};
 use crate::model::Headers;
 
@@ -34,21 +35,26 @@ pub(super) fn is_integrity(text: &str) -> bool {
         .any(|algorithm| text.trim_start().starts_with(algorithm))
 }
 
-/// Each claim is a file, its integrity value, and the page or manifest that gives it.
-pub(super) fn check(claims: Vec<(&LocalFile, &str, &str)>, options: &Options) -> Result<()> {
-    use rayon::prelude::*;
+/// What a page or a list says that a file's digest is.
+pub(super) struct Claim<'a> {
+    pub file: &'a LocalFile,
+    pub integrity: &'a str,
+    pub source: &'a str,
+}
 
-    let is_broken = |(file, integrity, source): (&LocalFile, &str, &str)| {
+pub(super) fn check(claims: Vec<Claim>, rules: &[Rule]) -> Result<()> {
+    let is_broken = |Claim { file, integrity, source }| {
         // The value is of the decoded bytes.
         let encodes = |rule: &Rule| {
             rule.headers.iter().any(|(name, _)| name == Headers::CONTENT_ENCODING)
                 && rule.pattern.matches(&file.path)
         };
-        let passes = file.size > LARGEST_PARSED
-            || options.rules.iter().any(encodes)
-            || matches_integrity(integrity, &file.bytes()?);
-        Ok((!passes)
-            .then(|| format!("`{}` does not match the integrity value in `{source}`", file.path)))
+        let bytes = file.bytes()?;
+        let is_too_large = bytes.is_empty() && file.size > 0;
+        if is_too_large || rules.iter().any(encodes) || matches_integrity(integrity, &bytes) {
+            return Ok(None);
+        }
+        Ok(Some(format!("`{}` does not match the integrity value in `{source}`", file.path)))
     };
     let broken: Vec<Option<String>> =
         claims.into_par_iter().map(is_broken).collect::<Result<_>>()?;

@@ -1,13 +1,16 @@
 //! Content types, from tables in the binary, so that they are the same on every system.
 
-use super::html;
 use crate::model::{extension, file_name};
 
 pub const HTML: &str = "text/html";
 pub const SCRIPT: &str = "text/javascript";
 pub const STYLE: &str = "text/css";
 pub const JSON: &str = "application/json";
-const WASM: &str = "application/wasm";
+pub const WASM: &str = "application/wasm";
+pub const SVG: &str = "image/svg+xml";
+pub const XML: &str = "application/xml";
+pub const TEXT: &str = "text/plain";
+pub const BINARY: &str = "application/octet-stream";
 
 /// By name alone.
 pub fn media_type_of(path: &str) -> Option<&'static str> {
@@ -19,11 +22,11 @@ pub fn media_type_of(path: &str) -> Option<&'static str> {
         "json" | "map" | "topojson" => JSON,
         "wasm" => WASM,
         "webmanifest" => "application/manifest+json",
-        "xml" => "application/xml",
+        "xml" => XML,
         "yaml" | "yml" => "application/yaml",
         "md" | "markdown" => "text/markdown",
         "rsc" => "text/x-component",
-        "asc" => "text/plain",
+        "asc" => TEXT,
         "avif" => "image/avif",
         "jxl" => "image/jxl",
         "ktx2" => "image/ktx2",
@@ -35,10 +38,13 @@ pub fn media_type_of(path: &str) -> Option<&'static str> {
         "mpd" => "application/dash+xml",
         "m4s" => "video/iso.segment",
         "m4a" => "audio/mp4",
+        "pbf" => "application/x-protobuf",
+        "mvt" => "application/vnd.mapbox-vector-tile",
+        "terrain" => "application/vnd.quantized-mesh",
         "usdz" => "model/vnd.usdz+zip",
         "gz" | "tgz" => "application/gzip",
         "zst" => "application/zstd",
-        "br" => "application/octet-stream",
+        "br" => BINARY,
         // TypeScript or a video segment.
         "ts" | "mts" => return None,
         "" if file_name(path) == "apple-app-site-association" => JSON,
@@ -46,26 +52,16 @@ pub fn media_type_of(path: &str) -> Option<&'static str> {
     })
 }
 
-/// By name, or else by the file's first bytes.
-pub fn detect(path: &str, start: &[u8]) -> &'static str {
-    let is_text = || {
-        let sample = &start[..start.len().min(1024)];
-        let is_binary = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
-        !sample.iter().any(is_binary)
-            && str::from_utf8(sample).err().is_none_or(|cut| cut.error_len().is_none())
-    };
-    media_type_of(path).unwrap_or_else(|| match start.trim_ascii_start() {
-        _ if html::looks_like_page(start) => HTML,
-        [b'{' | b'[', ..] if path.contains(".well-known/") => JSON,
-        _ if is_text() => "text/plain",
-        _ if ["ts", "mts"].contains(&extension(path).as_str()) => "video/mp2t",
-        _ => "application/octet-stream",
-    })
+/// `a.js` for its map, its licence file and its compressed twins.
+pub fn original_of(path: &str) -> Option<&str> {
+    let endings = [".map", ".LICENSE.txt", ".LEGAL.txt", ".gz", ".br", ".zst"];
+    let original = endings.iter().find_map(|ending| path.strip_suffix(ending))?;
+    (!file_name(original).is_empty()).then_some(original)
 }
 
 /// A script, style or wasm module, or the map or compressed twin of one.
 pub fn is_code(path: &str) -> bool {
-    let original = super::classify::original_of(path).unwrap_or(path);
+    let original = original_of(path).unwrap_or(path);
     media_type_of(original).is_some_and(is_code_type)
 }
 
@@ -76,31 +72,4 @@ pub fn is_code_type(media_type: &str) -> bool {
 /// What a page shows, as opposed to what it links to.
 pub fn is_embedded(media_type: &str) -> bool {
     ["image/", "font/", "audio/", "video/"].iter().any(|group| media_type.starts_with(group))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn types_are_right_for_todays_web() {
-        for (path, start, expected) in [
-            ("a.MJS", &b""[..], SCRIPT),
-            ("a.js.map", b"", JSON),
-            ("PHOTO.JPG", b"", "image/jpeg"),
-            ("a.svg", b"", "image/svg+xml"),
-            ("a.ico", b"", "image/x-icon"),
-            ("data.tar.gz", b"", "application/gzip"),
-            (".well-known/apple-app-site-association", b"", JSON),
-            (".well-known/openid-configuration", b" {", JSON),
-            ("about", b"\xef\xbb\xbf\n<!DOCTYPE html>", HTML),
-            ("release-1.2", b"<!-- made -->\n<html lang=en>", HTML),
-            ("LICENSE", b"MIT\r\n", "text/plain"),
-            ("source.ts", b"export {}", "text/plain"),
-            ("segment.ts", b"G@\0\x10", "video/mp2t"),
-            ("blob", b"\xff\xd8", "application/octet-stream"),
-        ] {
-            assert_eq!(detect(path, start), expected, "{path}");
-        }
-    }
 }

@@ -8,23 +8,41 @@ pub mod html;
 mod integrity;
 pub mod manifest;
 mod media_type;
+mod mentions;
+mod naming;
 mod pages;
 mod pending;
 mod read;
+mod references;
 mod routes;
 mod rules;
 mod scan;
+mod search;
+mod serving;
+mod twins;
+mod warnings;
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 
-pub use classify::{ClassReason, looks_hashed};
+pub use classify::ClassReason;
 pub use encoding::Encoding;
+pub use exclusions::LeftOut;
+#[allow(unused_imports)]
+pub use html::Usage;
 pub use integrity::matches_integrity;
+pub use manifest::FoundManifest;
 pub use media_type::{HTML, is_code, media_type_of};
+#[allow(unused_imports)]
+pub use mentions::Mentions;
+pub use naming::looks_hashed;
+pub use pages::Absent;
 pub use pending::PendingBuild;
+pub use references::Spelling;
 pub use rules::{Pattern, Rule};
-use serde::Serialize;
+use serving::TypeReason;
 use url::Url;
+use warnings::warn_of_some;
 
 use crate::error::Result;
 use crate::model::{Content, Files, Routes, SitePath, Source};
@@ -52,37 +70,14 @@ pub struct Build {
     /// For each file, where its bytes are and why it has its class.
     origins: Vec<(Source, ClassReason)>,
     pub routes: Option<Routes>,
+    type_reasons: HashMap<SitePath, TypeReason>,
     pub manifests: Vec<FoundManifest>,
     pub left_out: Vec<LeftOut>,
     pub absent: Vec<Absent>,
+    /// What pages load and link to. Empty unless the site's address is known.
+    #[allow(dead_code)]
+    pub spellings: Vec<Spelling>,
     pub warnings: Vec<String>,
-}
-
-#[derive(Debug, Clone, Serialize)]
-pub struct FoundManifest {
-    pub path: String,
-    pub format: &'static str,
-}
-
-#[derive(Debug, Clone, Serialize)]
-pub struct LeftOut {
-    pub path: String,
-    pub reason: &'static str,
-}
-
-impl LeftOut {
-    pub fn is_by_user(&self) -> bool {
-        self.reason == exclusions::BY_USER
-    }
-}
-
-/// A hashed script or style that a page loads and the build lacks.
-#[derive(Debug)]
-pub struct Absent {
-    pub page: SitePath,
-    pub reference: String,
-    /// Where in the site it may be, likeliest first.
-    pub candidates: Vec<SitePath>,
 }
 
 impl Build {
@@ -101,9 +96,15 @@ impl Build {
             return Err(scan::nothing_to_deploy(options, &left_out));
         }
         let manifests = manifest::find_all(&files, options, &mut warnings)?;
-        let loads = pages::resolve(&files, references, options);
-        let verdicts = classify::classify(&files, &manifests, &loads)?;
-        let absent = pages::check(&files, &loads, options, &mut warnings)?;
+        let referenced = references.finish();
+        let loads = pages::resolve(&files, &referenced, options);
+        let spellings =
+            if options.url.is_some() { references::spellings(referenced) } else { Vec::new() };
+        let (verdicts, schemes) = classify::classify(&files, &manifests, &loads)?;
+        let is_hashed = |path: &str| schemes.suggest_hash_in(path);
+        let absent = pages::check(&files, &loads, is_hashed, options, &mut warnings)?;
+        let type_reasons =
+            files.iter().filter_map(|file| Some((file.path.clone(), file.type_reason?))).collect();
         let (mut files, mut origins) =
             assemble::assemble(&files, &verdicts, options, &mut warnings)?;
         let routes = routes::add(&mut files, &mut origins, options, &mut warnings)?;
@@ -112,7 +113,17 @@ impl Build {
             on_scan(files.iter().map(|file| file.path.clone()).collect());
         }
         let manifests = manifests.into_iter().map(|manifest| manifest.found).collect();
-        Ok(Self { files, origins, routes, manifests, left_out, absent, warnings })
+        Ok(Self {
+            files,
+            origins,
+            routes,
+            type_reasons,
+            manifests,
+            left_out,
+            absent,
+            spellings,
+            warnings,
+        })
     }
 
     pub fn content(&self, index: usize) -> Content {
@@ -120,8 +131,13 @@ impl Build {
         Content { source: self.origins[index].0.clone(), size: file.size, md5: file.md5 }
     }
 
-    pub fn reason(&self, index: usize) -> &ClassReason {
-        &self.origins[index].1
+    /// Why a file has its class, and its type where the name does not tell.
+    pub fn reason(&self, index: usize) -> String {
+        let class = &self.origins[index].1;
+        match self.type_reasons.get(&self.files[index].path) {
+            Some(kind) => format!("{class}; {kind}"),
+            None => class.to_string(),
+        }
     }
 
     /// `body` gives each file's bytes.
@@ -130,15 +146,5 @@ impl Build {
         let origins =
             files.iter().map(|file| (Source::Memory(body(file)), ClassReason::Rule)).collect();
         Self { files, origins, ..Self::default() }
-    }
-}
-
-/// Adds the first few of `lines`, as a site can have thousands of one kind.
-fn warn_of_some(warnings: &mut Vec<String>, lines: Vec<String>) {
-    const SHOWN: usize = 5;
-    let hidden = lines.len().saturating_sub(SHOWN);
-    warnings.extend(lines.into_iter().take(SHOWN));
-    if let Some(last) = warnings.last_mut().filter(|_| hidden > 0) {
-        last.push_str(&format!(" (and {} more like it)", crate::human::grouped(hidden)));
     }
 }

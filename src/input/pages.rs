@@ -2,51 +2,37 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use url::Url;
-
-use super::classify::may_be_hashed;
-use super::html::{self, Reference};
-use super::read::{LocalFiles, References};
-use super::{Absent, Options, integrity, warn_of_some};
+use super::Options;
+use super::html::Usage;
+use super::integrity::{self, Claim};
+use super::naming::looks_hashed;
+use super::read::LocalFiles;
+use super::references::Referenced;
+use super::warnings::warn_of_some;
 use crate::error::Result;
 use crate::model::{SitePath, url_path};
 
-/// Stands for the site's root where its address is not known, so that a relative
-/// reference stays apart from one that begins with `/`.
-const UNKNOWN_ROOT: &str = "http://site.invalid/.assetship-root/";
-
 /// A reference, and the file of the build that it leads to.
 pub struct Load {
-    pub page: SitePath,
-    pub reference: Reference,
+    page: SitePath,
+    /// Decoded: from the host's root if it begins with `/`, else from the site's.
+    path: String,
+    is_code: bool,
+    integrity: Option<String>,
+    /// As in `app.js?v=3`, which nobody writes after a hashed name.
+    pub has_query: bool,
     pub file: Option<usize>,
     /// The URL path of the site's root, as far as this reference tells.
     base: Option<String>,
 }
 
-/// Each URL becomes a decoded path: from the host's root if it begins with `/`, else from the site's.
-pub fn references_of(path: &str, bytes: &[u8], options: &Options) -> Vec<Reference> {
-    let page = html::parse(bytes);
-    if page.references.is_empty() {
-        return Vec::new();
-    }
-    let root = options
-        .url
-        .clone()
-        .unwrap_or_else(|| Url::parse(UNKNOWN_ROOT).expect("the constant is a URL"));
-    let address = url_path::join(&root, path);
-    let base = page.base.and_then(|base| address.join(&base).ok()).unwrap_or(address);
-    let resolve = |reference: Reference| {
-        let url =
-            base.join(&reference.url).ok().filter(|url| url.authority() == root.authority())?;
-        let path = url
-            .path()
-            .strip_prefix(root.path())
-            .filter(|_| options.url.is_none())
-            .unwrap_or(url.path());
-        Some(Reference { url: url_path::decode(path), ..reference })
-    };
-    page.references.into_iter().filter_map(resolve).collect()
+/// A hashed script or style that a page loads and the build lacks.
+#[derive(Debug)]
+pub struct Absent {
+    pub page: SitePath,
+    pub reference: String,
+    /// Where in the site it may be, likeliest first.
+    pub candidates: Vec<SitePath>,
 }
 
 /// Each way to read `/a/b.js` as a base and a path below it, shortest base first.
@@ -58,53 +44,70 @@ fn declared_base(options: &Options) -> Option<String> {
     options.url.as_ref().map(|url| url_path::decode(url.path()))
 }
 
-pub fn resolve(files: &LocalFiles, references: References, options: &Options) -> Vec<Load> {
-    let mut references = Vec::from_iter(references);
-    references.sort_unstable();
-    let in_build = |(_, path): &(&str, &str)| files.position(path).is_some();
-    let mut votes: BTreeMap<&str, usize> = BTreeMap::new();
-    for (reference, _) in references.iter().filter(|(reference, _)| reference.url.starts_with('/'))
-    {
-        if let Some((base, _)) = splits(&reference.url).find(in_build) {
-            *votes.entry(base).or_default() += 1;
+pub fn resolve(files: &LocalFiles, referenced: &[Referenced], options: &Options) -> Vec<Load> {
+    let loaded = referenced.iter().filter(|(reference, _)| reference.usage != Usage::Link);
+    let mut loads = Vec::from_iter(loaded.map(|(reference, pages)| {
+        let (path, query) = reference.url.split_once('?').unwrap_or((&reference.url, ""));
+        Load {
+            page: pages[0].clone(),
+            path: url_path::decode(path),
+            is_code: reference.usage == Usage::Code,
+            integrity: reference.integrity.clone(),
+            has_query: !query.is_empty(),
+            file: None,
+            base: Some(String::new()),
         }
-    }
-    let usual =
-        votes.into_iter().rev().max_by_key(|(_, count)| *count).map(|(base, _)| base.to_owned());
-    let known: Vec<String> = declared_base(options).into_iter().chain(usual).collect();
-    let loads = references.into_iter().map(|(reference, page)| {
-        let url = &reference.url;
+    }));
+    let known = Vec::from_iter(declared_base(options).into_iter().chain(usual_base(files, &loads)));
+    for load in &mut loads {
+        let url = load.path.as_str();
         if !url.starts_with('/') {
-            return Load { page, file: files.position(url), base: Some(String::new()), reference };
+            load.file = files.position(url);
+            continue;
         }
         let under_known =
             || known.iter().filter_map(|base| Some((base.as_str(), url.strip_prefix(base)?)));
         // `/api/config.js` is not the build's `config.js`, but a hashed name is no coincidence.
-        let under_any = splits(url).filter(|(base, _)| *base == "/" || may_be_hashed(url));
-        let found = under_known().chain(under_any).find(in_build);
-        let base = found.or(under_known().next()).map(|(base, _)| base.to_owned());
-        Load { page, file: found.and_then(|(_, path)| files.position(path)), base, reference }
-    });
-    loads.collect()
+        let under_any = splits(url).filter(|(base, _)| *base == "/" || looks_hashed(url));
+        let found = under_known().chain(under_any).find(|(_, path)| files.position(path).is_some());
+        load.base = found.or(under_known().next()).map(|(base, _)| base.to_owned());
+        load.file = found.and_then(|(_, path)| files.position(path));
+    }
+    loads
+}
+
+/// The base under which most references find a file.
+fn usual_base(files: &LocalFiles, loads: &[Load]) -> Option<String> {
+    let mut votes: BTreeMap<&str, usize> = BTreeMap::new();
+    for load in loads.iter().filter(|load| load.path.starts_with('/')) {
+        if let Some((base, _)) = splits(&load.path).find(|(_, path)| files.position(path).is_some())
+        {
+            *votes.entry(base).or_default() += 1;
+        }
+    }
+    votes.into_iter().rev().max_by_key(|(_, count)| *count).map(|(base, _)| base.to_owned())
 }
 
 /// Refuses what browsers would, and gives what only the bucket can still supply.
 pub fn check(
     files: &LocalFiles,
     loads: &[Load],
+    is_hashed: impl Fn(&str) -> bool,
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Absent>> {
     let claims = loads.iter().filter_map(|load| {
-        Some((&files[load.file?], load.reference.integrity.as_deref()?, &*load.page))
+        let (file, integrity) = (&files[load.file?], load.integrity.as_deref()?);
+        Some(Claim { file, integrity, source: &load.page })
     });
-    integrity::check(claims.collect(), options)?;
+    integrity::check(claims.collect(), &options.rules)?;
 
     let declared = declared_base(options);
-    let (mut absent, mut missing, mut other_bases) = (Vec::new(), Vec::new(), BTreeSet::new());
-    for Load { page, reference: Reference { url, is_code, .. }, file, base } in loads {
+    let (mut absent, mut missing, mut other_bases) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
+    for Load { page, path: url, is_code, has_query, file, base, .. } in loads {
+        let may_be_in_site = base.is_some() || declared.is_none();
         if file.is_some() {
-            if let Some((declared, base)) = declared.as_ref().zip(base.as_ref())
+            if let (Some(declared), Some(base)) = (&declared, base)
                 && declared != base
                 && other_bases.insert(base)
             {
@@ -113,16 +116,17 @@ pub fn check(
                      `{declared}`"
                 ));
             }
-        } else if *is_code && may_be_hashed(url) && (base.is_some() || declared.is_none()) {
-            let likeliest = base.as_ref().map(|base| &url[base.len()..]);
-            let others = splits(url).map(|(_, path)| path).filter(|_| url.starts_with('/'));
-            let candidates = likeliest.into_iter().chain(others).map(SitePath::from).collect();
+        } else if *is_code && !has_query && may_be_in_site && is_hashed(url) {
+            let mut candidates = Vec::from_iter(base.as_ref().map(|base| url[base.len()..].into()));
+            if url.starts_with('/') {
+                candidates.extend(splits(url).map(|(_, path)| SitePath::from(path)));
+            }
             absent.push(Absent { page: page.clone(), reference: url.clone(), candidates });
         } else {
-            missing.push((!is_code, format!("`{page}` loads `{url}`, which is not in the build")));
+            missing
+                .insert((!is_code, format!("`{page}` loads `{url}`, which is not in the build")));
         }
     }
-    missing.sort();
     warn_of_some(warnings, missing.into_iter().map(|(_, line)| line).collect());
     Ok(absent)
 }

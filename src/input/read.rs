@@ -1,25 +1,24 @@
 //! One pass over every file, on every core: its digest, and what its first bytes say.
 
-use std::collections::HashMap;
 use std::fs;
 use std::io::{self, Read};
 use std::ops::Deref;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::html::Reference;
-use super::media_type::{self, HTML};
+use super::Options;
+use super::encoding::{Encoding, LARGEST_PARSED};
+use super::exclusions::{self, LeftOut};
+use super::media_type::HTML;
+use super::references::References;
 use super::scan::Entry;
-use super::{LeftOut, Options, exclusions, pages};
-use crate::error::{Error, Result};
+use super::serving::{self, Serving, TypeReason};
+use crate::error::{Error, Kind, Result};
 use crate::model::{Content, Md5, Md5Writer, SitePath, Source};
-use crate::tasks::locked;
 
 const CHUNK: u64 = 1 << 20;
-/// Larger files are deployed like any other, but not looked into.
-pub const LARGEST_PARSED: u64 = 64 << 20;
 
 #[derive(Debug)]
 pub struct LocalFile {
@@ -29,15 +28,15 @@ pub struct LocalFile {
     pub md5: Md5,
     crc: u32,
     pub media_type: &'static str,
+    /// What the file is compressed in, unless it is the twin of another.
+    pub encoding: Option<Encoding>,
+    pub type_reason: Option<TypeReason>,
     /// Only text is checked.
     pub is_utf8: bool,
 }
 
 /// Sorted by path.
 pub struct LocalFiles(Vec<LocalFile>);
-
-/// What pages load, each with the first page that does.
-pub type References = HashMap<Reference, SitePath>;
 
 pub struct Folder {
     pub files: LocalFiles,
@@ -46,54 +45,73 @@ pub struct Folder {
 }
 
 pub fn read_all(entries: Vec<Entry>, options: &Options) -> Result<Folder> {
-    let (references, private_keys) = (Mutex::new(References::new()), Mutex::new(Vec::new()));
-    let read = |buffer: &mut Vec<u8>, Entry { path, disk }| {
-        let unreadable =
-            |cause| Error { kind: crate::error::Kind::Refused, ..Error::io("read", &disk, &cause) };
-        let mut reader = fs::File::open(&disk).map_err(unreadable)?;
-        buffer.clear();
-        reader.by_ref().take(CHUNK).read_to_end(buffer).map_err(unreadable)?;
-        if exclusions::holds_private_key(&path, buffer)
-            && exclusions::by_rule(&path, &options.rules).is_none()
-        {
-            let key = LeftOut { path: path.to_string(), reason: exclusions::PRIVATE_KEY };
-            locked(&private_keys).push(key);
-            return Ok(None);
-        }
-        let (media_type, mut has_more) =
-            (media_type::detect(&path, buffer), buffer.len() as u64 == CHUNK);
-        if media_type == HTML {
-            if has_more {
-                has_more =
-                    reader.by_ref().take(LARGEST_PARSED).read_to_end(buffer).map_err(unreadable)?
-                        as u64
-                        == LARGEST_PARSED;
-            }
-            let found = pages::references_of(&path, buffer, options);
-            let mut references = locked(&references);
-            for reference in found {
-                let first = references.entry(reference).or_insert_with(|| path.clone());
-                if path < *first {
-                    *first = path.clone();
-                }
-            }
-        }
-        let is_text =
-            media_type.starts_with("text/") && !buffer[..buffer.len().min(512)].contains(&0);
-        let (size, md5, crc, is_utf8) =
-            digest(buffer, has_more.then_some(reader), is_text).map_err(unreadable)?;
-        Ok(Some(LocalFile { path, disk, size, md5, crc, media_type, is_utf8 }))
+    let references = References::new(options.url.as_ref());
+    let read = |buffer: &mut Vec<u8>, entry: &Entry| {
+        read_one(entry, buffer, &entries, &references, options).map_err(|cause| Error {
+            kind: Kind::Refused,
+            ..Error::io("read", &entry.disk, &cause)
+        })
     };
     let buffer = || Vec::with_capacity(CHUNK as usize);
     let files: Vec<Option<LocalFile>> =
-        entries.into_par_iter().map_init(buffer, read).collect::<Result<_>>()?;
-    let mut private_keys = private_keys.into_inner().unwrap_or_else(PoisonError::into_inner);
-    private_keys.sort_unstable_by(|a, b| a.path.cmp(&b.path));
+        entries.par_iter().map_init(buffer, read).collect::<Result<_>>()?;
+    let private_keys = entries.iter().zip(&files).filter(|(_, file)| file.is_none());
+    let private_keys = private_keys
+        .map(|(entry, _)| LeftOut { path: entry.path.to_string(), reason: exclusions::PRIVATE_KEY })
+        .collect();
     Ok(Folder {
         files: LocalFiles(files.into_iter().flatten().collect()),
-        references: references.into_inner().unwrap_or_else(PoisonError::into_inner),
+        references,
         private_keys,
     })
+}
+
+/// `None` for a private key.
+fn read_one(
+    Entry { path, disk }: &Entry,
+    buffer: &mut Vec<u8>,
+    entries: &[Entry],
+    references: &References,
+    options: &Options,
+) -> io::Result<Option<LocalFile>> {
+    let mut reader = fs::File::open(disk)?;
+    buffer.clear();
+    let mut has_more = reader.by_ref().take(CHUNK).read_to_end(buffer)? as u64 == CHUNK;
+    if exclusions::holds_private_key(path, buffer)
+        && exclusions::by_rule(path, &options.rules).is_none()
+    {
+        return Ok(None);
+    }
+    let in_build = |path: &str| entries.binary_search_by(|entry| (*entry.path).cmp(path)).is_ok();
+    let decode = |encoding: Encoding| encoding.decode(fs::File::open(disk).ok()?).ok();
+    let Serving { media_type, decoded, reason } = serving::decide(path, buffer, in_build, decode);
+    let (encoding, plain) = decoded.unzip();
+    if media_type == HTML {
+        if has_more && plain.is_none() {
+            let read = reader.by_ref().take(LARGEST_PARSED).read_to_end(buffer)?;
+            has_more = read as u64 == LARGEST_PARSED;
+        }
+        references.add_page(path, plain.as_ref().unwrap_or(buffer));
+    }
+    let is_text = media_type.starts_with("text/")
+        && !plain.as_ref().unwrap_or(buffer).iter().take(512).any(|byte| *byte == 0);
+    let (size, md5, crc, is_stored_as_utf8) = digest(buffer, has_more.then_some(reader), is_text)?;
+    let is_utf8 = match plain {
+        Some(plain) => is_text && str::from_utf8(&plain).is_ok(),
+        None => is_stored_as_utf8,
+    };
+    let (path, disk) = (path.clone(), disk.clone());
+    Ok(Some(LocalFile {
+        path,
+        disk,
+        size,
+        md5,
+        crc,
+        media_type,
+        encoding,
+        type_reason: reason,
+        is_utf8,
+    }))
 }
 
 /// The size, MD5 and CRC-32 of `buffer` and then `rest`, and whether text is UTF-8 throughout.
@@ -108,14 +126,12 @@ fn digest(
         md5.update(&buffer[carried..]);
         crc.update(&buffer[carried..]);
         size += (buffer.len() - carried) as u64;
-        // A character may straddle two chunks.
-        carried = match is_utf8.then(|| str::from_utf8(buffer)) {
-            Some(Err(cut)) if cut.error_len().is_none() => buffer.len() - cut.valid_up_to(),
-            checked => {
-                is_utf8 = matches!(checked, Some(Ok(_)));
-                0
-            }
-        };
+        carried = 0;
+        if is_utf8 && let Err(fault) = str::from_utf8(buffer) {
+            // A character may straddle two chunks.
+            is_utf8 = fault.error_len().is_none();
+            carried = if is_utf8 { buffer.len() - fault.valid_up_to() } else { 0 };
+        }
         buffer.drain(..buffer.len() - carried);
         if rest.as_mut().map_or(Ok(0), |rest| rest.take(CHUNK).read_to_end(buffer))? == 0 {
             return Ok((size, md5.finish(), crc.finalize(), is_utf8 && carried == 0));
@@ -132,12 +148,15 @@ impl LocalFile {
         }
     }
 
-    /// Its bytes once more; none if it is too large to look into.
+    /// Its bytes once more, decoded; none if it is too large to look into.
     pub fn bytes(&self) -> Result<Vec<u8>> {
-        if self.size > LARGEST_PARSED {
-            return Ok(Vec::new());
-        }
-        fs::read(&self.disk).map_err(|cause| Error::io("read", &self.disk, &cause))
+        let read = match self.encoding {
+            _ if self.size > LARGEST_PARSED => Ok(Vec::new()),
+            Some(encoding) => fs::File::open(&self.disk).and_then(|file| encoding.decode(file)),
+            None => fs::read(&self.disk),
+        };
+        let bytes = read.map_err(|cause| Error::io("read", &self.disk, &cause))?;
+        Ok(if bytes.len() as u64 > LARGEST_PARSED { Vec::new() } else { bytes })
     }
 
     pub fn is_page(&self) -> bool {

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use walkdir::{DirEntry, WalkDir};
 
-use super::{LeftOut, Options, exclusions};
+use super::Options;
+use super::exclusions::{self, LeftOut};
 use crate::error::{Error, Result};
 use crate::human;
 use crate::model::{SitePath, url_path};

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-use super::{ETag, Headers, Md5, RunId, SitePath};
+use super::{ETag, Headers, Md5, RunId, SitePath, folders_above};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -82,8 +82,16 @@ impl File {
         match self.role {
             Role::Page | Role::Manifest => false,
             Role::Asset | Role::ServiceWorker => true,
-            Role::Other => self.class == Class::Immutable,
+            // By path, so that it also holds for what is already on record.
+            Role::Other => self.class == Class::Immutable || self.is_build_data(),
         }
+    }
+
+    /// What a running app fetches under the ID of the build that it came from.
+    fn is_build_data(&self) -> bool {
+        folders_above(&self.path).any(|folder| {
+            ["_next/data/", "_next/static/", "_nuxt/"].iter().any(|own| folder.ends_with(own))
+        })
     }
 
     /// Whether an object with this ETag is known to hold this file's bytes.

@@ -17,7 +17,7 @@ pub async fn inspect(options: input::Options, observer: &dyn Observer) -> Result
         .files
         .iter()
         .enumerate()
-        .map(|(index, file)| FileEntry::new(file, Some(build.reason(index).to_string())));
+        .map(|(index, file)| FileEntry::new(file, Some(build.reason(index))));
     Ok(Report::Inspected {
         files: files.collect(),
         manifests: build.manifests.clone(),

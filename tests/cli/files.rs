@@ -54,6 +54,68 @@ fn compressed_twin_gets_its_originals_type_but_an_archive_stays_a_download() {
     assert_eq!(site.header("data.tar.gz", "content-type"), "application/gzip");
 }
 
+/// A Brotli stream of one uncompressed block.
+fn brotli(content: &[u8]) -> Vec<u8> {
+    let header = (content.len() as u32 - 1) << 4 | 1 << 20;
+    [&header.to_le_bytes()[..3], content, &[0b11]].concat()
+}
+
+#[test]
+fn type_and_encoding_follow_the_bytes_and_inspect_says_why() {
+    let (script, binary) = ("text/javascript; charset=utf-8", "application/octet-stream");
+    let (text, zipped) = ("text/plain; charset=utf-8", "application/gzip");
+    let (part, in_place) = ("part of an app", "gzipped in place");
+    let files = [
+        ("Build/Game.wasm.br", brotli(b"\0asm"), "application/wasm", "br", part),
+        ("Build/Game.framework.js.gz", gzip(b"run()"), script, "gzip", part),
+        ("Build/Game.data.gz", gzip(b"levels"), binary, "gzip", part),
+        ("Build/Other.data.br", brotli(b"UnityWebData1.0"), binary, "br", part),
+        ("Build/misnamed.js.br", gzip(b"run()"), script, "gzip", part),
+        ("Build/plain.js.br", b";run()".into(), binary, "", "download"),
+        ("Build/Game.js.unityweb", gzip(b"run()"), "application/vnd.unity", "", "no hash"),
+        ("iris.data.gz", gzip(b"1,2"), zipped, "", "download"),
+        ("rows.csv.gz", gzip(b"1,2"), zipped, "", "download"),
+        ("sitemap.xml.gz", gzip(b"<urlset/>"), zipped, "", "download"),
+        ("source.tgz", gzip(b"archive"), zipped, "", "no hash"),
+        ("logo.svgz", gzip(b"<svg/>"), "image/svg+xml", "gzip", in_place),
+        ("plain.svgz", b"<svg/>".into(), "image/svg+xml", "", "no hash"),
+        ("app.js", gzip(b"run()"), script, "gzip", in_place),
+        ("tiles/0/0/0.pbf", gzip(b"\x1a\x02"), "application/x-protobuf", "gzip", in_place),
+        ("contact", gzip(b"<html>"), "text/html; charset=utf-8", "gzip", in_place),
+        ("opengraph-image", b"\x89PNG\r\n\x1a\n\0".into(), "image/png", "", "content"),
+        ("messages.pot", b"msgid \"\"".into(), text, "", "content"),
+    ];
+    let build =
+        files.iter().fold(app(1), |build, (path, bytes, ..)| build.with(path, bytes.clone()));
+    let site = Site::new();
+    site.deploy_and_verify(&build).arg("--verify-timeout=0s").succeeds();
+    site.assert_holds_only(&build);
+    let inspected = site.bare(["inspect", "dist1"]).succeeds();
+    for (path, _, media_type, encoding, reason) in files {
+        assert_eq!(site.header(path, "content-type"), media_type, "{path}");
+        assert_eq!(site.header(path, "content-encoding"), encoding, "{path}");
+        let file = inspected.list("files").iter().find(|file| file["path"] == path).unwrap();
+        assert!(file["reason"].as_str().unwrap().contains(reason), "{file}");
+    }
+}
+
+#[test]
+fn rule_keeps_the_encoding_off_files_that_the_app_decodes_itself() {
+    let build = app(1)
+        .with("_framework/app.wasm", "\0asm")
+        .with("_framework/app.wasm.br", brotli(b"\0asm"))
+        .with("_framework/lib.wasm.br", brotli(b"\0asm"));
+    let site = Site::new();
+    let rule = "[[rule]]\nmatch = '_framework/*.br'\ncontent-type = 'application/octet-stream'\n\
+                headers = { content-encoding = '' }";
+    site.write_file("assetship.toml", rule);
+    site.deploy(&build).succeeds();
+    for path in ["_framework/app.wasm.br", "_framework/lib.wasm.br"] {
+        assert_eq!(site.header(path, "content-encoding"), "", "{path}");
+    }
+    assert_eq!(site.header("_framework/app.wasm", "content-type"), "application/wasm");
+}
+
 #[test]
 fn clean_urls_store_pages_without_their_extension_too() {
     let site = Site::new();

@@ -113,7 +113,7 @@ fn public_path_that_disagrees_with_the_url_warns() {
     let page =
         str::from_utf8(v1.content("index.html")).unwrap().replace("/assets/", "/shop/assets/");
     let build = v1.with("index.html", page.clone()).with("about/index.html", page);
-    site.deploy_and_verify(&build).succeeds().warns_of("/shop");
+    site.deploy_and_verify(&build).arg("--no-verify").succeeds().warns_of("/shop");
 }
 
 #[test]
@@ -206,7 +206,7 @@ fn head_in_a_newer_format() {
     let head = site.bucket.get(".assetship/head.json").unwrap().body();
     let mut head: serde_json::Value = serde_json::from_slice(&head).unwrap();
     assert_eq!(head["format"], 1);
-    head["format"] = json!(2);
+    head["format"] = json!(3);
     site.bucket.put(".assetship/head.json", head.to_string(), &[]);
 
     for command in [

@@ -1,45 +1,35 @@
 //! The one proof: a name that holds a digest of the content.
 
-use sha2::Digest;
+use sha2::{Digest, Sha256, Sha384, Sha512};
 
-use super::randomness::Alphabet;
-use super::token::Token;
 use crate::error::Result;
+use crate::input::naming::{Alphabet, Token};
 use crate::input::read::LocalFile;
 
 /// Short enough for the tools that use it, long enough never to match by chance.
 const SHORTEST: usize = 7;
 
 fn claims<'a>(tokens: &[Token<'a>]) -> impl Iterator<Item = Token<'a>> {
-    tokens
-        .iter()
-        .filter(|token| token.scheme.alphabet == Alphabet::Hex && token.text.len() >= SHORTEST)
-        .copied()
+    let is_claim =
+        |token: &Token| token.scheme.alphabet == Alphabet::Hex && token.text.len() >= SHORTEST;
+    tokens.iter().copied().filter(is_claim)
 }
 
 /// Costs nothing, as the MD5 is known.
-pub fn md5_in_name<'a>(file: &LocalFile, tokens: &[Token<'a>]) -> Option<Token<'a>> {
-    claims(tokens).find(|token| file.md5.to_string().starts_with(token.text))
+pub fn has_md5(file: &LocalFile, tokens: &[Token]) -> bool {
+    claims(tokens).any(|token| file.md5.to_string().starts_with(token.text))
 }
 
 /// Reads the file again, so it is for those that nothing else has settled.
-pub fn sha_in_name(file: &LocalFile, tokens: &[Token]) -> Result<bool> {
-    let claims: Vec<&str> =
-        claims(tokens).filter(|token| token.score > 0.0).map(|token| token.text).collect();
-    if claims.is_empty() {
+pub fn has_sha(file: &LocalFile, tokens: &[Token]) -> Result<bool> {
+    if !claims(tokens).any(|token| token.score > 0.0) {
         return Ok(false);
     }
     let bytes = file.bytes()?;
-    let algorithms: [fn(&[u8]) -> String; 4] = [
-        hex_of::<sha2::Sha256>,
-        hex_of::<sha1::Sha1>,
-        hex_of::<sha2::Sha512>,
-        hex_of::<sha2::Sha384>,
-    ];
-    Ok(algorithms
-        .iter()
-        .map(|digest| digest(&bytes))
-        .any(|digest| claims.iter().any(|claim| digest.starts_with(claim))))
+    let algorithms: [fn(&[u8]) -> String; 4] =
+        [hex_of::<Sha256>, hex_of::<sha1::Sha1>, hex_of::<Sha512>, hex_of::<Sha384>];
+    let mut digests = algorithms.iter().map(|algorithm| algorithm(&bytes));
+    Ok(digests.any(|digest| claims(tokens).any(|token| digest.starts_with(token.text))))
 }
 
 fn hex_of<Algorithm: Digest>(bytes: &[u8]) -> String {

@@ -1,175 +1,146 @@
 //! Weighing what speaks for each suspect, cheapest evidence first.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::randomness::Alphabet;
+use super::digests;
+use super::reason::ClassReason;
 use super::schemes::Schemes;
-use super::token::{Place, Token};
-use super::{CONVINCING, ClassReason, LIKELY, PLAUSIBLE, Suspect, conventions, digests, mentions};
+use super::suspect::Suspect;
 use crate::error::Result;
-use crate::input::media_type::{JSON, is_embedded};
+use crate::input::encoding::narrowed;
+use crate::input::media_type::is_embedded;
+use crate::input::naming::{
+    Alphabet, CONVINCING, LIKELY, PLAUSIBLE, Place, Scheme, Token, framework,
+};
 use crate::input::read::{LocalFile, LocalFiles};
-use crate::model::{file_name, folders_above};
+use crate::input::search::Searcher;
 
-/// The length of the names that webpack gives to pictures and fonts by default.
-const WEBPACK_HASH: usize = 20;
-const SHORT_HASH: usize = 8;
-const LONG_HASH: usize = 16;
+/// What must name a file before its likeness to the build's scheme counts. People write pages
+/// and put anything in them, so a mention in hashed code is worth more.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Needs {
+    Nothing,
+    PageOrCode,
+    Code,
+}
+
+struct Case<'a> {
+    suspect: &'a Suspect<'a>,
+    likeness: Option<(Needs, Token<'a>)>,
+    proof: Option<ClassReason>,
+}
 
 /// For each suspect, why it is immutable, if it is.
-pub fn weigh<'a>(suspects: &[Suspect<'a>], files: &LocalFiles) -> Result<Vec<Option<ClassReason>>> {
-    let schemes = Schemes::establish(suspects);
-    let loaded_code =
-        suspects.iter().filter(|suspect| suspect.is_code && suspect.is_loaded_by_page);
-    let is_random =
-        |folder: &&str| conventions::is_random_folder(file_name(folder.trim_end_matches('/')));
-    let build_folders: BTreeSet<&str> = loaded_code
-        .flat_map(|suspect| folders_above(&suspect.file.path))
-        .filter(is_random)
-        .collect();
-    let mut found: Vec<Option<ClassReason>> = suspects
-        .par_iter()
-        .map(|suspect| without_reading(suspect, &schemes, &build_folders))
-        .collect();
-
-    let pages: Vec<&LocalFile> = files.iter().filter(|file| file.is_page()).collect();
-    // Many tools list their output in a manifest of a shape all their own.
-    let lists = files
-        .iter()
-        .filter(|file| file.media_type == JSON && file_name(&file.path).contains("manifest"));
-    let if_listed = |suspect: &Suspect<'a>| {
-        if_named_by_page(suspect, &schemes)
-            .filter(|token| suspect.is_code && token.score > CONVINCING)
-    };
-    confirm(suspects, &mut found, &lists.collect::<Vec<_>>(), if_listed, ClassReason::Listed)?;
-    // A chunk whose hash happens to read as a word stays mutable, but still vouches for what it loads.
-    let is_hashed_code = |(suspect, found): &(&Suspect, &Option<ClassReason>)| {
-        suspect.is_code
-            && (found.is_some()
-                || schemes.token_of(suspect).is_some_and(|token| token.score > 2.0 * PLAUSIBLE))
-    };
-    let code: Vec<&LocalFile> = suspects
-        .iter()
-        .zip(&found)
-        .filter(is_hashed_code)
-        .map(|(suspect, _)| suspect.file)
-        .collect();
-    confirm(
-        suspects,
-        &mut found,
-        &code,
-        |suspect| if_named_by_code(suspect, &schemes),
-        ClassReason::NamedByCode,
-    )?;
-    confirm(
-        suspects,
-        &mut found,
-        &pages,
-        |suspect| if_named_by_page(suspect, &schemes),
-        ClassReason::NamedByPage,
-    )?;
-
-    suspects.par_iter().zip(&mut found).filter(|(_, found)| found.is_none()).try_for_each(
-        |(suspect, found)| {
-            *found =
-                digests::sha_in_name(suspect.file, &suspect.tokens)?.then_some(ClassReason::Digest);
-            Ok::<_, crate::error::Error>(())
-        },
-    )?;
-    Ok(found)
-}
-
-fn without_reading(
-    suspect: &Suspect,
+pub fn weigh(
+    suspects: &[Suspect],
     schemes: &Schemes,
-    build_folders: &BTreeSet<&str>,
-) -> Option<ClassReason> {
-    let (path, token) = (&suspect.file.path, schemes.token_of(suspect));
-    let is_added_hash = |own: &Token| {
-        suspect.vouches_for(own)
-            && (own.score > CONVINCING || token.is_some_and(|token| token.scheme == own.scheme))
+    files: &LocalFiles,
+) -> Result<Vec<Option<ClassReason>>> {
+    let mut cases: Vec<Case> = suspects.par_iter().map(|suspect| open(suspect, schemes)).collect();
+    let is_hashed = |case: &&Case| case.proof.is_some() || case.likeness.is_some();
+    let code = cases.iter().filter(is_hashed).filter(|case| case.suspect.is_code);
+    let code = Vec::from_iter(code.map(|case| case.suspect.file));
+    confirm(&mut cases, Needs::Code, &code, ClassReason::NamedByCode)?;
+    let pages = Vec::from_iter(files.iter().filter(|file| file.is_page()));
+    confirm(&mut cases, Needs::PageOrCode, &pages, ClassReason::NamedByPage)?;
+    let close = |Case { suspect, proof, .. }| match proof {
+        None if digests::has_sha(suspect.file, &suspect.tokens)? => Ok(Some(ClassReason::Digest)),
+        proof => Ok(proof),
     };
-    if suspect.digest.is_some() {
+    cases.into_par_iter().map(close).collect()
+}
+
+/// Settles what can be without reading a file.
+fn open<'a>(suspect: &'a Suspect<'a>, schemes: &Schemes) -> Case<'a> {
+    let (file, tokens) = (suspect.file, &suspect.tokens);
+    let likenesses =
+        tokens.iter().filter_map(|token| Some((needs(suspect, token, schemes)?, *token)));
+    let likeness = likenesses.min_by_key(|(needs, _)| *needs);
+    let is_added_hash = |token: &Token| {
+        let is_in_scheme = token.score > PLAUSIBLE && schemes.is_used_at(token.scheme, &file.path);
+        suspect.was_given(token) && (token.is_typical() || is_in_scheme)
+    };
+    let proof = if digests::has_md5(file, tokens) {
         Some(ClassReason::Digest)
-    } else if suspect.tokens.iter().any(is_added_hash) {
+    } else if tokens.iter().any(is_added_hash) {
         Some(ClassReason::Renamed)
-    } else if let Some(framework) = conventions::framework(path) {
+    } else if let Some(framework) = framework(&file.path) {
         Some(ClassReason::Framework(framework))
-    } else if folders_above(path).any(|folder| build_folders.contains(folder)) {
-        Some(ClassReason::HashedFolder)
-    } else if let Some(token) = token.filter(|token| {
-        suspect.is_code && token.score > CONVINCING && schemes.trust(token) && schemes.cover(path)
-    }) {
-        Some(ClassReason::Scheme(token.scheme))
     } else {
-        let token = if_named_by_page(suspect, schemes).filter(|_| suspect.is_loaded_by_page)?;
-        Some(ClassReason::NamedByPage(token.scheme))
-    }
-}
-
-/// The token that a mention in hashed code would confirm.
-fn if_named_by_code<'a>(suspect: &Suspect<'a>, schemes: &Schemes<'a>) -> Option<Token<'a>> {
-    if suspect.is_code {
-        return schemes.token_of(suspect).filter(|token| token.score > PLAUSIBLE).or_else(|| {
-            suspect
-                .tokens
-                .iter()
-                .find(|token| {
-                    token.score > CONVINCING
-                        && (schemes.share_hash_with(token) || is_webpack_default(token))
-                })
-                .copied()
-        });
-    }
-    let fits = |token: &&Token| {
-        let is_long = token.scheme.alphabet == Alphabet::Hex && token.text.len() >= LONG_HASH;
-        // Pictures are often named after IDs, which can look like anything; fonts are not.
-        let is_font =
-            suspect.file.media_type.starts_with("font/") && token.text.len() == SHORT_HASH;
-        let is_output = (is_long || is_font) && schemes.cover(&suspect.file.path);
-        (token.score > LIKELY && schemes.share_hash_with(token))
-            || (token.score > CONVINCING && (is_output || is_webpack_default(token)))
+        match likeness {
+            Some((Needs::Nothing, token)) => Some(ClassReason::Scheme(token.scheme)),
+            Some((Needs::PageOrCode, token)) if suspect.is_loaded_by_page => {
+                Some(ClassReason::NamedByPage(token.scheme))
+            }
+            _ => None,
+        }
     };
-    suspect.tokens.iter().find(fits).copied()
+    Case { suspect, likeness, proof }
 }
 
-/// The token that a mention in a page would confirm. People write pages, and link to anything.
-fn if_named_by_page<'a>(suspect: &Suspect<'a>, schemes: &Schemes<'a>) -> Option<Token<'a>> {
-    let token = schemes.token_of(suspect);
-    if suspect.is_code {
-        let is_akin = |token: &Token| token.score > CONVINCING && schemes.share_hash_with(token);
-        return token
-            .filter(|token| token.score > 0.0)
-            .or_else(|| suspect.tokens.iter().copied().find(is_akin));
+/// `None` if no mention would do.
+fn needs(suspect: &Suspect, token: &Token, schemes: &Schemes) -> Option<Needs> {
+    if suspect.is_versioned || schemes.is_empty() {
+        return None;
     }
-    let token = token
-        .filter(|_| schemes.cover(&suspect.file.path))
-        .or_else(|| suspect.tokens.iter().copied().find(is_webpack_default));
-    token.filter(|token| token.score > CONVINCING && is_embedded(suspect.file.media_type))
+    if !schemes.is_used_at(token.scheme, &suspect.file.path) {
+        let is_loaded_as_such = suspect.is_code || suspect.is_font();
+        let needs = if is_loaded_as_such { Needs::PageOrCode } else { Needs::Code };
+        return is_akin(suspect, token, schemes).then_some(needs);
+    }
+    match (suspect.is_code, token.score) {
+        (true, CONVINCING..) => Some(Needs::Nothing),
+        (true, LIKELY..) => Some(Needs::PageOrCode),
+        (false, CONVINCING..) if is_embedded(suspect.file.media_type) => Some(Needs::PageOrCode),
+        (true, PLAUSIBLE..) | (false, LIKELY..) => Some(Needs::Code),
+        _ => None,
+    }
 }
 
-fn is_webpack_default(token: &Token) -> bool {
-    (token.scheme.place, token.scheme.alphabet, token.scheme.length)
-        == (Place::Whole, Alphabet::Hex, WEBPACK_HASH)
+/// Whether the build's bundler, or one of its loaders, may have written it in another way.
+fn is_akin(suspect: &Suspect, token: &Token, schemes: &Schemes) -> bool {
+    let Scheme { place, alphabet, length } = token.scheme;
+    let is_covered = schemes.cover(&suspect.file.path);
+    let is_of_loader = match (alphabet, place) {
+        // webpack's default for pictures and fonts.
+        (Alphabet::Hex, Place::Whole) => length == 20,
+        (Alphabet::Hex, _) if length >= 16 => is_covered || suspect.is_font(),
+        _ => length == 8 && is_covered && suspect.is_font(),
+    };
+    token.is_typical()
+        && (is_covered || !token.may_be_words())
+        && (is_of_loader || schemes.share_hash_with(token.scheme))
 }
 
-/// Settles the open suspects whose token one of `sources` mentions.
+/// Settles the open cases that need no more than `offered`, and that one of `sources` names.
 fn confirm<'a>(
-    suspects: &[Suspect<'a>],
-    found: &mut [Option<ClassReason>],
+    cases: &mut [Case<'a>],
+    offered: Needs,
     sources: &[&LocalFile],
-    token_of: impl Fn(&Suspect<'a>) -> Option<Token<'a>>,
-    reason: fn(super::token::Scheme) -> ClassReason,
+    reason: fn(Scheme) -> ClassReason,
 ) -> Result<()> {
-    let open = suspects.iter().zip(found).filter(|(_, found)| found.is_none());
-    let open: Vec<_> =
-        open.filter_map(|(suspect, found)| Some((token_of(suspect)?, found))).collect();
-    let mentioned: HashSet<&str> =
-        mentions::find(open.iter().map(|(token, _)| token.text), sources)?;
-    for (token, found) in open.into_iter().filter(|(token, _)| mentioned.contains(token.text)) {
-        *found = Some(reason(token.scheme));
+    let sought = |case: &Case<'a>| match case.likeness {
+        Some((needs, token)) if needs <= offered && case.proof.is_none() => Some(token),
+        _ => None,
+    };
+    let hashes = Vec::from_iter(cases.iter().filter_map(sought).map(|token| token.text));
+    if hashes.is_empty() {
+        return Ok(());
+    }
+    let searcher = Searcher::new(hashes);
+    let search = |source: &&LocalFile| {
+        let mut found = searcher.find_in(&narrowed(&source.bytes()?));
+        found.retain(|hash| !source.path.contains(hash));
+        Ok(found)
+    };
+    let found: Vec<HashSet<&str>> = sources.par_iter().map(search).collect::<Result<_>>()?;
+    let found: HashSet<&str> = found.into_iter().flatten().collect();
+    for case in cases {
+        if let Some(token) = sought(case).filter(|token| found.contains(token.text)) {
+            case.proof = Some(reason(token.scheme));
+        }
     }
     Ok(())
 }

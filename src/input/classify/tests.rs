@@ -99,32 +99,99 @@ fn a_manifest_vouches_only_for_what_the_build_added() {
 fn a_frameworks_folder_counts_only_for_names_that_look_the_part() {
     classified(&[
         ("+_next/static/media/4d1f8a6c2e9b7035.p.woff2", ""),
-        ("+_next/static/k3Zp-9QxV_7mWc1LtB0rN/_buildManifest.js", ""),
+        ("_next/static/k3Zp-9QxV_7mWc1LtB0rN/_buildManifest.js", ""),
         ("_next/static/release/_buildManifest.js", ""),
         ("_next/static/chunks/webpack.js", ""),
         ("+docs/_app/immutable/assets/0.Cq2Vx8Ln.css", ""),
         ("docs/_app/version.json", "{}"),
-        ("+_nuxt/builds/meta/3d6f0a52-9c1e-4b7a-8e24-f05c7d91b6a3.json", "{}"),
+        ("_nuxt/builds/meta/3d6f0a52-9c1e-4b7a-8e24-f05c7d91b6a3.json", "{}"),
         ("_nuxt/builds/latest.json", "{}"),
         ("_nuxt/beach-GOPR7345.jpg", ""),
         ("+img/cat_hu_6c0e3b9a71d4f825.webp", ""),
         ("img/map_hungary.webp", ""),
+        ("+_astro/ec.7k2qx.js", ""),
+        ("js/ec.7k2qx.js", ""),
+        ("_astro/html5shiv.min.js", ""),
+        ("+_framework/System.73436igil7.wasm", ""),
+        ("+_framework/icudt_CJK.tjcz0u77k5.dat", ""),
+        ("_framework/shop.components.wasm", ""),
+        ("+search/fragment/en_01b27d0.pf_fragment", ""),
+        ("search/wasm.en.pagefind", ""),
+        ("+static/4d1f8a6c2e9b70354d1f8a6c2e9b7035/1f5c5/sea.webp", ""),
+        ("static/9e2d6a70c49b70354d1f8a6c2e9b7035/app.js", ""),
         ("+assets/manifest-d90c4f7a.js", ""),
         ("assets/manifest-20250301.js", ""),
     ]);
 }
 
 #[test]
-fn a_folder_named_for_the_build_counts_if_pages_load_code_from_it() {
-    classified(&[
-        (
-            "index.html",
-            "<script src=/e41b7c09d2/app.js></script><script src=/20250301/old.js></script>",
-        ),
-        ("+e41b7c09d2/app.js", ""),
-        ("+e41b7c09d2/img/logo.png", ""),
-        ("20250301/old.js", ""),
+fn a_folder_named_for_the_build_is_mutable_but_stays_for_open_tabs() {
+    let build = classified(&[
+        ("index.html", "<script src=/e41b7c09d2/app.js></script>"),
+        ("e41b7c09d2/app.js", ""),
+        ("e41b7c09d2/img/logo.png", ""),
+        ("_next/data/release/shop.json", "{}"),
         ("users/9e2d6a70c4/avatar.png", ""),
+    ]);
+    let leaving = build.files.iter().filter(|file| !file.lingers());
+    let leaving = Vec::from_iter(leaving.map(|file| &*file.path));
+    assert_eq!(leaving, ["index.html", "users/9e2d6a70c4/avatar.png"]);
+}
+
+/// Names of real libraries that spell nothing, several of each shape.
+const LIBRARIES: &str = "html5shiv i18next html2pdf xml2json json2csv pdf2json html2canvas \
+    secp256k1 ttf2woff2 m3u8parse ed25519 weekOfYear KTX2Loader UVsDebug RGBELoader js-sha256 \
+    vue-i18n n8n-mcp isAutoPx deltaEJz";
+
+#[test]
+fn libraries_stay_mutable_in_any_layout_and_any_company() {
+    let layouts =
+        ["js/%.js js/%.min.js", "lib/%/app.js", "assets/%.js", "js/jquery.%.js css/%.css"];
+    let bundle = [("+assets/boot-Bq7xK_2m.js", LIBRARIES), ("+assets/skin-x9TfQ1wZ.css", "")];
+    for (layout, bundle) in
+        layouts.iter().flat_map(|layout| [(layout, &bundle[..0]), (layout, &bundle)])
+    {
+        let paths = LIBRARIES
+            .split(' ')
+            .map(|name| layout.replace('%', name))
+            .collect::<Vec<_>>()
+            .join(" ");
+        let page =
+            String::from_iter(paths.split(' ').map(|path| format!("<script src={path}></script>")));
+        let mut files = Vec::from_iter(paths.split(' ').map(|path| (path, "")));
+        files.extend(bundle.iter().chain(&[("index.html", &*page)]));
+        classified(&files);
+    }
+}
+
+#[test]
+fn a_scheme_takes_two_unrelated_names_that_no_page_gives_a_version() {
+    let page = "<script src=a.c04f7b1e.js></script><script src=b.9e2d6a70.js?v=2></script>";
+    let mut files = vec![
+        ("index.html", page),
+        ("a.c04f7b1e.js", ""),
+        ("a.c04f7b1e.min.js", ""),
+        ("b.9e2d6a70.js", ""),
+    ];
+    classified(&files);
+    files.splice(1..3, [("+a.c04f7b1e.js", ""), ("+c.5b8e1f3c.css", "")]);
+    classified(&files);
+}
+
+#[test]
+fn a_font_needs_only_an_inline_style_to_name_it() {
+    let style = "<style>url(/f/a-acb6629fe45c43ad5d8b.woff2) url(/f/b-UltLtExO.woff2)</style>";
+    classified(&[
+        ("index.html", style),
+        ("+js/boot-Bq7xK_2m.js", ""),
+        ("+js/help-D-0pVn3J.js", ""),
+        ("+f/a-acb6629fe45c43ad5d8b.woff2", ""),
+        ("f/b-UltLtExO.woff2", ""),
+    ]);
+    classified(&[
+        ("index.html", "<style>url(a.c04f7b1e.woff2) url(b.9e2d6a70.woff2)</style>"),
+        ("+a.c04f7b1e.woff2", ""),
+        ("+b.9e2d6a70.woff2", ""),
     ]);
 }
 

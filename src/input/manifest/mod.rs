@@ -7,12 +7,16 @@ mod tests;
 
 use std::path::Path;
 
+use serde::Serialize;
 use serde_json::Value;
 
-use super::classify::looks_hashed;
+use super::encoding::{LARGEST_PARSED, decompressed};
+use super::integrity::{self, Claim};
 use super::media_type::JSON;
-use super::read::{LARGEST_PARSED, LocalFile, LocalFiles};
-use super::{FoundManifest, Options, exclusions, integrity, warn_of_some};
+use super::naming::looks_hashed;
+use super::read::{LocalFile, LocalFiles};
+use super::warnings::warn_of_some;
+use super::{Options, exclusions};
 use crate::error::{Error, Result};
 use crate::model::{file_name, folder_of, url_path};
 use crate::{charset, human};
@@ -51,6 +55,12 @@ pub struct Entry {
     /// the bundler made and gave no other name; `None` for one that it may have copied.
     pub source: Option<String>,
     pub integrity: Option<String>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct FoundManifest {
+    pub path: String,
+    pub format: &'static str,
 }
 
 /// A manifest, and the files of the build that it lists.
@@ -228,9 +238,9 @@ fn load(
         ));
     }
     let claims = listed.iter().filter_map(|(index, entry)| {
-        Some((&files[*index], entry.integrity.as_deref()?, name.as_str()))
+        Some(Claim { file: &files[*index], integrity: entry.integrity.as_deref()?, source: &name })
     });
-    integrity::check(claims.collect(), options)?;
+    integrity::check(claims.collect(), &options.rules)?;
     Ok(Some(Located {
         found: FoundManifest { path: name, format: manifest.format },
         index,
@@ -242,7 +252,8 @@ fn read(disk: &Path) -> Result<Option<Manifest>, String> {
     if std::fs::metadata(disk).is_ok_and(|metadata| metadata.len() > LARGEST_PARSED) {
         return Err(format!("it is larger than {} MiB", LARGEST_PARSED >> 20));
     }
-    Manifest::parse(&std::fs::read(disk).map_err(|cause| cause.to_string())?)
+    let stored = std::fs::read(disk).map_err(|cause| cause.to_string())?;
+    Manifest::parse(&decompressed(&disk.to_string_lossy(), &stored))
 }
 
 impl Entry {

@@ -4,7 +4,7 @@ use serde_json::{Map, Value};
 
 use super::{Entry, Manifest};
 use crate::input::integrity::is_integrity;
-use crate::input::media_type_of;
+use crate::input::media_type::media_type_of;
 
 type Object = Map<String, Value>;
 type Reader = fn(&Object) -> Option<Vec<Entry>>;

@@ -49,7 +49,9 @@ fn every_shape_is_recognised_and_holds_the_build_to_its_files() {
     for (format, manifest) in shapes() {
         let build = read_with("manifest.json", &manifest, &[SCRIPT]).unwrap();
         assert_eq!(build.manifests[0].format, format, "{manifest}");
-        assert_eq!(build.files.find(SCRIPT).unwrap().class, Class::Immutable, "{manifest}");
+        // Rsbuild lists copied files too, and does not say what any file was called.
+        let class = if format == "Rsbuild" { Class::Mutable } else { Class::Immutable };
+        assert_eq!(build.files.find(SCRIPT).unwrap().class, class, "{manifest}");
         assert_eq!(build.files.find("manifest.json").unwrap().role, Role::Manifest);
 
         let refusal = read_with("manifest.json", &manifest, &["other.js"]).unwrap_err();

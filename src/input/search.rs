@@ -1,44 +1,19 @@
-//! Which files name which hashes.
+//! Finding thousands of strings in a text at once.
 
 use std::collections::{HashMap, HashSet};
 
-use rayon::prelude::*;
-
-use super::token::SHORTEST_HEX;
-use crate::error::Result;
-use crate::input::read::LocalFile;
-
+/// No shorter string can be looked for.
+pub const SHORTEST: usize = size_of::<Gram>();
 /// About one gram in this many passes the filter by chance.
 const SLOTS_PER_GRAM: usize = 128;
 /// Indexing more of a long token would cost more memory than it saves time.
 const LONGEST_USED: usize = 12;
 
 type Gram = [u8; 4];
-const _: () = assert!(size_of::<Gram>() <= SHORTEST_HEX);
 
-/// The `tokens` that occur in any of `sources` other than a file of that name.
-pub fn find<'a>(
-    tokens: impl IntoIterator<Item = &'a str>,
-    sources: &[&LocalFile],
-) -> Result<HashSet<&'a str>> {
-    let searcher = Searcher::new(tokens);
-    if searcher.by_gram.is_empty() {
-        return Ok(HashSet::new());
-    }
-    let search = |source: &&LocalFile| {
-        let mut found = searcher.find_in(&source.bytes()?);
-        found.retain(|token| !source.path.contains(token));
-        Ok(found)
-    };
-    sources.par_iter().map(search).try_reduce(HashSet::new, |mut all, more| {
-        all.extend(more);
-        Ok(all)
-    })
-}
-
-/// Finds thousands of random strings at once. An automaton for so many waits on memory at
-/// every byte; this looks at one gram in each stride, and most fail a bit filter.
-struct Searcher<'a> {
+/// An automaton for so many random strings waits on memory at every byte. This looks at one
+/// gram in each stride, and most fail a bit filter.
+pub struct Searcher<'a> {
     /// Wherever a token lies, one of its first `stride` grams is looked at.
     stride: usize,
     filter: Vec<u64>,
@@ -48,7 +23,7 @@ struct Searcher<'a> {
 }
 
 impl<'a> Searcher<'a> {
-    fn new(tokens: impl IntoIterator<Item = &'a str>) -> Self {
+    pub fn new(tokens: impl IntoIterator<Item = &'a str>) -> Self {
         let tokens: HashSet<&str> = tokens.into_iter().collect();
         let shortest = tokens.iter().map(|token| token.len()).fold(LONGEST_USED, usize::min);
         let stride = shortest + 1 - size_of::<Gram>();
@@ -66,7 +41,7 @@ impl<'a> Searcher<'a> {
         Self { stride, filter, shift, by_gram }
     }
 
-    fn find_in(&self, text: &[u8]) -> HashSet<&'a str> {
+    pub fn find_in(&self, text: &[u8]) -> HashSet<&'a str> {
         let (mut found, mut at) = (HashSet::new(), 0);
         while let Some(gram) = text.get(at..).and_then(<[u8]>::first_chunk) {
             let slot = slot_of(*gram, self.shift);
@@ -97,7 +72,7 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(5);
         let mut word =
             |lengths| String::from_iter((0..rng.usize(lengths)).map(|_| rng.char('a'..='c')));
-        for shortest in (SHORTEST_HEX..16).cycle().take(300) {
+        for shortest in (SHORTEST..16).cycle().take(300) {
             let tokens = [(); 40].map(|()| word(shortest..shortest + 3));
             let text = [
                 tokens[0].clone(),

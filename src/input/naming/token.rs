@@ -2,14 +2,9 @@
 
 use std::fmt;
 
-use super::randomness::{Alphabet, score};
-use crate::input::media_type_of;
+use super::randomness::{Alphabet, CONVINCING, score};
+use crate::input::media_type::media_type_of;
 use crate::model::file_name;
-
-pub const SHORTEST_HEX: usize = 5;
-const SHORTEST: usize = 6;
-/// SHA-512 in hex.
-const LONGEST: usize = 128;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Place {
@@ -37,25 +32,45 @@ pub struct Token<'a> {
     pub score: f64,
 }
 
+impl Token<'_> {
+    /// Whether it has a bundler's shape as well as looking random. A bare name such as
+    /// `UVsDebug` does not, and nor does one in lower case such as `secp256k1`.
+    pub fn is_typical(&self) -> bool {
+        let has_shape = match self.scheme.alphabet {
+            Alphabet::Hex => true,
+            Alphabet::Base36 => false,
+            Alphabet::Base32 | Alphabet::Base64 => self.scheme.place != Place::Whole,
+        };
+        has_shape && self.score > CONVINCING
+    }
+
+    /// Abbreviations in mixed case, such as `UltLtExO`, look random too.
+    pub fn may_be_words(&self) -> bool {
+        self.scheme.alphabet == Alphabet::Base64 && self.text.chars().all(char::is_alphabetic)
+    }
+}
+
 /// Every reading of the name: a part may fit several alphabets.
 pub fn tokens(path: &str) -> Vec<Token<'_>> {
     let name = file_name(path);
+    if has_uuid(name) {
+        return Vec::new();
+    }
     // Django puts the hash of a file with no extension last.
-    let stem = name
-        .rsplit_once('.')
-        .filter(|_| media_type_of(name).is_some())
-        .map_or(name, |(stem, _)| stem);
+    let stem = match name.rsplit_once('.') {
+        Some((stem, _)) if media_type_of(name).is_some() => stem,
+        _ => name,
+    };
+    let is_hex = |text| Alphabet::Hex.spells(text);
     let mut tokens = Vec::new();
     for (index, part) in stem.split('.').enumerate() {
         let whole = (if index == 0 { Place::Whole } else { Place::After('.') }, part);
-        let leading = part.split_once('-').and_then(|(first, second)| match index {
-            0 => Some((Place::Leading, first)),
-            // Some tools add a hash of the source's path to that of the content.
-            _ => [first, second]
-                .iter()
-                .all(|hash| Alphabet::Hex.spells(hash))
-                .then_some((whole.0, first)),
-        });
+        // Some tools add a hash of the source's path to that of the content.
+        let leading = match part.split_once('-') {
+            Some((first, _)) if index == 0 => Some((Place::Leading, first)),
+            Some((first, second)) if is_hex(first) && is_hex(second) => Some((whole.0, first)),
+            _ => None,
+        };
         let endings = part
             .char_indices()
             .filter(|(_, c)| matches!(c, '-' | '_' | '~'))
@@ -69,28 +84,27 @@ pub fn tokens(path: &str) -> Vec<Token<'_>> {
 
 pub fn readings(text: &str, place: Place) -> impl Iterator<Item = Token<'_>> {
     let fits = move |alphabet: &Alphabet| {
-        let shortest = if *alphabet == Alphabet::Hex { SHORTEST_HEX } else { SHORTEST };
-        (shortest..=LONGEST).contains(&text.len()) && alphabet.spells(text)
+        let is_long_enough = text.len() >= if *alphabet == Alphabet::Hex { 5 } else { 8 };
+        // Without a capital it is far likelier to be words and dashes.
+        let has_case = *alphabet != Alphabet::Base64 || text.contains(char::is_uppercase);
+        is_long_enough && text.len() <= 128 && alphabet.spells(text) && has_case
     };
-    Alphabet::ALL.into_iter().filter(fits).map(move |alphabet| Token {
+    let read = move |alphabet| Token {
         text,
         scheme: Scheme { place, alphabet, length: text.len() },
         score: score(text, alphabet),
-    })
-}
-
-pub fn best_score<'a>(tokens: impl IntoIterator<Item = Token<'a>>) -> f64 {
-    tokens.into_iter().map(|token| token.score).fold(f64::NEG_INFINITY, f64::max)
+    };
+    Alphabet::ALL.into_iter().filter(fits).map(read)
 }
 
 /// A UUID is random, but names a thing and not its content.
-pub fn has_uuid(path: &str) -> bool {
+fn has_uuid(name: &str) -> bool {
     let is_uuid = |window: &[u8]| {
         window.iter().enumerate().all(|(at, byte)| {
             if [8, 13, 18, 23].contains(&at) { *byte == b'-' } else { byte.is_ascii_hexdigit() }
         })
     };
-    file_name(path).as_bytes().windows(36).any(is_uuid)
+    name.as_bytes().windows(36).any(is_uuid)
 }
 
 impl fmt::Display for Scheme {

@@ -1,0 +1,57 @@
+//! Precompressed twins: `app.js.br` beside `app.js`.
+
+use std::fs;
+use std::io::{self, Read};
+
+use rayon::prelude::*;
+
+use super::classify::Verdict;
+use super::encoding::Encoding;
+use super::read::{LocalFile, LocalFiles};
+use super::warnings::warn_of_some;
+use crate::error::{Error, Result};
+use crate::model::{Md5Writer, extension};
+
+/// The encoding of each file that is a true twin of another.
+pub fn check(
+    files: &LocalFiles,
+    verdicts: &[Verdict],
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Option<Encoding>>> {
+    let check = |(file, verdict): (&LocalFile, &Verdict)| {
+        let Some(original) = verdict.original.map(|index| &files[index]) else {
+            return Ok((None, None));
+        };
+        Ok(match Encoding::of_path(&file.path) {
+            Some(_) if is_archive(&original.path) => (None, None),
+            Some(encoding) if !decodes_to(file, encoding, original)? => {
+                let (twin, original) = (&file.path, &original.path);
+                let warning = format!(
+                    "`{twin}` does not decode to `{original}`, so it is stored as a download; \
+                     rebuild to mend it"
+                );
+                (None, Some(warning))
+            }
+            encoding => (encoding, None),
+        })
+    };
+    let checked: Vec<_> = files.par_iter().zip(verdicts).map(check).collect::<Result<_>>()?;
+    let (encodings, stale): (Vec<_>, Vec<_>) = checked.into_iter().unzip();
+    warn_of_some(warnings, stale.into_iter().flatten().collect());
+    Ok(encodings)
+}
+
+fn decodes_to(twin: &LocalFile, encoding: Encoding, original: &LocalFile) -> Result<bool> {
+    let encoded =
+        fs::File::open(&twin.disk).map_err(|cause| Error::io("read", &twin.disk, &cause))?;
+    let mut digest = Md5Writer::default();
+    let decoded = encoding
+        .decoder(encoded)
+        .and_then(|decoder| io::copy(&mut decoder.take(original.size + 1), &mut digest));
+    Ok(decoded.is_ok() && digest.finish() == original.md5)
+}
+
+/// A browser that is told that `data.tar.gz` is an encoded `data.tar` saves it unpacked.
+fn is_archive(original: &str) -> bool {
+    ["tar", "cpio", "iso", "img", "sql"].contains(&extension(original).as_str())
+}
