@@ -6,7 +6,7 @@ export default [
   { ignores: ["**/dist/", "tests/fixtures/", "target/*", "!target/lint/"] },
   js.configs.recommended,
   { files: ["tests/**", "localstack/**", "npm/**", "examples/vite/*.js"], languageOptions: { globals: globals.node } },
-  { files: ["examples/vite/src/**"], languageOptions: { globals: globals.browser } },
+  { files: ["examples/vite/src/**", "tests/browser/pages/main.js"], languageOptions: { globals: globals.browser } },
   {
     files: ["target/lint/viewer-request.js", "src/routes/function.js"],
     languageOptions: { sourceType: "script", ecmaVersion: 2016 },

@@ -6,7 +6,7 @@ use super::flags::{Target, Writing};
 use crate::aws::{self, Session};
 use crate::cdn::RetryingCdn;
 use crate::cdn::cloudflare::Cloudflare;
-use crate::cdn::cloudfront::{CloudFront, CloudFrontFunctions};
+use crate::cdn::cloudfront::CloudFront;
 use crate::engine::function::Functions;
 use crate::engine::invalidate::Cdns;
 use crate::engine::{Interrupt, Site};
@@ -116,14 +116,14 @@ pub async fn open(
         elsewhere.as_ref(),
         guarded,
     );
+    let cloudfront = Arc::new(CloudFront::new(&session));
     let cdns = Cdns {
-        cloudfront: RetryingCdn(Arc::new(CloudFront::new(&session))),
+        cloudfront: RetryingCdn(cloudfront.clone()),
         cloudflare: RetryingCdn(Arc::new(Cloudflare::from_environment(session.ca_bundle.clone()))),
         whole_bucket: bucket(store, ""),
     };
     let bucket = cdns.whole_bucket.folder(&prefix);
-    let functions =
-        Functions::new(Arc::new(CloudFrontFunctions::new(&session)), bucket.address(""));
+    let functions = Functions::new(Some(cloudfront), bucket.clone());
     let site = Site::new(bucket, state, Some(cdns), writing.lock_timeout, observer, interrupt);
     Ok(Site { functions, ..site })
 }

@@ -13,15 +13,15 @@ use crate::plan::history::History;
 use crate::retry::{Attempt, Backoff, Cause, within};
 use crate::routes::Router;
 use crate::routes::function::{self, Existing, Holder, Wildcards};
+use crate::store::Bucket;
 
 const ANSWER_TIME: Duration = Duration::from_secs(30);
 
 /// A local store has no API, and needs none.
-#[derive(Default)]
 pub struct Functions {
     api: Option<Arc<dyn FunctionApi>>,
-    /// The address by which a function's table names this site.
-    site: String,
+    /// A function's table names its site by the address of this.
+    bucket: Bucket,
 }
 
 /// Why a run looks at a function.
@@ -67,8 +67,8 @@ impl Claim {
 }
 
 impl Functions {
-    pub fn new(api: Arc<dyn FunctionApi>, site: String) -> Self {
-        Self { api: Some(api), site }
+    pub fn new(api: Option<Arc<dyn FunctionApi>>, bucket: Bucket) -> Self {
+        Self { api, bucket }
     }
 
     /// Which functions need new code for a release with these routes and files. It only reads.
@@ -99,7 +99,8 @@ impl Functions {
             if needs_one || matches!(claim, Claim::Named(_)) {
                 plan.name.get_or_insert_with(|| name.to_owned());
             }
-            let code = Wildcards::of(routes, files).code_replacing(&existing, &self.site);
+            let code =
+                Wildcards::of(routes, files).code_replacing(&existing, &self.bucket.address(""));
             if code.trim_end() != live_code.trim_end() {
                 let (name, root, sample) =
                     (name.to_owned(), root.to_owned(), sample(routes, files));
@@ -147,7 +148,7 @@ impl Functions {
             ));
         };
         let other = match &existing.holder {
-            Holder::Site(site) if *site != self.site => site,
+            Holder::Site(site) if *site != self.bucket.address("") => site,
             Holder::Printed { root: other } if other != root => other,
             _ => return Ok((code, existing)),
         };
@@ -177,7 +178,8 @@ impl Functions {
     pub async fn publish(&self, staged: &[(Update, Draft)]) -> Result<()> {
         let Some(api) = &self.api else { return Ok(()) };
         for (Update { name, code, .. }, draft) in staged {
-            let Err(fault) = call(name, || api.publish(name, draft)).await else { continue };
+            let publish = || api.publish(name, draft);
+            let Err(fault) = call(name, publish).await else { continue };
             // A lost reply is not a lost write.
             let live = call(name, || api.live_code(name)).await;
             if !matches!(live, Ok(Some(live)) if live == *code) {

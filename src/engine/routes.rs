@@ -5,12 +5,14 @@ use std::sync::Arc;
 use super::function::{Claim, Functions};
 use super::invalidate::Invalidator;
 use super::planned::PlannedRun;
+use super::survey;
 use crate::error::{Error, Result};
 use crate::model::{Delivery, Files, Routes};
-use crate::outcome::RouteChanges;
+use crate::outcome::{Observer, RouteChanges};
 use crate::plan::diff::{Cached, Plan};
 use crate::plan::history::History;
 use crate::routes::{self, Router, function};
+use crate::state::Snapshot;
 
 /// Marks all that a changed wildcard answers for, in any release that visitors may be seeing.
 pub fn mark_stale(plan: &mut Plan, history: &History, new: Option<&Routes>) {
@@ -45,6 +47,24 @@ pub async fn complete(
     run.warnings.extend(plan.warnings);
     run.function_updates = plan.updates;
     Ok(())
+}
+
+/// Takes a site's wildcards out of its function, so that another site can have that.
+/// The site is being destroyed, so a failure here stops nothing.
+pub async fn withdraw(functions: &Functions, snapshot: &Snapshot, observer: &dyn Observer) {
+    // No release of the first format has routes.
+    if snapshot.head.format == 1 {
+        return;
+    }
+    let emptied = async {
+        let history = survey::history(snapshot).await?;
+        let plan = functions.plan(None, &Files::default(), &history, None).await?;
+        plan.warnings.into_iter().for_each(|warning| observer.warn(warning));
+        functions.publish(&functions.stage(&plan.updates).await?).await
+    };
+    if let Err(error) = emptied.await {
+        observer.warn(format!("The site's wildcards may still be in its function: {error}"));
+    }
 }
 
 /// Drops the files that a forced wildcard keeps from visitors, now or until the new function arrives.

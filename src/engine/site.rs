@@ -41,15 +41,8 @@ impl Site {
             interrupt,
         };
         let invalidator = Invalidator::new(cdns, bucket.clone(), observer.clone());
-        Self {
-            bucket,
-            state,
-            lock,
-            invalidator,
-            functions: Functions::default(),
-            observer,
-            visible: Visible::default(),
-        }
+        let functions = Functions::new(None, bucket.clone());
+        Self { bucket, state, lock, invalidator, functions, observer, visible: Visible::default() }
     }
 }
 

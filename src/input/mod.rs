@@ -42,7 +42,6 @@ pub use references::Spelling;
 pub use rules::{Pattern, Rule};
 use serving::TypeReason;
 use url::Url;
-use warnings::warn_of_some;
 
 use crate::error::Result;
 use crate::model::{Content, Files, Routes, SitePath, Source};

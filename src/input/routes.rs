@@ -3,9 +3,11 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
+use super::Options;
 use super::classify::ClassReason;
+use super::exclusions::LeftOut;
 use super::scan::{Entry, Scan};
-use super::{LeftOut, Options, warn_of_some};
+use super::warnings::warn_of_some;
 use crate::charset;
 use crate::error::{Error, Kind, Result};
 use crate::model::{File, Files, Routes, Source, url_path};
@@ -67,7 +69,7 @@ pub fn add(
 
 fn origin(file: &File, body: Body, own: &Files, origins: &Origins) -> (Source, ClassReason) {
     let index = match body {
-        Body::Stub(page) => return (Source::Memory(page), ClassReason::Rule),
+        Body::Stub(page) => return (Source::Memory(page), ClassReason::Route),
         Body::File(index) => index,
     };
     let (source, reason) = origins[index].clone();
@@ -77,7 +79,7 @@ fn origin(file: &File, body: Body, own: &Files, origins: &Origins) -> (Source, C
     } else if url_path::clean(original) == Some(&file.path) {
         (source, ClassReason::CleanUrl(original.clone()))
     } else {
-        (source, ClassReason::Rule)
+        (source, ClassReason::Route)
     }
 }
 

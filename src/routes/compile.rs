@@ -54,11 +54,11 @@ pub fn compile(sources: &Sources) -> Result<Compiled> {
 
     let router = Router::new(&routes, sources.files);
     let mut unused_rules = Vec::new();
-    for (index, rule) in routes.rules.iter().enumerate() {
+    for (index, line) in lines.iter().enumerate() {
         rules::check_for_loop(&router, index, &routes.root, sources.url)
             .map_err(|problem| at_rule(index, problem))?;
-        if let Some(why) = rules::why_unused(&router, index, rule) {
-            unused_rules.push(format!("{REDIRECTS_FILE}:{} never applies: {why}", lines[index]));
+        if let Some(why) = rules::why_unused(&router, &routes.rules, index) {
+            unused_rules.push(format!("{REDIRECTS_FILE}:{line} never applies: {why}"));
         }
     }
 

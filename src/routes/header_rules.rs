@@ -50,7 +50,7 @@ pub struct Block {
     pub line: usize,
     /// Canonical, in lower case, with no trailing slash.
     pattern: String,
-    /// By lower-case name, each once.
+    /// By lower-case name, each once. `! Name` gives an empty value, which undoes earlier blocks.
     pub headers: Vec<(String, String)>,
 }
 
@@ -83,6 +83,7 @@ fn add_line(blocks: &mut Vec<Block>, number: usize, line: &str) -> Result<(), Pr
         ));
     };
     match block.headers.iter_mut().find(|(known, _)| *known == name) {
+        Some((_, earlier)) if earlier.is_empty() || value.is_empty() => value.clone_into(earlier),
         Some((_, earlier)) => earlier.extend([", ", value]),
         None => block.headers.push((name, value.to_owned())),
     }
@@ -90,7 +91,8 @@ fn add_line(blocks: &mut Vec<Block>, number: usize, line: &str) -> Result<(), Pr
 }
 
 fn parse_header(line: &str) -> Result<(String, &str), Problem> {
-    let (written, value) = line.split_once(':').unwrap_or(("", ""));
+    let removed = line.strip_prefix('!').map(|name| (name, ""));
+    let (written, value) = removed.or(line.split_once(':')).unwrap_or_default();
     let (written, value) = (written.trim(), value.trim());
     let name = written.to_ascii_lowercase();
     if ["http", "https"].contains(&name.as_str()) {
@@ -107,9 +109,8 @@ fn parse_header(line: &str) -> Result<(String, &str), Problem> {
         ));
     }
     check_name(&name, written)?;
-    if value.is_empty()
-        || !value.bytes().all(|byte| b" \t".contains(&byte) || byte.is_ascii_graphic())
-    {
+    let is_ascii = value.bytes().all(|byte| b" \t".contains(&byte) || byte.is_ascii_graphic());
+    if !is_ascii || (value.is_empty() && removed.is_none()) {
         return Err(Problem::new(
             format!("The value of `{written}` is empty or not ASCII"),
             "Give it on one line, and percent-encode other characters",

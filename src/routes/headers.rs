@@ -32,26 +32,23 @@ pub fn apply(
         let matching = blocks_for(blocks, file);
         let Some(largest) = matching.iter().max_by_key(|block| size(block)) else { continue };
         let source = &files[source];
+        let mut chosen = choose(&matching);
+        chosen.retain(|name, _| {
+            !original_of(source)
+                .into_iter()
+                .chain([&*source.path])
+                .any(|path| is_pinned(path, name))
+        });
         let mut headers = Headers::clone(&file.headers);
-        let mut lifetime_line = None;
-        for block in &matching {
-            for (name, value) in &block.headers {
-                let mut paths = original_of(source).into_iter().chain([&*source.path]);
-                if paths.any(|path| is_pinned(path, name)) {
-                    continue;
-                }
-                headers.set(&metadata::stored_name(name), &value.replace('\t', " "));
-                if name == Headers::CACHE_CONTROL {
-                    lifetime_line = Some(block.line);
-                }
-            }
+        for (name, (value, _)) in &chosen {
+            headers.set(&metadata::stored_name(name), &value.replace('\t', " "));
         }
         check_size(&headers, file).map_err(|problem| problem.at(HEADERS_FILE, largest.line))?;
-        if let Some(line) = lifetime_line
+        if let Some((_, line)) = chosen.get(Headers::CACHE_CONTROL)
             && file.class == Class::Mutable
             && browser_lifetime(&headers) > LONG_LIFETIME
         {
-            long_lived.entry(line).or_default().push(file.path.to_string());
+            long_lived.entry(*line).or_default().push(file.path.to_string());
         }
         file.headers = distinct.get(&headers).cloned().unwrap_or_else(|| headers.into());
         distinct.insert(file.headers.clone());
@@ -66,6 +63,18 @@ fn blocks_for<'a>(blocks: &'a [Block], file: &File) -> Vec<&'a Block> {
         keys.into_iter().flatten().map(|key| comparable(&url_of(key))).collect();
     urls.dedup();
     blocks.iter().filter(|block| urls.iter().any(|url| block.matches(url))).collect()
+}
+
+/// Each header's last value, with the line of its block.
+fn choose<'a>(blocks: &[&'a Block]) -> BTreeMap<&'a str, (&'a str, usize)> {
+    let mut chosen = BTreeMap::new();
+    for block in blocks {
+        for (name, value) in &block.headers {
+            chosen.insert(name.as_str(), (value.as_str(), block.line));
+        }
+    }
+    chosen.retain(|_, (value, _)| !value.is_empty());
+    chosen
 }
 
 fn size(block: &Block) -> usize {

@@ -18,6 +18,8 @@ mod redirects;
 mod router;
 mod rules;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub use changes::{changed_rules, stale_paths};
 pub use compile::{Sources, compile};

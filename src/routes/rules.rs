@@ -19,7 +19,8 @@ pub fn resolve_target(rule: &mut RouteRule, build: &Router) -> Result<(), Proble
     if !rule.is_rewrite() || Pattern(&rule.from).is_used_in(&rule.to) {
         return Ok(());
     }
-    let keys = [key_of(&rule.to), key_of(path::without_slash(&rule.to))];
+    let bare = key_of(path::without_slash(&rule.to));
+    let keys = [key_of(&rule.to), format!("{bare}.html"), bare];
     let Some(file) = keys.iter().find_map(|key| build.find_file(key)) else {
         return Err(Problem::new(
             format!("The build has no file for `{}`", rule.to),
@@ -107,11 +108,14 @@ pub fn check_for_loop(
 }
 
 /// Why an exact redirect does nothing, if it does nothing.
-pub fn why_unused(router: &Router, index: usize, rule: &RouteRule) -> Option<&'static str> {
+pub fn why_unused(router: &Router, rules: &[RouteRule], index: usize) -> Option<&'static str> {
+    let rule = &rules[index];
     if !rule.is_redirect() || !Pattern(&rule.from).is_exact() || !router.samples(index).is_empty() {
         return None;
     }
     match router.rule_for(&rule.from) {
+        // Files for other hosts often have a rule with the trailing slash and one without.
+        Some(earlier) if rules[earlier] == *rule => None,
         Some(_) => Some("an earlier rule matches first"),
         // `/a /a/` asks for what a folder does anyway.
         None if path::without_slash(&rule.to) == rule.from => None,

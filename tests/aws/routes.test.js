@@ -39,7 +39,7 @@ async function compare(seed, totals) {
   const about = (what) => `ROUTES_SEED=${seed}: ${what}\n${Object.keys(files).join(", ")}\n${rules.join("\n")}\n`;
 
   const { folder, assetship } = project({ ...files, _redirects: rules.join("\n"), _headers: HEADERS });
-  const deployed = assetship("deploy", "--local", "--routes", "--no-verify", ...where);
+  const deployed = assetship("deploy", "--local", "--routes", ...where);
   if (deployed.status === 2 && deployed.stderr.includes("The redirects never end")) return;
   assert.equal(deployed.status, 0, about(deployed.stderr));
   const code = assetship("routes", "--code", ...where).stdout;

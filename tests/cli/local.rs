@@ -73,6 +73,30 @@ fn serve_follows_deploys_rollbacks_and_prunes_with_the_stored_headers() {
 }
 
 #[test]
+fn serve_follows_the_routes_of_each_sites_live_release() {
+    let (site, v1) = (Site::new(), app(1));
+    let routed = app(2)
+        .with("404.html", "<!doctype html>Lost")
+        .with("_redirects", "/old /about/ 307\n/app/* /index.html 200")
+        .with("_headers", "/*\n  X-Frame-Options: DENY");
+    let in_shop = ["--local=store", "--prefix", "shop"];
+    site.bare(["deploy", &site.write_build(&v1)]).args(in_shop).succeeds();
+    let server = Server::start(&site);
+    site.bare(["deploy", &site.write_build(&routed), "--routes"]).args(in_shop).succeeds();
+
+    let old = server.get("/shop/old?a=1");
+    assert!(old.starts_with("HTTP/1.1 307") && old.contains("location: /shop/about/?a=1"), "{old}");
+    let deep = server.get("/shop/app/orders/7");
+    assert!(deep.contains("Home 2") && deep.contains("\nx-frame-options: DENY"), "{deep}");
+    let missing = server.get("/shop/app/gone.js");
+    assert!(missing.starts_with("HTTP/1.1 404") && missing.contains("Lost"), "{missing}");
+    assert!(server.get(&format!("/shop/{}", v1.asset("lazy"))).starts_with("HTTP/1.1 200"));
+
+    site.bare(["rollback"]).args(in_shop).succeeds();
+    assert!(server.get("/shop/app/orders/7").starts_with("HTTP/1.1 404"));
+}
+
+#[test]
 fn serve_keeps_to_the_site() {
     let site = Site::new();
     site.write_file("secret.txt", "hunter2");

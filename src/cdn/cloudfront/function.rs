@@ -7,28 +7,14 @@ use aws_sdk_cloudfront::types::{FunctionRuntime, FunctionStage};
 
 use super::client::CloudFront;
 use super::function_api::{Draft, FunctionApi};
-use crate::aws::{Call, Endpoint, Session};
+use crate::aws::Call;
 use crate::error::{Error, Kind};
 use crate::retry::{Attempt, Cause, Fault};
 
 const NO_SUCH_FUNCTION: &str = "NoSuchFunctionExists";
 
-pub struct CloudFrontFunctions {
-    cloudfront: CloudFront,
-    endpoint: Endpoint,
-}
-
-impl CloudFrontFunctions {
-    pub fn new(session: &Session) -> Self {
-        let endpoint = Endpoint::new("CloudFront", session.endpoint_for("CloudFront").as_deref());
-        Self { cloudfront: CloudFront::new(session), endpoint }
-    }
-
-    fn client(&self) -> &aws_sdk_cloudfront::Client {
-        self.cloudfront.client()
-    }
-
-    fn check<T, E>(
+impl CloudFront {
+    fn check_function<T, E>(
         &self,
         (action, attempted): (&'static str, &str),
         name: &str,
@@ -63,18 +49,22 @@ impl CloudFrontFunctions {
     }
 
     /// The code, and the ETag of that stage.
-    async fn get(&self, name: &str, stage: FunctionStage) -> Attempt<(String, Option<String>)> {
+    async fn read_stage(
+        &self,
+        name: &str,
+        stage: FunctionStage,
+    ) -> Attempt<(String, Option<String>)> {
         let sent = self.client().get_function().name(name).stage(stage).send().await;
-        let answer = self.check(("cloudfront:GetFunction", "read"), name, sent)?;
+        let answer = self.check_function(("cloudfront:GetFunction", "read"), name, sent)?;
         let code = answer.function_code.map(Blob::into_inner).unwrap_or_default();
         Ok((String::from_utf8_lossy(&code).into_owned(), answer.e_tag))
     }
 }
 
 #[async_trait]
-impl FunctionApi for CloudFrontFunctions {
+impl FunctionApi for CloudFront {
     async fn live_code(&self, name: &str) -> Attempt<Option<String>> {
-        match self.get(name, FunctionStage::Live).await {
+        match self.read_stage(name, FunctionStage::Live).await {
             Ok((code, _)) => Ok(Some(code)),
             Err(fault) if fault.error.kind == Kind::NotFound => Ok(None),
             Err(fault) => Err(fault),
@@ -84,8 +74,11 @@ impl FunctionApi for CloudFrontFunctions {
     async fn write_draft(&self, name: &str, code: &str) -> Attempt<Draft> {
         let describe =
             self.client().describe_function().name(name).stage(FunctionStage::Development);
-        let described =
-            self.check(("cloudfront:DescribeFunction", "describe"), name, describe.send().await)?;
+        let described = self.check_function(
+            ("cloudfront:DescribeFunction", "describe"),
+            name,
+            describe.send().await,
+        )?;
         // An update replaces the whole configuration.
         let mut config = described.function_summary.and_then(|summary| summary.function_config);
         if let Some(config) = &mut config {
@@ -93,9 +86,9 @@ impl FunctionApi for CloudFrontFunctions {
         }
         let update = self.client().update_function().name(name).set_if_match(described.e_tag);
         let sent = update.set_function_config(config).function_code(Blob::new(code)).send().await;
-        self.check(("cloudfront:UpdateFunction", "update"), name, sent)?;
+        self.check_function(("cloudfront:UpdateFunction", "update"), name, sent)?;
         // The SDK looks for the update's ETag under a misspelt name, which not every server sends.
-        match self.get(name, FunctionStage::Development).await? {
+        match self.read_stage(name, FunctionStage::Development).await? {
             (stored, Some(etag)) if stored == code => Ok(Draft(etag)),
             _ => Err(Fault::condition_failed(name)),
         }
@@ -105,13 +98,13 @@ impl FunctionApi for CloudFrontFunctions {
         let test = self.client().test_function().name(name).if_match(&draft.0);
         let sent =
             test.stage(FunctionStage::Development).event_object(Blob::new(event)).send().await;
-        let answer = self.check(("cloudfront:TestFunction", "test"), name, sent)?;
+        let answer = self.check_function(("cloudfront:TestFunction", "test"), name, sent)?;
         let message = answer.test_result.and_then(|result| result.function_error_message);
         Ok(message.filter(|message| !message.trim().is_empty()))
     }
 
     async fn publish(&self, name: &str, draft: &Draft) -> Attempt<()> {
         let sent = self.client().publish_function().name(name).if_match(&draft.0).send().await;
-        self.check(("cloudfront:PublishFunction", "publish"), name, sent).map(drop)
+        self.check_function(("cloudfront:PublishFunction", "publish"), name, sent).map(drop)
     }
 }

@@ -7,5 +7,4 @@ mod invalidation;
 pub mod settings;
 
 pub use client::CloudFront;
-pub use function::CloudFrontFunctions;
 pub use function_api::{Draft, FunctionApi};

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 pub use self::survey::Options;
 use self::survey::{Sweep, survey};
-use crate::engine::Site;
+use crate::engine::{Site, routes};
 use crate::error::{Result, SiteState};
 use crate::model::{Head, Object, RunId, SitePath};
 use crate::outcome::{InvalidationStatus, KeptRun, Partial, Pruned, Work};
@@ -39,7 +39,12 @@ pub async fn prune(site: &Site, options: &Options) -> Result<Partial<Pruned>> {
         });
         (report.deleted, report.deleted_bytes, report.history_bytes) = Default::default();
         let failure = held
-            .during(async |lease| sweep.delete_all(site, lease, options, &mut report).await)
+            .during(async |lease| {
+                if options.retention.is_none() {
+                    routes::withdraw(&site.functions, &snapshot, &*site.observer).await;
+                }
+                sweep.delete_all(site, lease, options, &mut report).await
+            })
             .await
             .err();
         report.deleted.sort_unstable();

@@ -10,12 +10,12 @@ const WIDEST_PATH: usize = 48;
 
 pub fn list(routes: &[Route]) -> Vec<Line> {
     let widest = routes.iter().map(|route| route.from.len()).max().unwrap_or(0);
-    let column = widest.min(WIDEST_PATH) + 2;
+    let column = widest.min(WIDEST_PATH) + 4;
     let mut lines = Vec::new();
     for group in routes.chunk_by(|a, b| a.is_rule == b.is_rule) {
         lines.push(Line::default().bold(if group[0].is_rule { "Rules" } else { "Clean URLs" }));
         for route in group {
-            let status = format!("  {}{} ", route.status, if route.force { "!" } else { " " });
+            let status = format!("{}{} ", route.status, if route.force { "!" } else { " " });
             let line = Line::default().plain("  ").plain(&route.from).pad_to(column);
             lines.push(line.dim(status).plain(&route.to).dim(match route.carrier {
                 Carrier::Objects => "",

@@ -116,6 +116,18 @@ impl Site {
         paths
     }
 
+    /// Each of `urls` was invalidated since the last look, by name or by a wildcard.
+    #[track_caller]
+    pub fn assert_invalidated(&self, urls: &[&str]) {
+        let paths = self.take_invalidated();
+        for url in urls {
+            let covers = |path: &String| {
+                path == url || path.strip_suffix('*').is_some_and(|start| url.starts_with(start))
+            };
+            assert!(paths.iter().any(covers), "{url} is not among {paths:?}");
+        }
+    }
+
     /// The release numbers for which `releases` reports `flag` as true.
     #[track_caller]
     pub fn releases_that_are(&self, flag: &str) -> Vec<u64> {

@@ -29,6 +29,11 @@ pub enum Op {
     GetCachePolicy,
     CreateInvalidation,
     GetInvalidation,
+    GetFunction,
+    DescribeFunction,
+    UpdateFunction,
+    TestFunction,
+    PublishFunction,
     /// A visitor's GET, through a distribution.
     EdgeGet,
     /// A visitor's HEAD, through a distribution.
@@ -55,6 +60,8 @@ impl Op {
                 | Self::CompleteMultipartUpload
                 | Self::AbortMultipartUpload
                 | Self::CreateInvalidation
+                | Self::UpdateFunction
+                | Self::PublishFunction
                 | Self::PurgeCache
         )
     }
@@ -67,6 +74,17 @@ impl Op {
                 | Self::GetCachePolicy
                 | Self::CreateInvalidation
                 | Self::GetInvalidation
+        ) || self.is_function_api()
+    }
+
+    pub fn is_function_api(self) -> bool {
+        matches!(
+            self,
+            Self::GetFunction
+                | Self::DescribeFunction
+                | Self::UpdateFunction
+                | Self::TestFunction
+                | Self::PublishFunction
         )
     }
 

@@ -25,7 +25,8 @@ use tokio::runtime::Runtime;
 pub use call::{Call, Op, sequential_round_trips};
 pub use cloudflare::{Purge, Zone, ZoneOptions, ZoneOrigin};
 pub use cloudfront::{
-    BrowserTtl, EdgeFunction, Firewall, FirewallAction, Rewrite, ViewerRequest, brotli, gzip,
+    BrowserTtl, EdgeFunction, Firewall, FirewallAction, Function, Rewrite, ViewerRequest, brotli,
+    gzip,
 };
 pub use cloudfront::{
     Caching, Distribution, DistributionOptions, DistributionSettings, Invalidation,
@@ -89,6 +90,11 @@ impl FakeAws {
     /// Creates a Cloudflare zone, with an edge on its own port. Its API is under `/client/v4`.
     pub fn create_zone(&self, origin: ZoneOrigin) -> Zone {
         Zone::create(self.runtime.as_ref().expect("present until drop"), &self.shared, origin)
+    }
+
+    /// Creates and publishes a CloudFront Function. No edge runs it.
+    pub fn create_function(&self, name: &str, code: &str) -> Function {
+        Function::create(&self.shared, name, code)
     }
 
     /// Moves the clock behind `Date`, `Last-Modified` and the edge's cache.

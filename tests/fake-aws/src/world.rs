@@ -8,7 +8,7 @@ use jiff::Timestamp;
 
 use crate::call::Call;
 use crate::cloudflare::ZoneState;
-use crate::cloudfront::DistributionState;
+use crate::cloudfront::{DistributionState, FunctionState};
 use crate::faults::Faults;
 use crate::s3::BucketState;
 
@@ -35,6 +35,7 @@ impl Shared {
 pub(crate) struct World {
     pub buckets: HashMap<String, BucketState>,
     pub distributions: HashMap<String, DistributionState>,
+    pub functions: HashMap<String, FunctionState>,
     pub zones: HashMap<String, ZoneState>,
     pub clock_offset: Duration,
 }

@@ -2,6 +2,7 @@
 
 mod distribution;
 mod edge;
+mod function;
 mod invalidation;
 mod settings;
 
@@ -13,6 +14,8 @@ pub use edge::{
     BrowserTtl, EdgeFunction, Firewall, FirewallAction, Rewrite, ViewerRequest, brotli, gzip,
 };
 pub(crate) use edge::{answer_visit, route_visit};
+pub use function::Function;
+pub(crate) use function::FunctionState;
 pub use invalidation::Invalidation;
 pub use settings::{Caching, DistributionSettings};
 
@@ -34,6 +37,11 @@ pub(crate) fn route(head: &Parts) -> Option<Call> {
         ("GET", ["cache-policy", _]) => (Op::GetCachePolicy, ""),
         ("POST", ["distribution", _, "invalidation"]) => (Op::CreateInvalidation, ""),
         ("GET", ["distribution", _, "invalidation", id]) => (Op::GetInvalidation, *id),
+        ("GET", ["function", _]) => (Op::GetFunction, ""),
+        ("PUT", ["function", _]) => (Op::UpdateFunction, ""),
+        ("GET", ["function", _, "describe"]) => (Op::DescribeFunction, ""),
+        ("POST", ["function", _, "test"]) => (Op::TestFunction, ""),
+        ("POST", ["function", _, "publish"]) => (Op::PublishFunction, ""),
         _ => return None,
     };
     let mut call = Call::unrouted(head);
@@ -47,6 +55,9 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: &[u8]) -> Result<Reply,
     let mut world = shared.world();
     if matches!(call.op, Op::GetDistribution | Op::ListDistributions | Op::GetCachePolicy) {
         return settings::answer(&world, call);
+    }
+    if call.op.is_function_api() {
+        return function::answer(world.functions.get_mut(&call.resource), call, body);
     }
     let now = world.now();
     let distribution = world.distributions.get_mut(&call.resource);

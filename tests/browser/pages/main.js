@@ -1,0 +1,1 @@
+document.body.dataset.ran = location.pathname;

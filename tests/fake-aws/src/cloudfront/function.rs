@@ -1,0 +1,123 @@
+//! CloudFront Functions: their two stages and ETags. Their code is stored, and never run.
+
+use std::sync::Arc;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+use crate::call::{Call, Op};
+use crate::reply::{Escaped, Refusal, Reply, parse_xml, text_of};
+use crate::world::Shared;
+
+const MOST_CODE: usize = 10 * 1024;
+const NO_SUCH_FUNCTION: Refusal =
+    Refusal(404, "NoSuchFunctionExists", "The specified function does not exist");
+const STALE: Refusal = Refusal(412, "PreconditionFailed", "The precondition evaluated to false");
+
+#[derive(Default)]
+pub(crate) struct FunctionState {
+    draft: String,
+    live: String,
+    comment: String,
+    /// Of the draft.
+    version: u32,
+    test_error: String,
+}
+
+/// A handle on one function.
+pub struct Function {
+    shared: Arc<Shared>,
+    name: String,
+}
+
+impl Function {
+    pub(crate) fn create(shared: &Arc<Shared>, name: &str, code: &str) -> Self {
+        let function = Self { shared: shared.clone(), name: name.to_owned() };
+        function.replace(code);
+        function
+    }
+
+    /// Updates and publishes it from outside, as a stack's update would.
+    pub fn replace(&self, code: &str) {
+        self.with(|state| {
+            (state.draft, state.live) = (code.to_owned(), code.to_owned());
+            state.version += 1;
+        });
+    }
+
+    pub fn live_code(&self) -> String {
+        self.with(|state| state.live.clone())
+    }
+
+    /// TestFunction reports this from now on.
+    pub fn fail_tests_with(&self, message: &str) {
+        self.with(|state| state.test_error = message.to_owned());
+    }
+
+    pub fn delete(self) {
+        self.shared.world().functions.remove(&self.name);
+    }
+
+    fn with<T>(&self, work: impl FnOnce(&mut FunctionState) -> T) -> T {
+        work(self.shared.world().functions.entry(self.name.clone()).or_default())
+    }
+}
+
+pub(crate) fn answer(
+    state: Option<&mut FunctionState>,
+    call: &Call,
+    body: &[u8],
+) -> Result<Reply, Refusal> {
+    let state = state.ok_or(NO_SUCH_FUNCTION)?;
+    let is_live = call.param("Stage") == Some("LIVE");
+    let etag = if is_live { "ELIVE".to_owned() } else { format!("E{}", state.version) };
+    let is_read = matches!(call.op, Op::GetFunction | Op::DescribeFunction);
+    if !is_read && call.header("if-match") != Some(&etag) {
+        return Err(STALE);
+    }
+    Ok(match call.op {
+        Op::GetFunction => {
+            let code = if is_live { &state.live } else { &state.draft };
+            Reply { body: code.clone().into(), ..Reply::empty(200).with("etag", etag) }
+        }
+        Op::DescribeFunction => summary(call, state).with("etag", etag),
+        Op::UpdateFunction => {
+            update(state, body)?;
+            // Misspelt, as in the API's model.
+            summary(call, state).with("ettag", format!("E{}", state.version))
+        }
+        Op::TestFunction => {
+            let error = Escaped(&state.test_error);
+            let result = format!("<FunctionErrorMessage>{error}</FunctionErrorMessage>");
+            Reply::xml(200, format!("<TestResult>{result}</TestResult>"))
+        }
+        _ => {
+            state.live.clone_from(&state.draft);
+            summary(call, state)
+        }
+    })
+}
+
+fn update(state: &mut FunctionState, body: &[u8]) -> Result<(), Refusal> {
+    let document = parse_xml(body)?;
+    let field = |name| text_of(document.root(), name);
+    let code = field("FunctionCode").and_then(|code| BASE64_STANDARD.decode(code).ok());
+    let (Some(code), Some(_)) = (code, field("Runtime")) else {
+        return Err(Refusal::MALFORMED_XML);
+    };
+    if code.len() > MOST_CODE {
+        return Err(Refusal(413, "FunctionSizeLimitExceeded", "The function is too large"));
+    }
+    state.draft = String::from_utf8_lossy(&code).into_owned();
+    state.comment = field("Comment").unwrap_or_default().to_owned();
+    state.version += 1;
+    Ok(())
+}
+
+fn summary(call: &Call, state: &FunctionState) -> Reply {
+    let (name, comment) = (&call.resource, Escaped(&state.comment));
+    let document = format!(
+        "<FunctionSummary><Name>{name}</Name><FunctionConfig><Comment>{comment}</Comment>\
+         <Runtime>cloudfront-js-2.0</Runtime></FunctionConfig></FunctionSummary>"
+    );
+    Reply::xml(200, document)
+}
