@@ -8,6 +8,17 @@ pub fn count(number: usize, noun: &str) -> String {
     format!("{} {noun}{plural}", grouped(number))
 }
 
+/// `` `a`, `b` and 7 more ``
+pub fn some_of(paths: &[impl AsRef<str>]) -> String {
+    const NAMED: usize = 5;
+    let named: Vec<_> =
+        paths.iter().take(NAMED).map(|path| format!("`{}`", path.as_ref())).collect();
+    match paths.len() - named.len() {
+        0 => named.join(", "),
+        rest => format!("{} and {} more", named.join(", "), grouped(rest)),
+    }
+}
+
 pub fn grouped(number: usize) -> String {
     indicatif::HumanCount(number as u64).to_string()
 }

@@ -22,6 +22,8 @@ const FLAG_ONLY: [&str; 5] = ["yes", "help", "version", "config", "env"];
 
 pub struct Invocation {
     pub cli: Cli,
+    /// The command line, before the lower layers added to it.
+    pub typed: Vec<OsString>,
     /// Such as `deploy` or `releases pin`.
     pub name: String,
     /// The build folder, where the command line names none.
@@ -87,6 +89,7 @@ fn layer(args: &[OsString], typed: &ArgMatches, mut parser: clap::Command) -> Re
         |flag: &&Arg| own.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine);
     let mut settled: BTreeSet<&str> =
         flags.iter().filter(is_typed).filter_map(Arg::get_long).collect();
+    let typed_args = args.to_vec();
     let (mut args, mut matches, mut warnings) = (args.to_vec(), typed.clone(), Vec::new());
     for (depth, settings) in [&from_variables].into_iter().chain(&config.layers).enumerate() {
         settled.extend(overruled(&matches));
@@ -117,6 +120,7 @@ fn layer(args: &[OsString], typed: &ArgMatches, mut parser: clap::Command) -> Re
     let configured_dir =
         config.layers.iter().find_map(|settings| settings.get("dir")?.first().cloned());
     Ok(Invocation {
+        typed: typed_args,
         cli: Cli::from_arg_matches(&matches).map_err(|error| usage(&error))?,
         name: [Some(command), own.subcommand_name().filter(|action| *action != "list")]
             .into_iter()

@@ -8,6 +8,7 @@ mod layers;
 mod provenance;
 #[cfg(test)]
 mod reference;
+mod repeat;
 mod values;
 
 use std::ffi::OsString;

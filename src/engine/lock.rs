@@ -7,6 +7,7 @@ use tokio::sync::OwnedRwLockReadGuard;
 use tokio::time::{Instant, timeout};
 
 use super::interrupt::Interrupt;
+use super::records;
 use crate::error::{Error, Kind, Result};
 use crate::model::Head;
 use crate::outcome::{Observer, Work};
@@ -59,6 +60,10 @@ impl<'a> Queue<'a> {
     ) -> Result<(Snapshot, Plan)> {
         loop {
             let snapshot = self.next_free_head().await?;
+            // State that was moved has none yet, and may not change for a long time.
+            if snapshot.exists() && !self.dry_run {
+                self.lock.state.store_marker(&snapshot).await?;
+            }
             let error = match plan(&snapshot).await {
                 Ok(planned) => return Ok((snapshot, planned)),
                 Err(error) => error,
@@ -78,7 +83,7 @@ impl<'a> Queue<'a> {
         loop {
             // The time is taken before the head is read, so a lease seen to be over was over by then.
             let asked = Instant::now();
-            let snapshot = self.lock.state.load().await?;
+            let snapshot = records::load(&self.lock.state, &*self.lock.observer).await?;
             let now = self.lock.state.now() - asked.elapsed();
             let Some(claim) = snapshot.head.active_lease(now) else { return Ok(snapshot) };
             let holder = claim.describe(now);
@@ -115,6 +120,9 @@ impl<'a> Queue<'a> {
         command: &str,
         change: impl FnOnce(&mut Head),
     ) -> Result<Option<Held<'a>>> {
+        if !snapshot.exists() {
+            self.lock.state.store_marker(snapshot).await?;
+        }
         let cleanup_pending = self.lock.interrupt.defer().await;
         let lease = Lease::acquire(&self.lock.state, snapshot, command, change).await?;
         Ok(lease.map(|lease| Held { lock: self.lock, lease, _cleanup_pending: cleanup_pending }))

@@ -3,6 +3,7 @@
 pub mod apply;
 mod confirm;
 pub mod function;
+pub mod history;
 mod interrupt;
 pub mod invalidate;
 mod lock;
@@ -12,6 +13,7 @@ pub mod routes;
 pub mod run;
 mod site;
 pub mod survey;
+pub mod sweep;
 
 pub use confirm::Checks;
 pub use interrupt::Interrupt;

@@ -8,7 +8,7 @@ use super::apply::Supply;
 use super::function;
 use super::invalidate::{InvalidationOptions, Invalidations, Invalidator};
 use crate::error::Result;
-use crate::model::{Class, File, Phase, Release, RunId, SitePath};
+use crate::model::{Class, Delivery, File, Phase, Release, RunId, SitePath};
 use crate::outcome::{Action, Change, Counts, RunReport};
 use crate::plan::diff::{Plan, Removal, Write};
 use crate::plan::history::History;
@@ -31,16 +31,18 @@ pub struct PlannedRun {
 }
 
 impl PlannedRun {
-    /// `release` has everything but its files, which are the plan's.
+    /// `release` has everything but its files, which are the plan's. `served` says where to
+    /// invalidate.
     pub async fn new(
         invalidator: &Invalidator,
         history: &History,
         plan: Plan,
         release: Release,
         supply: Supply,
+        served: &Delivery,
         options: InvalidationOptions,
     ) -> Result<Self> {
-        let owed = history.owed_delivery(&release.delivery);
+        let owed = history.owed_delivery(served);
         let invalidations = invalidator.draft(&plan.stale, &plan.files, &owed, options).await?;
         let root = invalidator.url_root(&owed, owed.distributions.first()).await;
         let report = RunReport {
@@ -70,21 +72,24 @@ impl PlannedRun {
         self.writes.iter().map(|write| &self.release.files[write.index])
     }
 
-    /// Marks it as a rollback, which makes a release even where no file differs.
+    /// Marks it as a rollback. Its assets were served before, so no check of them may stop it.
     pub fn restoring(mut self, id: RunId) -> Self {
         self.report.restores = Some(id);
-        self.report.changed |= self.report.previous != Some(id);
+        self.new_assets.clear();
         self
     }
 }
 
 fn report(plan: &Plan, history: &History, release: &Release) -> RunReport {
     let live = history.live.as_ref();
+    let differs = |live: &Release| {
+        let moves = release.delivery.clone().or(&live.delivery) != live.delivery;
+        moves || live.borrowed != release.borrowed
+    };
     RunReport {
         release: release.id,
         previous: live.map(|live| live.id),
-        changed: !plan.is_settled(history)
-            || live.is_some_and(|live| live.borrowed != release.borrowed),
+        changed: !plan.is_settled(history) || live.is_some_and(differs),
         url: release.delivery.url.as_ref().map(Url::to_string),
         counts: Counts {
             uploaded: plan.writes.len(),

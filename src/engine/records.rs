@@ -1,20 +1,86 @@
-//! Finding a site's releases.
+//! Finding a site's releases, and making do where part of its history is lost.
+
+use std::collections::BTreeMap;
+
+use futures_util::{Stream, StreamExt, stream};
 
 use crate::error::{Error, Kind, Result};
-use crate::model::{Head, Release, Run, RunId, RunStatus};
-use crate::state::{Archive, Snapshot};
+use crate::model::{Head, Object, Release, RunId, RunStatus};
+use crate::outcome::Observer;
+use crate::state::{Archive, Item, Snapshot, State, Stored};
 use crate::store::Bucket;
 
-/// Each record of a large site takes megabytes once decoded.
-pub const PARALLEL_READS: usize = 6;
+/// Compressed, of the records that are read at once. Each takes ten times its size once decoded.
+const BYTES_AT_ONCE: u64 = 2 << 20;
+const FEWEST_READS: u64 = 6;
+const MOST_READS: u64 = 64;
 
-/// A run's record, or its journal if it never finished. `None` if it wrote nothing.
-pub async fn read(archive: &Archive, id: RunId, run: &Run) -> Result<Option<Release>> {
-    Ok(match run.status {
-        RunStatus::Released => Some(archive.release(id).await?.0),
-        RunStatus::Unfinished | RunStatus::Abandoned => {
-            archive.journal(id).await?.map(|journal| journal.release)
+/// What is on record of a run.
+pub enum Record {
+    Whole(Box<Release>),
+    /// It never wrote to the site.
+    Empty,
+    /// With a sentence that says so, and whatever could be salvaged.
+    Lost(String, Option<Box<Release>>),
+}
+
+impl Record {
+    pub fn at_best(self) -> Option<Release> {
+        match self {
+            Self::Whole(release) | Self::Lost(_, Some(release)) => Some(*release),
+            Self::Empty | Self::Lost(_, None) => None,
         }
+    }
+}
+
+pub async fn load(state: &State, observer: &dyn Observer) -> Result<Snapshot> {
+    let snapshot = state.load().await?;
+    if snapshot.is_rebuilt() {
+        observer.warn(format!(
+            "`{}` is gone, so the site's history is rebuilt from its records. Pins are lost: set \
+             them again with `assetship releases pin`",
+            state.head_address()
+        ));
+    }
+    Ok(snapshot)
+}
+
+/// A release's record, or the journal of a run that never finished.
+pub async fn read(archive: &Archive, head: &Head, id: RunId) -> Result<Record> {
+    let is_released = head.runs[&id].status == RunStatus::Released;
+    let stored = if is_released { archive.record(id).await? } else { archive.journal(id).await? };
+    let subject = if is_released { "record of release" } else { "journal of run" };
+    let lost = match stored {
+        Stored::Whole(journal, _) => return Ok(Record::Whole(Box::new(journal.release))),
+        Stored::Absent if !is_released => return Ok(Record::Empty),
+        Stored::Absent => format!("The {subject} {id} is gone"),
+        Stored::Damaged(how) => format!("The {subject} {id} is damaged ({how})"),
+    };
+    Ok(Record::Lost(lost, salvage(archive, id).await?.map(Box::new)))
+}
+
+/// In the order of `ids`. `items` says how large they are, and so how many fit in memory.
+/// Make no request while it is open: the reads that it has begun may hold every permit.
+pub fn read_many<'a>(
+    archive: &'a Archive,
+    head: &'a Head,
+    items: &BTreeMap<Item, Object>,
+    ids: Vec<RunId>,
+) -> impl Stream<Item = Result<(RunId, Record)>> + use<'a> {
+    let records =
+        items.iter().filter(|(item, _)| matches!(item, Item::Record(_) | Item::Journal(_)));
+    let largest = records.map(|(_, object)| object.size).fold(1, u64::max);
+    let at_once = (BYTES_AT_ONCE / largest).clamp(FEWEST_READS, MOST_READS);
+    let reads =
+        ids.into_iter().map(move |id| async move { Ok((id, read(archive, head, id).await?)) });
+    stream::iter(reads).buffered(at_once as usize)
+}
+
+/// Stands in for a lost record: a journal lists the same files, only without their ETags.
+pub async fn salvage(archive: &Archive, id: RunId) -> Result<Option<Release>> {
+    Ok(match archive.journal(id).await? {
+        Stored::Whole(journal, _) => Some(journal.release),
+        Stored::Absent | Stored::Damaged(_) => None,
     })
 }
 
@@ -37,11 +103,15 @@ pub async fn find(bucket: &Bucket, snapshot: &Snapshot, id: Option<RunId>) -> Re
     let (Some(archive), Some(id)) = (&snapshot.archive, id.or(head.live)) else {
         return Err(no_release(bucket));
     };
-    if let Some(run) = head.runs.get(&id)
-        && !run.expired
-        && let Some(release) = read(archive, id, run).await?
-    {
-        return Ok(release);
+    if head.runs.get(&id).is_some_and(|run| !run.expired) {
+        match read(archive, head, id).await? {
+            Record::Whole(release) | Record::Lost(_, Some(release)) => return Ok(*release),
+            Record::Lost(lost, None) => {
+                let hint = "Name another release that `assetship releases` lists, or deploy again";
+                return Err(Error::new(Kind::State, lost).hint(hint));
+            }
+            Record::Empty => {}
+        }
     }
     require_restorable(head, id)?;
     Err(no_release(bucket))

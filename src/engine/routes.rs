@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::function::{Claim, Functions};
+use super::history;
 use super::invalidate::Invalidator;
 use super::planned::PlannedRun;
-use super::survey;
 use crate::error::{Error, Result};
 use crate::model::{Delivery, Files, Routes};
 use crate::outcome::{Observer, RouteChanges};
@@ -57,7 +57,7 @@ pub async fn withdraw(functions: &Functions, snapshot: &Snapshot, observer: &dyn
         return;
     }
     let emptied = async {
-        let history = survey::history(snapshot).await?;
+        let history = history::read(snapshot, observer).await?;
         let plan = functions.plan(None, &Files::default(), &history, None).await?;
         plan.warnings.into_iter().for_each(|warning| observer.warn(warning));
         functions.publish(&functions.stage(&plan.updates).await?).await

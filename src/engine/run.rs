@@ -83,7 +83,7 @@ async fn release(
     run: &mut PlannedRun,
     checks: &Checks,
 ) -> Result<Vec<Ticket>> {
-    prepare_state(lease, run.release.id).await?;
+    prove_lock(lease, run.release.id).await?;
     let writer = Writer::new(&site.bucket, lease.archive(), run.supply.clone(), &site.observer);
     let packing = writer.start_packing(&run.release);
     store_journal(lease, run).await?;
@@ -96,17 +96,13 @@ async fn release(
     Ok(tickets)
 }
 
-async fn prepare_state(lease: &Lease, id: RunId) -> Result<()> {
-    let prepared = async {
-        lease.prove_conditional_writes().await?;
-        lease.store_marker().await
-    };
-    let prepared = prepared.await;
-    if prepared.is_err() {
+async fn prove_lock(lease: &Lease, id: RunId) -> Result<()> {
+    let proof = lease.prove_conditional_writes().await;
+    if proof.is_err() {
         // Nothing was written, so the next run has nothing to inherit.
         let _ = lease.finish(|head| head.runs.retain(|run, _| *run != id), |_| true).await;
     }
-    prepared
+    proof
 }
 
 async fn store_journal(lease: &Lease, run: &PlannedRun) -> Result<()> {

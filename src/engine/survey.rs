@@ -3,28 +3,12 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use futures_util::future::try_join_all;
-
 use crate::error::{Error, Result};
 use crate::model::{File, Files, SitePath, folders_above};
 use crate::outcome::{Observer, Work};
 use crate::plan::history::{Found, History, Inventory};
-use crate::state::Snapshot;
 use crate::store::{Bucket, Listing};
 use crate::tasks;
-
-pub async fn history(snapshot: &Snapshot) -> Result<History> {
-    let Some(archive) = &snapshot.archive else { return Ok(History::default()) };
-    let live = async {
-        match snapshot.head.live {
-            Some(id) => archive.release(id).await.map(Some),
-            None => Ok(None),
-        }
-    };
-    let journals = try_join_all(snapshot.head.unfinished().map(|id| archive.journal(id)));
-    let (live, journals) = tokio::try_join!(live, journals)?;
-    Ok(History::new(live, journals.into_iter().flatten().collect()))
-}
 
 /// Completes `listing`, which covers the `wanted` paths, with the dropped ones and
 /// with whatever the records leave unexplained.
@@ -38,17 +22,10 @@ pub async fn inventory(
 ) -> Result<Inventory> {
     let dropped: Arc<[SitePath]> =
         if keep_removed { Arc::default() } else { history.dropped(wanted).into_iter().collect() };
-    let Listing { mut objects, mut nested_sites } = listing;
-    // A site may have moved in below since these were written, and now count on them.
-    let taken_over = objects.iter().filter(|(path, object)| {
-        let is_it = |file: &File| file.has_etag(&object.etag);
-        !history.versions(path).any(is_it) && !wanted.find(path).is_some_and(is_it)
-    });
-    let at_risk = dropped.iter().chain(taken_over.map(|(path, _)| path)).map(|path| &**path);
-    let (of_dropped, above) =
-        tokio::try_join!(bucket.find(dropped.clone()), bucket.sites_above(at_risk))?;
-    nested_sites.extend(above);
+    let Listing { mut objects, nested_sites } = listing;
     refuse_trespass(wanted, &nested_sites)?;
+    let of_dropped = bucket.find(dropped).await?;
+    let nested_sites = of_dropped.nested_sites;
     objects.extend(
         of_dropped
             .objects

@@ -33,7 +33,6 @@ pub use html::Usage;
 pub use integrity::matches_integrity;
 pub use manifest::FoundManifest;
 pub use media_type::{HTML, is_code, media_type_of};
-#[allow(unused_imports)]
 pub use mentions::Mentions;
 pub use naming::looks_hashed;
 pub use pages::Absent;

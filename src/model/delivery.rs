@@ -29,6 +29,20 @@ impl Delivery {
         self
     }
 
+    /// Whether this names a cache that an invalidation for `earlier` did not reach.
+    pub fn reaches_beyond(&self, earlier: &Self) -> bool {
+        let adds_distribution =
+            self.distributions.iter().any(|id| !earlier.distributions.contains(id));
+        let moves_root = self
+            .url
+            .as_ref()
+            .is_some_and(|url| url.path() != earlier.url.as_ref().map_or("/", Url::path));
+        let moves_in_cloudflare = (&self.zone, &self.url) != (&earlier.zone, &earlier.url);
+        adds_distribution
+            || (!self.distributions.is_empty() && moves_root)
+            || (self.zone.is_some() && moves_in_cloudflare)
+    }
+
     pub fn leaves_distributions_open(&self) -> bool {
         self.distributions.is_empty() && !self.declines_distributions
     }

@@ -125,12 +125,49 @@ impl Head {
         self.adopted.get_or_insert(now);
     }
 
-    /// What `rollback` restores when it is given no ID.
-    pub fn rollback_target(&self) -> Option<RunId> {
-        match self.unfinished().next_back() {
-            // Running an interrupted rollback again finishes it, and does not undo it.
-            Some(id) => self.runs[&id].restores.or(self.live),
-            None => self.runs.get(&self.live?)?.predecessor,
+    /// What a rollback restores after a run that never finished. Running an interrupted rollback
+    /// again finishes it, and does not undo it.
+    pub fn release_to_return_to(&self) -> Option<RunId> {
+        let interrupted = &self.runs[&self.unfinished().next_back()?];
+        interrupted.restores.filter(|id| self.is_restorable(*id)).or(self.live)
+    }
+
+    /// The releases that one rollback after another would pass, nearest first.
+    pub fn earlier_releases(&self) -> impl Iterator<Item = RunId> {
+        let before = |id: &RunId| {
+            let predecessor = self.runs.get(id)?.predecessor?;
+            if self.is_restorable(predecessor) {
+                return Some(predecessor);
+            }
+            let mut older = self.runs.range(..predecessor).rev().map(|(id, _)| *id);
+            older.find(|id| self.is_good(*id))
+        };
+        std::iter::successors(self.live, before).skip(1)
+    }
+
+    pub fn is_restorable(&self, id: RunId) -> bool {
+        self.runs.get(&id).is_some_and(Run::is_restorable)
+    }
+
+    /// Whether it can be restored, and was not ended by a rollback.
+    pub fn is_good(&self, id: RunId) -> bool {
+        // Past a pruned run, there is no telling what came next.
+        let mut later = (id + 1..).map_while(|id| self.runs.get(&id));
+        let next_release = later.find(|run| run.status == RunStatus::Released);
+        self.is_restorable(id) && next_release.is_none_or(|next| next.restores.is_none())
+    }
+
+    /// In format 1, a destroy may have begun by expiring every run, the live one too, and then
+    /// failed. A prune would take that as leave to delete the site.
+    pub fn revive_after_failed_destroy(&mut self) {
+        if self.live.is_some() {
+            return;
+        }
+        for (id, run) in &mut self.runs {
+            run.expired = false;
+            if run.status == RunStatus::Released && run.ended.is_none() {
+                self.live = Some(*id);
+            }
         }
     }
 }
@@ -165,10 +202,20 @@ mod tests {
         let mut head = Head::default();
         (0..3).for_each(|_| finish(&mut head, None));
         for expected in [2, 1] {
-            assert_eq!(head.rollback_target(), Some(expected));
+            assert_eq!(head.earlier_releases().next(), Some(expected));
             finish(&mut head, Some(expected));
         }
-        assert_eq!(head.rollback_target(), None);
+        assert_eq!(head.earlier_releases().next(), None);
+    }
+
+    #[test]
+    fn past_a_pruned_release_a_rollback_skips_those_that_were_rolled_back() {
+        let mut head = Head::default();
+        for restores in [None, None, Some(1), None, None] {
+            finish(&mut head, restores);
+        }
+        head.runs.values_mut().skip(2).take(2).for_each(|run| run.expired = true);
+        assert_eq!(Vec::from_iter(head.earlier_releases()), [1]);
     }
 
     #[test]
@@ -176,8 +223,8 @@ mod tests {
         let mut head = Head::default();
         (0..2).for_each(|_| finish(&mut head, None));
         head.begin(None);
-        assert_eq!(head.rollback_target(), Some(2));
+        assert_eq!(head.release_to_return_to(), Some(2));
         head.begin(Some(1));
-        assert_eq!(head.rollback_target(), Some(1));
+        assert_eq!(head.release_to_return_to(), Some(1));
     }
 }

@@ -15,7 +15,7 @@ pub use content::{Content, Reader, Source};
 pub use delivery::Delivery;
 pub use digest::{ETag, Md5, Md5Writer};
 pub use file::{Class, File, Files, Phase, Role};
-pub use head::{Claim, Head, Run, RunStatus};
+pub use head::{Claim, Head, RunStatus};
 pub use headers::Headers;
 pub use object::Object;
 pub use release::{Journal, Release, RunId};

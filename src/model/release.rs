@@ -1,3 +1,5 @@
+use std::hash::{DefaultHasher, Hash, Hasher};
+
 use jiff::Timestamp;
 
 use super::{Delivery, Files, Routes, SitePath};
@@ -13,15 +15,35 @@ pub struct Release {
     pub commit: Option<String>,
     pub delivery: Delivery,
     pub files: Files,
-    /// Hashed files that its pages load from the bucket although the build lacks them.
+    /// Files that it needs from the bucket although it lacks them: hashed ones that its pages
+    /// load, and whatever stands in for a file that a rollback could not restore.
     pub borrowed: Vec<SitePath>,
     pub routes: Option<Routes>,
 }
 
 impl Release {
+    /// Equal for releases that visitors cannot tell apart. It is never stored.
+    pub fn fingerprint(&self) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        for file in self.files.iter() {
+            (&file.path, file.md5, &file.headers).hash(&mut hasher);
+        }
+        self.routes.as_ref().map(|routes| &routes.rules).hash(&mut hasher);
+        hasher.finish()
+    }
+
+    /// A reader of format 1 would prune such a page.
+    fn borrows_a_page(&self) -> bool {
+        self.borrowed.iter().any(|path| ["html", "htm", ""].contains(&&*super::extension(path)))
+    }
+
     /// The oldest state format whose readers would not misread it.
     pub fn format(&self) -> u32 {
-        if self.delivery.zone.is_some() || self.routes.is_some() { 2 } else { 1 }
+        if self.borrows_a_page() || self.delivery.zone.is_some() || self.routes.is_some() {
+            2
+        } else {
+            1
+        }
     }
 }
 

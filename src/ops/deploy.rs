@@ -3,17 +3,18 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::rollback;
+use super::rollback::{self, FailedRun};
 use crate::engine::apply::Supply;
 use crate::engine::function::Claim;
 use crate::engine::invalidate::InvalidationOptions;
-use crate::engine::{Checks, PlannedRun, Site, routes, run, survey};
+use crate::engine::{Checks, PlannedRun, Site, history, routes, run, survey};
 use crate::error::{Error, Kind, Result, SiteState};
 use crate::input::{Build, PendingBuild};
 use crate::model::{Delivery, Release, RunId, SitePath};
 use crate::outcome::{Observer, Partial, RunReport, Verification, Work};
-use crate::plan::diff::{self, Policy};
+use crate::plan::diff::{self, Plan, Policy};
 use crate::plan::guards::Guards;
+use crate::plan::history::History;
 use crate::state::Snapshot;
 use crate::store::Bucket;
 
@@ -55,10 +56,10 @@ pub async fn deploy(
     let ((), locked) = tokio::try_join!(read, locking)?;
     let ((), (planned, held)) = locked?;
 
-    let id = planned.release.id;
+    let (id, last_good) = (planned.release.id, planned.report.previous);
     let outcome = run::execute(site, planned, held, &options.checks).await;
     if options.rollback_on_failure {
-        return roll_back_if_failed(site, outcome, id, options).await;
+        return roll_back_if_failed(site, outcome, id, last_good, options).await;
     }
     outcome
 }
@@ -71,8 +72,12 @@ async fn plan(
 ) -> Result<PlannedRun> {
     let listing = async { site.bucket.find(build.paths().await?).await };
     let distributions = site.invalidator.load_distributions(&options.delivery.distributions);
-    let (history, listing, build, ()) =
-        tokio::try_join!(survey::history(snapshot), listing, build.finished(), distributions)?;
+    let (history, listing, build, ()) = tokio::try_join!(
+        history::read(snapshot, &*site.observer),
+        listing,
+        build.finished(),
+        distributions
+    )?;
     let inventory = survey::inventory(
         &site.bucket,
         &site.observer,
@@ -87,25 +92,19 @@ async fn plan(
     )?;
 
     let id = snapshot.head.next_run();
-    let policy =
-        Policy { force: options.force, keep_removed: options.keep_removed, new_pack: Some(id) };
+    let policy = Policy {
+        force: options.force,
+        keep_removed: options.keep_removed,
+        new_pack: Some(id),
+        ..Policy::default()
+    };
     let mut plan = diff::plan(&build.files, &history, &inventory, &policy);
     drop(inventory);
     options.guards.check(&plan, &history)?;
     routes::check_root(build.routes.as_ref(), &site.invalidator, &options.delivery).await?;
     routes::mark_stale(&mut plan, &history, build.routes.as_ref());
-    let invalidates_nothing =
-        !plan.stale.is_empty() && options.delivery.leaves_distributions_open();
-    if invalidates_nothing
-        && let Some(live) = &history.live
-        && let Some(distribution) = live.delivery.distributions.first()
-    {
-        site.observer.warn(format!(
-            "Release {} invalidated distribution {distribution}, but this deploy has no \
-             --distribution",
-            live.id
-        ));
-    }
+    warn_if_uninvalidated(&*site.observer, &plan, &history, &options.delivery);
+    history::add_missed_paths(&mut plan, snapshot, &history, &options.delivery).await?;
     let release = Release {
         id,
         time: site.state.now(),
@@ -117,13 +116,48 @@ async fn plan(
         ..Release::default()
     };
     let (left_out, supply) = (build.left_out.clone(), Supply::Build(build));
-    let mut planned =
-        PlannedRun::new(&site.invalidator, &history, plan, release, supply, options.invalidation)
-            .await?;
+    let mut planned = PlannedRun::new(
+        &site.invalidator,
+        &history,
+        plan,
+        release,
+        supply,
+        &options.delivery,
+        options.invalidation,
+    )
+    .await?;
     let claim = options.function.clone().map(Claim::Named);
     routes::complete(&mut planned, &site.functions, &history, claim).await?;
     planned.report.left_out = left_out;
     Ok(planned)
+}
+
+fn warn_if_uninvalidated(
+    observer: &dyn Observer,
+    plan: &Plan,
+    history: &History,
+    named: &Delivery,
+) {
+    let Some(live) = &history.live else { return };
+    let warn = |cache: &str, id: &str, flag: &str| {
+        observer.warn(format!(
+            "Release {} invalidated {cache} {id}, but this deploy has no {flag}",
+            live.id
+        ));
+    };
+    if plan.stale.is_empty() {
+        return;
+    }
+    if let Some(id) = live.delivery.distributions.first()
+        && named.leaves_distributions_open()
+    {
+        warn("distribution", id, "--distribution");
+    }
+    if let Some(id) = &live.delivery.zone
+        && named.leaves_zone_open()
+    {
+        warn("zone", id, "--cloudflare-zone");
+    }
 }
 
 /// Finds in the bucket the hashed scripts and styles that pages load and the build lacks.
@@ -160,6 +194,7 @@ async fn roll_back_if_failed(
     site: &Site,
     outcome: Result<Partial<RunReport>>,
     run: RunId,
+    last_good: Option<RunId>,
     options: &Options,
 ) -> Result<Partial<RunReport>> {
     let (mut report, mut failure) = match outcome {
@@ -179,7 +214,9 @@ async fn roll_back_if_failed(
     };
     site.observer.stage("Rolling back", Work::Unmeasured);
     let rollback = rollback::Options {
-        delivery: options.delivery.clone(),
+        id: last_good,
+        // What can be restored is better than what has failed.
+        allow_missing: true,
         invalidation: options.invalidation,
         // The failure that is being reported may lie with the check itself.
         checks: Checks {
@@ -187,7 +224,7 @@ async fn roll_back_if_failed(
             wait: options.checks.wait || options.checks.client.is_some(),
             ..options.checks.clone()
         },
-        only_after: Some(run),
+        undoes: Some(FailedRun { id: run, delivery: options.delivery.clone() }),
         ..rollback::Options::default()
     };
     match Box::pin(rollback::rollback(site, &rollback)).await {

@@ -1,6 +1,7 @@
 //! The commands. Each gathers facts, has `plan` decide, and has `engine` write.
 
 pub mod deploy;
+pub mod destroy;
 pub mod init;
 pub mod inspect;
 pub mod prune;

@@ -1,14 +1,13 @@
 //! `releases`: reading the history, and pinning.
 
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::TryStreamExt;
 
 use crate::engine::Site;
-use crate::engine::records::{self, PARALLEL_READS, read, require_restorable};
+use crate::engine::records::{self, Record, require_restorable};
 use crate::error::Result;
 use crate::model::{Files, Head, Release, RunId};
 use crate::outcome::{Action, Change, ReleaseSummary, Report, RouteChanges};
 use crate::plan::diff::WriteReason;
-use crate::state::Snapshot;
 
 fn summarize(head: &Head, release: &Release) -> ReleaseSummary {
     let run = &head.runs[&release.id];
@@ -30,27 +29,31 @@ fn summarize(head: &Head, release: &Release) -> ReleaseSummary {
 
 /// Newest first.
 pub async fn list(site: &Site) -> Result<Vec<ReleaseSummary>> {
-    let Snapshot { head, archive: Some(archive), .. } = site.state.load().await? else {
-        return Ok(Vec::new());
-    };
-    let runs = head.runs.iter().rev().filter(|(_, run)| !run.expired);
-    let summaries = runs.map(async |(id, run)| {
-        Ok(read(&archive, *id, run).await?.map(|release| summarize(&head, &release)))
-    });
-    let summaries: Result<Vec<_>> =
-        stream::iter(summaries).buffered(PARALLEL_READS).try_collect().await;
-    Ok(summaries?.into_iter().flatten().collect())
+    let snapshot = records::load(&site.state, &*site.observer).await?;
+    let (head, Some(archive)) = (&snapshot.head, &snapshot.archive) else { return Ok(Vec::new()) };
+    let retained = head.runs.iter().rev().filter(|(_, run)| !run.expired).map(|(id, _)| *id);
+    let mut records =
+        records::read_many(archive, head, &archive.items().await?, retained.collect());
+    let mut summaries = Vec::new();
+    while let Some((_, record)) = records.try_next().await? {
+        match record {
+            Record::Whole(release) => summaries.push(summarize(head, &release)),
+            Record::Empty => {}
+            Record::Lost(lost, _) => site.observer.warn(format!("{lost}, so it is not listed")),
+        }
+    }
+    Ok(summaries)
 }
 
 /// The live release if `id` is `None`.
 pub async fn show(site: &Site, id: Option<RunId>) -> Result<(ReleaseSummary, Release)> {
-    let snapshot = site.state.load().await?;
+    let snapshot = records::load(&site.state, &*site.observer).await?;
     let release = records::find(&site.bucket, &snapshot, id).await?;
     Ok((summarize(&snapshot.head, &release), release))
 }
 
 pub async fn diff(site: &Site, from: RunId, to: RunId) -> Result<Report> {
-    let snapshot = site.state.load().await?;
+    let snapshot = records::load(&site.state, &*site.observer).await?;
     let find = |id| records::find(&site.bucket, &snapshot, Some(id));
     let (from, to) = tokio::try_join!(find(from), find(to))?;
     let changes = differences(&from.files, &to.files);

@@ -8,6 +8,9 @@ pub async fn unlock(state: &State) -> Result<Option<String>> {
     let mut first_holder = None;
     loop {
         let snapshot = state.load().await?;
+        if snapshot.exists() {
+            state.store_marker(&snapshot).await?;
+        }
         let Some(claim) = &snapshot.head.lease else { return Ok(None) };
         // A run that took the lock only now is not the one that was meant.
         if *first_holder.get_or_insert_with(|| claim.holder.clone()) != claim.holder {

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::files::Size;
 use super::invalidation::InvalidationReport;
-use crate::model::{RunId, RunStatus, SitePath};
+use crate::model::{Object, RunId, RunStatus, SitePath};
 use crate::plan::retention::Kept;
 
 #[derive(Debug, Default, Serialize)]
@@ -19,7 +19,27 @@ pub struct Pruned {
     pub history_bytes: u64,
     pub kept: Vec<KeptRun>,
     pub expired: Vec<RunId>,
+    pub spared: Vec<Spared>,
+    /// Recorded paths that a destroy leaves, as something else has changed them.
+    pub left: Vec<SitePath>,
     pub invalidation: Option<InvalidationReport>,
+}
+
+impl Pruned {
+    pub fn note_deleted<'a>(&mut self, files: impl Iterator<Item = (&'a SitePath, &'a Object)>) {
+        for (path, object) in files {
+            self.deleted.push(path.clone());
+            self.deleted_bytes += object.size;
+        }
+        self.deleted.sort_unstable();
+    }
+}
+
+/// A file that no kept release has, and that stays for the sake of one that is still served.
+#[derive(Debug, Clone, Serialize)]
+pub struct Spared {
+    pub path: SitePath,
+    pub needed_by: SitePath,
 }
 
 #[derive(Debug, Serialize)]

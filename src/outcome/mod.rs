@@ -10,7 +10,7 @@ mod setup;
 mod verification;
 
 pub use files::{Action, Change, FileEntry};
-pub use history::{KeptRun, Pruned, ReleaseSummary};
+pub use history::{KeptRun, Pruned, ReleaseSummary, Spared};
 pub use invalidation::{InvalidationReport, InvalidationStatus};
 pub use observer::{Observer, Work};
 pub use routes::{Carrier, Route, RouteChanges};

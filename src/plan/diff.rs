@@ -1,7 +1,7 @@
 //! From what is wanted and what is there to a list of changes, each with its reason.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::history::{Found, History, Inventory};
 use crate::model::{Class, File, Files, Headers, Md5, Object, RunId, SitePath};
@@ -14,6 +14,8 @@ pub struct Policy {
     pub keep_removed: bool,
     /// The pack for new mutable text. A rollback makes none.
     pub new_pack: Option<RunId>,
+    /// These stay, though the release lacks them. Sorted.
+    pub borrowed: Vec<SitePath>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -101,7 +103,7 @@ pub fn plan(wanted: &Files, history: &History, inventory: &Inventory, policy: &P
         if let Some(reason) = reason.or(policy.force.then_some(WriteReason::Forced)) {
             let displaces =
                 found.map(|found| displaced(&file.path, found, history, in_place.is_none()));
-            if reason == WriteReason::Forced && file.class == Class::Mutable {
+            if reason == WriteReason::Forced && (file.class == Class::Mutable || file.companion) {
                 plan.stale.insert(file.path.clone(), cached(live, found));
             }
             plan.writes.push(Write { index, reason, displaces });
@@ -116,7 +118,9 @@ pub fn plan(wanted: &Files, history: &History, inventory: &Inventory, policy: &P
     }
     plan.files = files.into_iter().collect();
     if !policy.keep_removed {
-        plan_removals(&mut plan, wanted, history, inventory);
+        let mut dropped = history.dropped(wanted);
+        dropped.retain(|path| policy.borrowed.binary_search(path).is_err());
+        plan_removals(&mut plan, dropped, history, inventory);
     }
     for path in history.unfinished.iter().flat_map(|journal| &journal.stale) {
         plan.stale.insert(path.clone(), Cached::Untagged);
@@ -168,7 +172,7 @@ fn displaced(path: &str, found: &Found, history: &History, loses_bytes: bool) ->
     let is_packed = history.versions(path).any(|file| found.holds(file) && file.pack.is_some());
     Displaced {
         object: found.object.clone(),
-        save: found.md5.filter(|_| loses_bytes && history.live.is_some() && !is_packed),
+        save: found.md5.filter(|_| loses_bytes && history.has_releases && !is_packed),
     }
 }
 
@@ -180,11 +184,13 @@ fn pack_for(
     policy: &Policy,
 ) -> Option<RunId> {
     if let Some(live) = live.filter(|live| live.md5 == file.md5) {
-        return live.pack;
+        // `--force` trusts the old pack no more than the bucket.
+        let is_repacked = policy.force && live.pack.is_some();
+        return if is_repacked { policy.new_pack } else { live.pack };
     }
     let packed_by_dead_run =
         || history.versions(&file.path).any(|other| other.md5 == file.md5 && other.pack.is_some());
-    if in_place && history.live.is_some() && !packed_by_dead_run() {
+    if in_place && history.has_releases && !packed_by_dead_run() {
         return None;
     }
     file.pack.or(policy.new_pack.filter(|_| is_worth_packing(file)))
@@ -198,8 +204,13 @@ fn is_worth_packing(file: &File) -> bool {
     file.class == Class::Mutable && file.size <= LARGEST_PACKED && is_text
 }
 
-fn plan_removals(plan: &mut Plan, wanted: &Files, history: &History, inventory: &Inventory) {
-    for path in history.dropped(wanted) {
+fn plan_removals(
+    plan: &mut Plan,
+    dropped: BTreeSet<SitePath>,
+    history: &History,
+    inventory: &Inventory,
+) {
+    for path in dropped {
         let found = inventory.get(&path);
         if let Some(found) = found {
             let ours: Vec<&File> =
@@ -227,7 +238,11 @@ impl Plan {
             live.files.len() == self.files.len()
                 && live.files.iter().zip(self.files.iter()).all(|(a, b)| a.same_as(b))
         });
-        is_recorded && self.writes.is_empty() && self.removals.is_empty() && self.stale.is_empty()
+        is_recorded
+            && !history.is_damaged
+            && self.writes.is_empty()
+            && self.removals.is_empty()
+            && self.stale.is_empty()
     }
 }
 

@@ -16,6 +16,10 @@ pub struct History {
     pub unfinished: Vec<Journal>,
     /// Paths whose headers an unfinished run may have changed.
     distrusted: HashSet<SitePath>,
+    /// True even where the live release's record is lost.
+    pub has_releases: bool,
+    /// Part of it is lost, so the edge may hold anything, and a new record is due.
+    pub is_damaged: bool,
 }
 
 /// An object in the bucket, and as much as is known of it.
@@ -33,7 +37,13 @@ impl History {
         let distrusted =
             unfinished.iter().flat_map(|journal| journal.writes.iter().cloned()).collect();
         let (live, recorded) = live.unzip();
-        Self { live, recorded: recorded.unwrap_or_default(), unfinished, distrusted }
+        let (recorded, has_releases) = (recorded.unwrap_or_default(), live.is_some());
+        Self { live, recorded, unfinished, distrusted, has_releases, is_damaged: false }
+    }
+
+    /// What is left of a history. It vouches for no headers.
+    pub fn damaged(live: Option<Release>, unfinished: Vec<Journal>) -> Self {
+        Self { live, unfinished, has_releases: true, is_damaged: true, ..Self::default() }
     }
 
     /// Everything that visitors may be seeing.
@@ -59,15 +69,26 @@ impl History {
 
     /// Where to invalidate: as `named`, or else where an unfinished run meant to.
     pub fn owed_delivery(&self, named: &Delivery) -> Delivery {
-        let owing = self.unfinished.iter().rev().filter(|journal| !journal.stale.is_empty());
-        owing.fold(named.clone(), |delivery, journal| delivery.or(&journal.release.delivery))
+        let mut owed = named.clone();
+        for journal in self.unfinished.iter().rev().filter(|journal| !journal.stale.is_empty()) {
+            let with_its_own = owed.clone().or(&journal.release.delivery);
+            // Its URL matters only where its CDN does.
+            if (&with_its_own.distributions, &with_its_own.zone)
+                != (&owed.distributions, &owed.zone)
+            {
+                owed = with_its_own;
+            }
+        }
+        owed
     }
 
     /// What can be told of an object from its listing alone.
     pub fn explain(&self, path: &str, object: Object, wanted: Option<&File>) -> Found {
         let is_it = |file: &&File| file.size == object.size && file.has_etag(&object.etag);
         if let Some(live) = self.live_file(path).filter(is_it) {
-            let untouched = object.modified <= self.recorded && !self.distrusted.contains(path);
+            let untouched = !self.is_damaged
+                && object.modified <= self.recorded
+                && !self.distrusted.contains(path);
             return Found {
                 md5: Some(live.md5),
                 headers: untouched.then(|| live.headers.clone()),
@@ -86,7 +107,7 @@ impl History {
     pub fn needs_digest(&self, path: &str, found: &Found, wanted: Option<&File>) -> bool {
         let may_be_known =
             || self.versions(path).chain(wanted).any(|file| file.size == found.object.size);
-        found.md5.is_none() && (may_be_known() || (wanted.is_some() && self.live.is_some()))
+        found.md5.is_none() && (may_be_known() || (wanted.is_some() && self.has_releases))
     }
 }
 

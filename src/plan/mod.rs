@@ -4,4 +4,5 @@ pub mod diff;
 pub mod guards;
 pub mod history;
 pub mod invalidation;
+pub mod ledger;
 pub mod retention;

@@ -1,12 +1,12 @@
-//! Which runs a prune keeps, and what that leaves to delete.
+//! Which runs a prune keeps.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::model::{File, Head, Md5, Object, Phase, Release, RunId, RunStatus, SitePath};
+use crate::model::{Head, Release, RunId, RunStatus};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Retention {
@@ -53,109 +53,24 @@ impl Retention {
     }
 }
 
-/// What the kept runs need and what the expired ones wrote, gathered one record at a time.
-#[derive(Default)]
-pub struct Ledger {
-    /// The contents that each needed path has in kept runs; none if it is only borrowed.
-    needed: HashMap<SitePath, Vec<Md5>>,
-    packs: HashSet<RunId>,
-    unpacked: HashSet<Md5>,
-    /// Versions of files that no kept run has, with the newest run that has each.
-    suspects: BTreeMap<SitePath, Vec<(File, RunId)>>,
+/// Counts towards `--keep` once for each build, and not at all for one that was rolled back, so
+/// that failed deploys cannot crowd out the builds worth returning to.
+pub struct GoodBuilds {
+    most: usize,
+    seen: HashSet<u64>,
 }
 
-#[derive(Debug, PartialEq, Eq)]
-pub enum Verdict {
-    /// Pages go before anything that they may load.
-    DeletePage,
-    Delete,
-    /// Its path is still needed, so the run that owns it stays on record until it is not.
-    Defer(RunId),
-    /// Someone else's bytes, or a kept run's.
-    Leave,
-}
-
-impl Ledger {
-    /// All kept runs come before any expired one.
-    pub fn keep(&mut self, release: &Release) {
-        for file in release.files.iter() {
-            let contents = self.needed.entry(file.path.clone()).or_default();
-            if !contents.contains(&file.md5) {
-                contents.push(file.md5);
-            }
-            match file.pack {
-                Some(pack) => self.packs.insert(pack),
-                None => self.unpacked.insert(file.md5),
-            };
-        }
-        for path in &release.borrowed {
-            self.needed.entry(path.clone()).or_default();
-        }
+impl GoodBuilds {
+    pub fn new(retention: Retention) -> Self {
+        Self { most: retention.keep, seen: HashSet::new() }
     }
 
-    /// Newest first. `is_settled` says that the live release has overwritten a path.
-    pub fn expire(&mut self, release: &Release, is_settled: impl Fn(&str) -> bool) {
-        for file in release.files.iter().filter(|file| !is_settled(&file.path)) {
-            if self.needed.get(&file.path).is_some_and(|contents| contents.contains(&file.md5)) {
-                continue;
-            }
-            let versions = self.suspects.entry(file.path.clone()).or_default();
-            if !versions.iter().any(|(known, _)| known.md5 == file.md5 && known.etag == file.etag) {
-                versions.push((file.clone(), release.id));
-            }
-        }
+    /// Whether it takes one of the places. Ask for each release, newest first.
+    pub fn admits(&mut self, head: &Head, release: &Release) -> bool {
+        self.seen.len() < self.most
+            && head.is_good(release.id)
+            && self.seen.insert(release.fingerprint())
     }
-
-    pub fn suspects(&self) -> impl Iterator<Item = &SitePath> {
-        self.suspects.keys()
-    }
-
-    pub fn suspect_pages(&self) -> impl Iterator<Item = &SitePath> {
-        let pages = self
-            .suspects
-            .iter()
-            .filter(|(_, versions)| versions.iter().any(|(file, _)| is_page(file)));
-        pages.map(|(path, _)| path)
-    }
-
-    pub fn knows(&self, path: &str) -> bool {
-        self.needed.contains_key(path) || self.suspects.contains_key(path)
-    }
-
-    pub fn needs_pack(&self, id: RunId) -> bool {
-        self.packs.contains(&id)
-    }
-
-    pub fn needs_saved(&self, md5: Md5) -> bool {
-        self.unpacked.contains(&md5)
-    }
-
-    /// `None` where only the object's digest can tell, and `digest` does not give it.
-    pub fn judge(&self, path: &str, object: &Object, digest: Option<Md5>) -> Option<Verdict> {
-        let mut versions = self
-            .suspects
-            .get(path)
-            .into_iter()
-            .flatten()
-            .filter(|(file, _)| file.size == object.size)
-            .peekable();
-        let may_be_ours = versions.peek().is_some();
-        Some(
-            match versions.find(|(file, _)| file.has_etag(&object.etag) || digest == Some(file.md5))
-            {
-                None if may_be_ours && digest.is_none() => return None,
-                None => Verdict::Leave,
-                // It would outlive its assets, and a release that needs its path has its own copy.
-                Some((file, _)) if is_page(file) => Verdict::DeletePage,
-                Some((_, run)) if self.needed.contains_key(path) => Verdict::Defer(*run),
-                Some(_) => Verdict::Delete,
-            },
-        )
-    }
-}
-
-fn is_page(file: &File) -> bool {
-    file.phase() == Phase::Pages
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use tokio::sync::SetOnce;
 
-use super::command::Command;
+use super::command::{Command, Flags};
 use super::model::Model;
 use crate::cdn::{Answer, BatchSize, Cdn, Layout, Limits};
 use crate::engine::Interrupt;
@@ -56,6 +56,7 @@ pub struct Fate {
 pub struct Actor {
     pub world: Arc<World>,
     pub command: Command,
+    pub flags: Flags,
     pub fate: Fate,
     pub calls: AtomicUsize,
     pub death: SetOnce<()>,
@@ -163,6 +164,9 @@ impl Store for Actor {
     /// A bulk delete is not atomic, so each key is a write of its own.
     async fn delete(&self, deletions: &[Deletion]) -> Attempt<Vec<Survivor>> {
         let one_by_one = async {
+            if matches!(self.command, Command::DeniedDestroy) {
+                return Err(Error::failed("denied").into());
+            }
             let mut survivors = Vec::new();
             for index in (0..deletions.len()).rev() {
                 survivors.extend(self.world.store.delete(&deletions[index..=index]).await?);

@@ -12,6 +12,16 @@ pub enum Command {
     Rollback(Option<RunId>),
     Prune(Retention),
     Pin(RunId, bool),
+    /// By a role that may delete nothing.
+    DeniedDestroy,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Flags {
+    pub force: bool,
+    pub forgets_distribution: bool,
+    pub allow_missing: bool,
+    pub give_up: Vec<RunId>,
 }
 
 impl fmt::Display for Command {
@@ -26,6 +36,7 @@ impl fmt::Display for Command {
             Self::Rollback(id) => write!(f, "rollback {id:?}"),
             Self::Prune(retention) => write!(f, "prune {retention:?}"),
             Self::Pin(id, pinned) => write!(f, "pin {id} {pinned}"),
+            Self::DeniedDestroy => write!(f, "destroy, denied"),
         }
     }
 }

@@ -1,13 +1,18 @@
-//! Random histories of deploys, rollbacks, prunes and pins, with crashes, lost replies
-//! and rival runs, checked against a simple model after every write.
+//! Random histories of deploys, rollbacks, prunes and pins, with crashes, lost replies,
+//! rival runs, denied destroys and edits by hand, checked against a simple model after every write.
 
 mod actor;
 mod command;
+mod meddling;
 mod model;
+mod perform;
 mod script;
 mod version;
 
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use tokio::time::timeout;
 
 use self::actor::Sabotage;
 
@@ -24,7 +29,10 @@ fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
         .start_paused(true)
         .build()
         .unwrap();
-    runtime.block_on(script::play(seed, sabotage))
+    // The paused clock leaps ahead as soon as every task waits.
+    let played =
+        async { timeout(Duration::from_hours(24 * 365), script::play(seed, sabotage)).await };
+    runtime.block_on(played).unwrap_or_else(|_| Err("a run waits for ever".into()))
 }
 
 #[test]

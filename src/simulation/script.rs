@@ -7,22 +7,17 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::actor::{Actor, Fate, Mishap, Sabotage, World};
-use super::command::Command;
+use super::command::{Command, Flags};
+use super::meddling::meddle;
 use super::model::FOREIGN;
+use super::perform::perform;
 use super::version::Version;
-use crate::cdn::RetryingCdn;
-use crate::engine::Site;
-use crate::engine::invalidate::Cdns;
 use crate::error::{Error, Kind};
-use crate::model::{Delivery, Headers, RunId};
-use crate::ops::{deploy, prune, releases, rollback};
-use crate::outcome::Partial;
+use crate::model::{Headers, RunId};
 use crate::plan::retention::Retention;
-use crate::state::State;
 use crate::store::memory::MemoryStore;
-use crate::store::{Bucket, Pacer};
 
-const STEPS: usize = 12;
+const STEPS: usize = 14;
 const DAY: Duration = Duration::from_hours(24);
 
 struct History {
@@ -53,7 +48,7 @@ pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
 impl History {
     async fn play(&mut self) -> Result<(), String> {
         for _ in 0..STEPS {
-            match self.rng.u8(..10) {
+            match self.rng.u8(..13) {
                 0 => {
                     let days = self.rng.u32(1..4);
                     self.log.push(format!("{days} days pass"));
@@ -69,6 +64,13 @@ impl History {
                     });
                     self.verdict()?;
                 }
+                3 | 4 => {
+                    // S3's times cannot tell an edit from a write in the same second.
+                    tokio::time::sleep(Duration::from_secs(2)).await;
+                    let model = &mut self.world.model.lock().unwrap();
+                    self.log.push(meddle(&self.world.store, model, &self.built, &mut self.rng));
+                }
+                5 if self.rng.bool() => self.forget_the_distribution_once().await?,
                 _ => {
                     let actor = self.random_actor();
                     self.alone(actor).await?;
@@ -76,6 +78,18 @@ impl History {
             }
         }
         self.wind_up().await
+    }
+
+    /// Deploys without it, notices, and deploys the same build again.
+    async fn forget_the_distribution_once(&mut self) -> Result<(), String> {
+        let version = Version::random(&mut self.rng);
+        for forgets_distribution in [true, false] {
+            let flags = Flags { forgets_distribution, ..Flags::default() };
+            self.world.model.lock().unwrap().edge_may_be_stale = forgets_distribution;
+            let actor = self.actor(Command::Deploy(version.clone()), flags, Fate::default());
+            self.alone(actor).await?;
+        }
+        Ok(())
     }
 
     /// Every retained release must still restore, and then everything else must prune away.
@@ -90,7 +104,7 @@ impl History {
             Command::Prune(Retention { keep: 1, older_than: Duration::ZERO }),
         ];
         for command in restores.chain(last.clone()) {
-            let actor = self.actor(command, Fate::default());
+            let actor = self.actor(command, Flags::default(), Fate::default());
             self.alone(actor).await?;
         }
         self.world
@@ -100,7 +114,7 @@ impl History {
             .holds_nothing_else(&version, &self.world.store.objects())?;
         let writes = self.world.writes.load(Ordering::Relaxed);
         for command in last {
-            let actor = self.actor(command, Fate::default());
+            let actor = self.actor(command, Flags::default(), Fate::default());
             self.alone(actor).await?;
         }
         if self.world.writes.load(Ordering::Relaxed) == writes {
@@ -111,21 +125,51 @@ impl History {
     }
 
     /// With no rival, success must mean that the job is done, and only bad luck may prevent it.
-    async fn alone(&mut self, actor: Arc<Actor>) -> Result<(), String> {
-        let outcome = perform(&actor).await;
-        self.log.push(format!("  -> {:?}", outcome.as_ref().map_err(|error| &error.message)));
-        self.verdict()?;
-        let model = self.world.model.lock().unwrap();
+    async fn alone(&mut self, mut actor: Arc<Actor>) -> Result<(), String> {
+        loop {
+            let outcome = perform(&actor).await;
+            self.log.push(format!("  -> {:?}", outcome.as_ref().map_err(|error| &error.message)));
+            self.verdict()?;
+            let Some(flags) = outcome.as_ref().err().and_then(|error| self.way_out(&actor, error))
+            else {
+                return self.judge(&actor, outcome);
+            };
+            actor = self.actor(actor.command.clone(), flags, Fate::default());
+        }
+    }
+
+    /// The flags that an error's hint asks for, where meddling gives it cause to.
+    fn way_out(&self, actor: &Actor, error: &Error) -> Option<Flags> {
+        let (model, hint) = (self.world.model.lock().unwrap(), error.hint.as_deref()?);
+        let mut flags = actor.flags.clone();
+        if hint.contains("--allow-missing") && !flags.allow_missing && !model.tampered.is_empty() {
+            flags.allow_missing = true;
+            return Some(flags);
+        }
+        let is_named = |id: &&RunId| hint.contains(&format!("--give-up {id}"));
+        flags
+            .give_up
+            .push(*model.lost.iter().filter(is_named).find(|id| !flags.give_up.contains(id))?);
+        Some(flags)
+    }
+
+    fn judge(&self, actor: &Actor, outcome: Result<(), Error>) -> Result<(), String> {
+        let (model, objects) = (self.world.model.lock().unwrap(), self.world.store.objects());
         let is_unlucky = actor.fate.mishap.is_some() || actor.fate.cannot_invalidate;
         match (outcome, &actor.command) {
-            (Ok(()), Command::Deploy(version)) => {
-                model.serves(version, &self.world.store.objects())
-            }
+            (Ok(()), Command::Deploy(version)) => model.serves(version, &objects),
             (Ok(()), Command::Rollback(Some(id))) => {
-                model.serves(&model.retained[id].0, &self.world.store.objects())
+                model.serves(&model.as_restored(*id, &objects), &objects)
             }
-            (Ok(()), _) => Ok(()),
+            (Ok(()), _) | (Err(_), Command::DeniedDestroy) => Ok(()),
             (Err(_), _) if is_unlucky => Ok(()),
+            // The next deploy mends that, as the end of every history shows.
+            (Err(error), Command::Prune(_))
+                if error.hint.as_ref().is_some_and(|hint| hint.starts_with("Deploy again"))
+                    && model.head.live.is_some_and(|live| model.lost.contains(&live)) =>
+            {
+                Ok(())
+            }
             (Err(error), Command::Rollback(None)) if error.kind == Kind::NotFound => Ok(()),
             (Err(_), Command::Rollback(Some(id)) | Command::Pin(id, _))
                 if !model.retained.contains_key(id) =>
@@ -142,7 +186,7 @@ impl History {
 
     fn random_actor(&mut self) -> Arc<Actor> {
         let (rng, last_run) = (&mut self.rng, self.world.model.lock().unwrap().head.last_run);
-        let command = match rng.u8(..12) {
+        let command = match rng.u8(..13) {
             0 | 1 if !self.built.is_empty() => {
                 Command::Deploy(self.built[rng.usize(..self.built.len())].clone())
             }
@@ -152,6 +196,7 @@ impl History {
             }
             6 | 7 => Command::Rollback(rng.bool().then(|| rng.u64(1..=last_run + 1))),
             8 => Command::Pin(rng.u64(1..=last_run + 1), rng.u8(..4) > 0),
+            9 => Command::DeniedDestroy,
             _ => Command::Prune(Retention {
                 keep: rng.usize(..4),
                 older_than: DAY * 3 / 2 * rng.u32(..3),
@@ -171,70 +216,20 @@ impl History {
             loses_replies: rng.u8(..4) == 0,
             cannot_invalidate: rng.u8(..12) == 0,
         };
-        self.actor(command, fate)
+        let flags = Flags { force: rng.u8(..5) == 0, ..Flags::default() };
+        self.actor(command, flags, fate)
     }
 
-    fn actor(&mut self, command: Command, fate: Fate) -> Arc<Actor> {
-        self.log.push(format!("{command} {fate:?}"));
+    fn actor(&mut self, command: Command, flags: Flags, fate: Fate) -> Arc<Actor> {
+        self.log.push(format!("{command} {flags:?} {fate:?}"));
         Arc::new(Actor {
             world: self.world.clone(),
             command,
+            flags,
             fate,
             calls: Default::default(),
             death: Default::default(),
             interrupt: Default::default(),
         })
-    }
-}
-
-async fn perform(actor: &Arc<Actor>) -> Result<(), Error> {
-    let files = Bucket::new(actor.clone(), "", Pacer::new(4).into());
-    let state = State::new(&files, None, true);
-    let cdn = RetryingCdn(actor.clone());
-    let cdns = Cdns { cloudfront: cdn.clone(), cloudflare: cdn, whole_bucket: files.clone() };
-    let site = Site::new(
-        files,
-        state,
-        Some(cdns),
-        Duration::from_mins(10),
-        actor.clone(),
-        actor.interrupt.clone(),
-    );
-    let delivery = Delivery { distributions: vec!["E1".into()], ..Delivery::default() };
-    fn ended<T>(outcome: Partial<T>) -> Result<(), Error> {
-        outcome.failure.map_or(Ok(()), Err)
-    }
-    let work = async {
-        match actor.command.clone() {
-            Command::Deploy(version) => ended(
-                deploy::deploy(
-                    &site,
-                    &version.build(),
-                    &deploy::Options { delivery, ..Default::default() },
-                )
-                .await?,
-            ),
-            Command::Rollback(id) => ended(
-                rollback::rollback(&site, &rollback::Options { id, ..Default::default() }).await?,
-            ),
-            Command::Pin(id, pinned) => releases::set_pinned(&site, id, pinned).await.map(drop),
-            Command::Prune(mut retention) => {
-                if actor.world.sabotage == Some(Sabotage::NoGracePeriod) {
-                    retention.older_than = Duration::ZERO;
-                }
-                let options = prune::Options {
-                    retention: Some(retention),
-                    untracked: false,
-                    dry_run: false,
-                    delivery: Delivery::default(),
-                };
-                ended(prune::prune(&site, &options).await?)
-            }
-        }
-    };
-    tokio::select! {
-        biased;
-        () = actor.death.wait() => Err(Error::failed("it died")),
-        outcome = actor.interrupt.guard(Box::pin(work)) => outcome,
     }
 }

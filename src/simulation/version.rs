@@ -10,7 +10,11 @@ use crate::input::{Build, PendingBuild};
 use crate::model::{Class, File, Headers, Role};
 use crate::testing::file;
 
-#[derive(Clone)]
+/// The files that a pack may hold.
+pub const PACKED: [&str; 6] =
+    ["index.html", "about.html", "blog/index.html", "notes.txt", "config.js", "sw.js"];
+
+#[derive(Clone, PartialEq)]
 pub struct Version(pub BTreeMap<String, (File, Bytes)>);
 
 impl Version {

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Unpacked, damaged, pack, private, record};
+use super::format::private;
+use super::pack::{self, Unpacked};
+use super::record;
 use crate::error::Result;
 use crate::model::{Content, ETag, Headers, Journal, Md5, Object, Release, RunId, SitePath};
 use crate::store::{Bucket, Deletion, Survivor};
@@ -42,6 +44,15 @@ impl Item {
     }
 }
 
+/// A record or journal, as it was found.
+pub enum Stored {
+    /// With the time at which it was stored.
+    Whole(Box<Journal>, Timestamp),
+    Absent,
+    /// With how.
+    Damaged(String),
+}
+
 #[derive(Clone)]
 pub struct Archive {
     folder: Bucket,
@@ -52,24 +63,24 @@ impl Archive {
         Self { folder }
     }
 
-    /// A release, and the time at which its record was stored.
-    pub async fn release(&self, id: RunId) -> Result<(Release, Timestamp)> {
-        let missing = || {
-            damaged(&self.folder.address(&Item::Record(id).key()), "the release's record is gone")
-        };
-        let (journal, stored) = self.read(Item::Record(id), id).await?.ok_or_else(missing)?;
-        Ok((journal.release, stored))
+    pub async fn record(&self, id: RunId) -> Result<Stored> {
+        self.read(Item::Record(id), id).await
     }
 
     /// A run with no journal wrote nothing to the site.
-    pub async fn journal(&self, id: RunId) -> Result<Option<Journal>> {
-        Ok(self.read(Item::Journal(id), id).await?.map(|(journal, _)| journal))
+    pub async fn journal(&self, id: RunId) -> Result<Stored> {
+        self.read(Item::Journal(id), id).await
     }
 
-    async fn read(&self, item: Item, id: RunId) -> Result<Option<(Journal, Timestamp)>> {
-        let Some((object, bytes)) = self.folder.read(&item.key()).await? else { return Ok(None) };
+    async fn read(&self, item: Item, id: RunId) -> Result<Stored> {
+        let Some((object, bytes)) = self.folder.read(&item.key()).await? else {
+            return Ok(Stored::Absent);
+        };
         let address = self.folder.address(&item.key());
-        Ok(Some((blocking(move || record::decode(&bytes, id, &address)).await?, object.modified)))
+        Ok(match blocking(move || record::decode(&bytes, id, &address)).await? {
+            Ok(journal) => Stored::Whole(Box::new(journal), object.modified),
+            Err(how) => Stored::Damaged(how),
+        })
     }
 
     pub async fn store_journal(
@@ -103,21 +114,21 @@ impl Archive {
         self.folder.put(&Item::Pack(id).key(), &content, &private(ZSTD)).await.map(drop)
     }
 
-    /// Fetches the `wanted` members of each pack. Those of a pack that is gone are left out.
+    /// Fetches the `wanted` members of each pack. Those that are lost are left out.
     pub async fn unpack(&self, wanted: HashMap<RunId, HashSet<Md5>>) -> Result<Unpacked> {
         let mut unpacked = Unpacked::new()?;
         let folder = unpacked.folder().to_owned();
         let fetch = async |(id, members): (RunId, HashSet<Md5>)| {
             let (key, path) = (Item::Pack(id).key(), folder.join(format!("pack-{id}")));
             let found = self.folder.download(&key, &path).await?;
-            Ok::<_, crate::error::Error>(found.map(|_| (path, members, self.folder.address(&key))))
+            Ok::<_, crate::error::Error>(found.map(|_| (path, members)))
         };
         let packs =
             futures_util::future::try_join_all(BTreeMap::from_iter(wanted).into_iter().map(fetch))
                 .await?;
         blocking(move || {
-            for (path, members, address) in packs.into_iter().flatten() {
-                unpacked.extract(&path, &members, &address)?;
+            for (path, members) in packs.into_iter().flatten() {
+                unpacked.extract(&path, &members)?;
             }
             Ok(unpacked)
         })

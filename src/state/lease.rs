@@ -5,9 +5,11 @@ use std::time::Duration;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 
-use super::{Archive, HEAD, Snapshot, State, Swap, digest, lacks_conditional_writes, private};
+use super::archive::Archive;
+use super::format::digest;
+use super::head::{HEAD, Snapshot, State, Swap, lacks_conditional_writes};
 use crate::error::{Error, Kind, Result};
-use crate::model::{Claim, Content, ETag, Head};
+use crate::model::{Claim, ETag, Head};
 use crate::retry::{Backoff, Cause};
 use crate::store::{Deletion, Guard};
 use crate::tasks::random_id;
@@ -21,7 +23,6 @@ pub struct Lease {
     state: State,
     holder: String,
     archive: Archive,
-    lacks_marker: bool,
     /// `None` once the lease is given up or lost.
     held: Mutex<Option<(Head, ETag)>>,
 }
@@ -57,13 +58,7 @@ impl Lease {
         };
         state.folder.pacer().allow_writes_until(started + WRITABLE);
         let held = Mutex::new(Some((head, etag)));
-        Ok(Some(Self {
-            state: state.clone(),
-            holder,
-            archive,
-            lacks_marker: snapshot.lacks_marker,
-            held,
-        }))
+        Ok(Some(Self { state: state.clone(), holder, archive, held }))
     }
 
     pub fn archive(&self) -> &Archive {
@@ -87,18 +82,6 @@ impl Lease {
             Err(fault) if fault.cause == Cause::ConditionFailed => Ok(()),
             Err(fault) => Err(fault.into()),
         }
-    }
-
-    /// Marks a site whose state is elsewhere, unless it is marked already.
-    pub async fn store_marker(&self) -> Result<()> {
-        if let Some((folder, marker)) = &self.state.marker
-            && self.lacks_marker
-        {
-            let note =
-                Content::from_bytes("This folder is a site that assetship manages with --state.\n");
-            folder.put(marker, &note, &private("text/plain")).await?;
-        }
-        Ok(())
     }
 
     /// Renews the lease until it is given up, or lost.
@@ -163,9 +146,7 @@ impl Lease {
 
     /// Deletes the site's state, and the lock with it.
     pub async fn erase_state(&self) -> Result<()> {
-        if let Some(survivor) = self.state.erase_all_but_head().await?.pop() {
-            return Err(survivor.error);
-        }
+        self.state.erase_all_but_head().await?;
         // No renewal may bring the head back.
         let mut held = self.held.lock().await;
         let etag = held.as_ref().map(|(_, etag)| etag.clone()).filter(|_| self.state.guarded);

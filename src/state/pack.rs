@@ -3,12 +3,11 @@
 
 use std::collections::{HashMap, HashSet};
 use std::fs;
-use std::io::{self, BufRead, BufReader, Read, Seek, Write};
+use std::io::{self, BufReader, Read, Seek, Write};
 use std::path::Path;
 
 use tempfile::{NamedTempFile, TempDir};
 
-use super::damaged;
 use crate::error::{Error, Result};
 use crate::model::{Content, Md5, Md5Writer, Source};
 
@@ -54,33 +53,25 @@ impl Unpacked {
         self.folder.path()
     }
 
-    pub(super) fn extract(
-        &mut self,
-        pack: &Path,
-        wanted: &HashSet<Md5>,
-        address: &str,
-    ) -> Result<()> {
-        let broken = |cause: io::Error| damaged(address, &cause.to_string());
-        let mut reader =
-            BufReader::new(fs::File::open(pack).and_then(zstd::Decoder::new).map_err(broken)?);
-        while !reader.fill_buf().map_err(broken)?.is_empty() {
-            let (mut md5, mut size, mut bytes) = ([0; 16], [0; 8], Vec::new());
-            reader
-                .read_exact(&mut md5)
-                .and_then(|()| reader.read_exact(&mut size))
-                .map_err(broken)?;
-            let (md5, size) = (Md5(md5), u64::from_be_bytes(size));
-            reader.by_ref().take(size).read_to_end(&mut bytes).map_err(broken)?;
-            if !wanted.contains(&md5) {
-                continue;
+    /// Takes the `wanted` members that are whole. Damage costs those that come after it.
+    pub(super) fn extract(&mut self, pack: &Path, wanted: &HashSet<Md5>) -> Result<()> {
+        let decoder = fs::File::open(pack).and_then(zstd::Decoder::new).map_err(no_room)?;
+        let mut reader = BufReader::new(decoder);
+        while let Ok((md5, bytes)) = next_member(&mut reader) {
+            if wanted.contains(&md5) && Md5::of(&bytes) == md5 {
+                let (path, size) = (self.folder().join(md5.to_string()), bytes.len() as u64);
+                fs::write(&path, bytes).map_err(no_room)?;
+                self.members.insert(md5, Content { source: Source::Disk(path.into()), size, md5 });
             }
-            if Md5::of(&bytes) != md5 {
-                return Err(damaged(address, "a file in it does not match its digest"));
-            }
-            let path = self.folder().join(md5.to_string());
-            fs::write(&path, bytes).map_err(no_room)?;
-            self.members.insert(md5, Content { source: Source::Disk(path.into()), size, md5 });
         }
         Ok(())
     }
+}
+
+fn next_member(pack: &mut impl Read) -> io::Result<(Md5, Vec<u8>)> {
+    let (mut md5, mut size, mut bytes) = ([0; 16], [0; 8], Vec::new());
+    pack.read_exact(&mut md5)?;
+    pack.read_exact(&mut size)?;
+    pack.take(u64::from_be_bytes(size)).read_to_end(&mut bytes)?;
+    Ok((Md5(md5), bytes))
 }

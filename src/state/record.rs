@@ -8,7 +8,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Versioned, damaged, parse_versioned};
+use super::format::{Intact, Versioned, parse_versioned};
 use crate::error::Result;
 use crate::model::{
     Class, Delivery, ETag, File, Headers, Journal, Md5, Release, Role, Routes, RunId, SitePath,
@@ -111,26 +111,25 @@ pub fn encode(release: &Release, writes: &[SitePath], stale: &[SitePath]) -> Vec
     compress().expect("plain data compresses into memory")
 }
 
-pub fn decode(bytes: &[u8], id: RunId, address: &str) -> Result<Journal> {
-    let json = zstd::decode_all(bytes).map_err(|cause| damaged(address, &cause.to_string()))?;
-    let record: Record = parse_versioned(&json, address)?;
-    drop(json);
+pub fn decode(bytes: &[u8], id: RunId, address: &str) -> Result<Intact<Journal>> {
+    let record = match zstd::decode_all(bytes) {
+        Ok(json) => parse_versioned(&json, address)?,
+        Err(cause) => Err(cause.to_string()),
+    };
+    Ok(record.and_then(|record| to_journal(record, id)))
+}
+
+fn to_journal(record: Record, id: RunId) -> Intact<Journal> {
     if record.id != id {
-        return Err(damaged(address, &format!("it describes run {}", record.id)));
+        return Err(format!("it describes run {}", record.id));
     }
     let files = record.files.into_iter().map(|entry| {
         let headers = record.headers.get(entry.headers).filter(|_| !entry.path.is_empty())?.clone();
         let Entry { path, size, md5, class, role, companion, etag, pack, .. } = entry;
         Some(File { path, size, md5, class, role, companion, headers, etag, pack })
     });
-    let files = files
-        .collect::<Option<_>>()
-        .ok_or_else(|| damaged(address, "a file has no path or no headers"))?;
-    let url = record
-        .url
-        .map(|url| url.parse())
-        .transpose()
-        .map_err(|_| damaged(address, "its URL is not valid"))?;
+    let files = files.collect::<Option<_>>().ok_or("a file has no path or no headers")?;
+    let url = record.url.map(|url| url.parse()).transpose().map_err(|_| "its URL is not valid")?;
     let release = Release {
         id,
         time: record.time,
@@ -185,7 +184,7 @@ mod tests {
         let journal = journal();
         assert_eq!(
             decode(&encode(&journal.release, &journal.writes, &journal.stale), 7, "x").unwrap(),
-            journal
+            Ok(journal)
         );
     }
 
@@ -194,15 +193,15 @@ mod tests {
         let original = Journal { writes: Vec::new(), stale: Vec::new(), ..journal() };
         let bytes = encode(&original.release, &[], &[]);
         for index in 0..bytes.len() {
-            assert!(decode(&bytes[..index], 7, "x").is_err(), "cut at {index}");
+            assert!(decode(&bytes[..index], 7, "x").unwrap().is_err(), "cut at {index}");
             let mut flipped = bytes.clone();
             flipped[index] ^= 4;
             assert!(
-                decode(&flipped, 7, "x").ok().is_none_or(|read| read == original),
+                decode(&flipped, 7, "x").unwrap().ok().is_none_or(|read| read == original),
                 "flip at {index}"
             );
         }
-        assert!(decode(&bytes, 8, "x").is_err());
+        assert!(decode(&bytes, 8, "x").unwrap().is_err());
     }
 
     #[test]

@@ -270,3 +270,12 @@ fn small_file_that_changes_during_the_deploy_is_an_error() {
     running.exits(1).mentions("logo.png").mentions("changed");
     assert!(site.bucket.get("logo.png").is_none());
 }
+
+#[test]
+fn a_public_folder_without_a_home_page_is_taken_for_source() {
+    let site = Site::new();
+    site.write_file("public/robots.txt", "User-agent: *\n");
+    app(1).write_to(&site.path("dist"));
+    site.run(["deploy"]).succeeds();
+    site.assert_holds_only(&app(1));
+}

@@ -112,8 +112,11 @@ fn any_missing_saved_content_is_found_before_anything_changes() {
     for key in intact.keys().filter(|key| key.contains("/saved/")) {
         site.bucket.restore(intact.clone());
         site.bucket.remove(key);
-        if site.run(["rollback"]).spawn().ends() == Some(0) {
-            site.assert_holds(&rich_app(1));
+        let mut rollback = site.run(["rollback"]).spawn();
+        if rollback.ends() == Some(0) {
+            let map = format!("{}.map", app(1).asset("vendor"));
+            let is_map_lost = rollback.stdout().contains(&format!("restored without `{map}`"));
+            site.assert_holds(&if is_map_lost { rich_app(1).without(&map) } else { rich_app(1) });
         } else {
             refusals += 1;
             site.assert_holds(&rich_app(2));

@@ -92,8 +92,13 @@ fn as_typed(path: &Path) -> Result<PathBuf> {
 }
 
 fn usual_folder() -> Result<PathBuf> {
-    let found: Vec<&str> =
+    let mut found: Vec<&str> =
         USUAL_FOLDERS.into_iter().filter(|name| Path::new(name).is_dir()).collect();
+    // For many frameworks `public` is source, which the build copies beside its pages.
+    let has_home_page = |name: &str| Path::new(name).join("index.html").is_file();
+    if !has_home_page("public") && found.iter().any(|name| has_home_page(name)) {
+        found.retain(|name| *name != "public");
+    }
     match found[..] {
         [only] => Ok(only.into()),
         [] => Err(Error::usage(format!(

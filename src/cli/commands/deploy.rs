@@ -5,7 +5,7 @@ use std::path::Path;
 use super::context::{CommandResult, Context, delivery};
 use super::verify;
 use crate::cli::flags::{Deploy, Rollback, RunFlags, Target};
-use crate::cli::provenance;
+use crate::cli::{provenance, repeat};
 use crate::engine::Checks;
 use crate::engine::invalidate::{InvalidationMode, InvalidationOptions};
 use crate::error::{Error, Result};
@@ -68,9 +68,19 @@ pub async fn rollback(context: &Context, flags: &Rollback) -> CommandResult {
         delivery: delivery(&flags.cdn, target)?,
         invalidation: invalidation(&flags.run),
         checks: checks(&flags.run, target).await?,
-        only_after: None,
+        allow_missing: flags.allow_missing,
+        undoes: None,
     };
-    Ok(ops::rollback::rollback(site, &options).await?.map(Report::Run))
+    let mut rolled_back = ops::rollback::rollback(site, &options).await?;
+    if let (Some(failure), Some(id)) = (&mut rolled_back.failure, rolled_back.result.restores) {
+        let id = flags.id.is_none().then_some(id);
+        let again = repeat::rollback(&context.invocation.typed, id);
+        let hint = failure.hint.take().map(|hint| hint + ". ").unwrap_or_default();
+        failure.hint = Some(format!(
+            "{hint}Without an ID a rollback goes further back; to repeat this one: {again}"
+        ));
+    }
+    Ok(rolled_back.map(Report::Run))
 }
 
 fn label(typed: Option<&str>) -> Option<String> {

@@ -3,13 +3,14 @@
 use super::context::{CommandResult, Context, delivery};
 use crate::cli::flags::{Destroy, Managed, Prune, Releases, ReleasesAction};
 use crate::error::{Error, Result};
-use crate::ops::{prune, releases, unlock};
+use crate::ops::{destroy, prune, releases, unlock};
 use crate::outcome::{FileEntry, Report};
 use crate::plan::retention::Retention;
 
 pub async fn prune(context: &Context, flags: &Prune) -> CommandResult {
     let options = prune::Options {
-        retention: Some(Retention { keep: flags.keep, older_than: flags.older_than }),
+        retention: Retention { keep: flags.keep, older_than: flags.older_than },
+        give_up: flags.give_up.clone(),
         untracked: flags.untracked,
         dry_run: flags.dry_run,
         delivery: delivery(&flags.cdn, &flags.site.target)?,
@@ -33,15 +34,9 @@ pub async fn destroy(context: &Context, flags: &Destroy) -> CommandResult {
         return Err(Error::usage("Destroying a site deletes its files and its history for good")
             .hint("Pass --yes to confirm, or --dry-run to see what would go"));
     }
-    let options = prune::Options {
-        retention: None,
-        untracked: false,
-        dry_run: flags.dry_run,
-        delivery: delivery(&flags.cdn, target)?,
-    };
-    Ok(prune::prune(context.open(target, &flags.site.writing).await?, &options)
-        .await?
-        .map(Report::Pruned))
+    let delivery = delivery(&flags.cdn, target)?;
+    let site = context.open(target, &flags.site.writing).await?;
+    Ok(destroy::destroy(site, &delivery, flags.dry_run).await?.map(Report::Pruned))
 }
 
 pub async fn releases(context: &Context, flags: &Releases) -> Result<Report> {

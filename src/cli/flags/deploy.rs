@@ -60,11 +60,14 @@ pub struct Deploy {
 
 #[derive(Args)]
 pub struct Rollback {
-    /// The release to restore; by default the one before the live one
+    /// The release to restore; by default the nearest earlier one that differs from the live one
     pub id: Option<RunId>,
     /// Print the plan, with a reason for each change, and write nothing
     #[arg(long)]
     pub dry_run: bool,
+    /// Restore the rest of a release, if some of its files are lost
+    #[arg(long)]
+    pub allow_missing: bool,
     /// Name the new release; by default as the restored one
     #[arg(long, value_name = "TEXT")]
     pub label: Option<String>,

@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::site::{CdnFlags, Managed};
 use crate::cli::values;
+use crate::model::RunId;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -14,7 +15,7 @@ Examples:
 
 #[derive(Args)]
 pub struct Prune {
-    /// Keep this many of the newest releases, the live one included
+    /// Keep this many of the newest releases, and as many distinct builds that were not rolled back
     #[arg(long, value_name = "N", default_value = "5")]
     pub keep: usize,
     /// Keep every release that was live within this time
@@ -23,6 +24,9 @@ pub struct Prune {
     /// Also delete hashed files that another tool left before the first deploy
     #[arg(long)]
     pub untracked: bool,
+    /// Stop keeping a release whose record is lost; may repeat
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    pub give_up: Vec<RunId>,
     /// Print what would be deleted, and delete nothing
     #[arg(long)]
     pub dry_run: bool,

@@ -127,11 +127,13 @@ fn of_pruned(pruned: &Pruned, is_destroy: bool, failed: bool) -> Summary {
     };
     let kept = pruned.kept.iter().map(|run| format!("{} ({})", run.id, why_kept(run.reason)));
     let expired = some_of(pruned.expired.iter().map(ToString::to_string).collect(), NAMED);
+    let spared = pruned.spared.iter().map(|file| format!("{} (for {})", file.path, file.needed_by));
     let history = human::bytes(pruned.history_bytes);
     let facts = [
         (!pruned.kept.is_empty()).then(|| ("Kept", some_of(kept.collect(), NAMED))),
         (!pruned.expired.is_empty())
             .then(|| ("Expired", format!("{expired} ({history} of history)"))),
+        (!pruned.spared.is_empty()).then(|| ("Spared", some_of(spared.collect(), NAMED))),
         pruned.invalidation.as_ref().map(invalidation),
     ];
     Summary {

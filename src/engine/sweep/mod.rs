@@ -1,0 +1,9 @@
+//! What `prune` and `destroy` share: learning what the records own, and deleting it.
+
+mod catalog;
+mod delete;
+mod judge;
+
+pub use catalog::{Catalog, Keeping};
+pub use delete::{Doomed, delete, nothing_to_delete};
+pub use judge::{Judged, judge};

@@ -1,0 +1,111 @@
+//! `rollback`: a deploy whose content comes from a retained release.
+
+mod restore;
+
+use self::restore::plan_restore;
+use crate::engine::function::Claim;
+use crate::engine::invalidate::InvalidationOptions;
+use crate::engine::{Checks, PlannedRun, Site, history, records, routes, run};
+use crate::error::{Error, Kind, Result};
+use crate::model::{Delivery, Release, RunId};
+use crate::outcome::{Partial, RunReport};
+use crate::state::Snapshot;
+use crate::store::Bucket;
+
+#[derive(Clone, Default)]
+pub struct Options {
+    pub id: Option<RunId>,
+    pub dry_run: bool,
+    pub label: Option<String>,
+    pub allow_missing: bool,
+    /// What this leaves open is taken from the live release.
+    pub delivery: Delivery,
+    pub invalidation: InvalidationOptions,
+    pub checks: Checks,
+    pub undoes: Option<FailedRun>,
+}
+
+/// The deploy that `--rollback-on-failure` undoes, unless another run has come after it.
+#[derive(Clone)]
+pub struct FailedRun {
+    pub id: RunId,
+    pub delivery: Delivery,
+}
+
+pub async fn rollback(site: &Site, options: &Options) -> Result<Partial<RunReport>> {
+    let plan = async |snapshot: &Snapshot| plan(site, snapshot, options).await;
+    let (planned, held) = run::plan_and_lock(&site.lock, options.dry_run, plan).await?;
+    run::execute(site, planned, held, &options.checks).await
+}
+
+async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<PlannedRun> {
+    let (Some(archive), Some(_)) = (&snapshot.archive, snapshot.head.live) else {
+        return Err(records::no_release(&site.bucket));
+    };
+    if options.undoes.as_ref().is_some_and(|failed| failed.id != snapshot.head.last_run) {
+        return Err(Error::failed("another run has deployed since"));
+    }
+    let history = history::read(snapshot, &*site.observer).await?;
+    let mut restored = choose(&site.bucket, snapshot, history.live.as_ref(), options.id).await?;
+    let (bucket, observer) = (&site.bucket, &site.observer);
+    let (mut plan, supply) =
+        plan_restore(bucket, observer, archive, &history, &mut restored, options.allow_missing)
+            .await?;
+    let (recorded, served) = deliveries(options, history.live.as_ref(), &restored);
+    routes::mark_stale(&mut plan, &history, restored.routes.as_ref());
+    history::add_missed_paths(&mut plan, snapshot, &history, &served).await?;
+
+    let (target, claim) = (restored.id, Claim::to_restore(restored.routes.as_ref(), &history));
+    let release = Release {
+        id: snapshot.head.next_run(),
+        time: site.state.now(),
+        label: options.label.clone().or(restored.label),
+        delivery: recorded,
+        ..restored
+    };
+    let (invalidator, how) = (&site.invalidator, options.invalidation);
+    let mut planned =
+        PlannedRun::new(invalidator, &history, plan, release, supply, &served, how).await?;
+    routes::complete(&mut planned, &site.functions, &history, claim).await?;
+    Ok(planned.restoring(target))
+}
+
+async fn choose(
+    bucket: &Bucket,
+    snapshot: &Snapshot,
+    live: Option<&Release>,
+    asked: Option<RunId>,
+) -> Result<Release> {
+    let head = &snapshot.head;
+    if let Some(id) = asked.or(head.release_to_return_to()) {
+        records::require_restorable(head, id)?;
+        return records::find(bucket, snapshot, Some(id)).await;
+    }
+    let as_live = live.map(Release::fingerprint);
+    for id in head.earlier_releases() {
+        let release = records::find(bucket, snapshot, Some(id)).await?;
+        if Some(release.fingerprint()) != as_live {
+            return Ok(release);
+        }
+    }
+    Err(Error::new(Kind::NotFound, "There is no earlier release to roll back to")
+        .hint("Deploy the build that you want, or name a release that `assetship releases` lists"))
+}
+
+/// What to record of where the site is served, and where to invalidate.
+fn deliveries(
+    options: &Options,
+    live: Option<&Release>,
+    restored: &Release,
+) -> (Delivery, Delivery) {
+    let Some(FailedRun { delivery: failed, .. }) = &options.undoes else {
+        let current = &live.unwrap_or(restored).delivery;
+        let delivery = options.delivery.clone().or(current).or(&restored.delivery);
+        return (delivery.clone(), delivery);
+    };
+    // The failed deploy's pages are where it sent them, but its address may be why it failed.
+    let good = restored.delivery.clone();
+    let served = Delivery { url: good.url.clone(), ..failed.clone() }.or(&good).or(failed);
+    let distributions = failed.distributions.clone();
+    (good.or(&Delivery { distributions, ..Delivery::default() }), served)
+}

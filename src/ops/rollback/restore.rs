@@ -1,0 +1,127 @@
+//! Finding the bytes of a retained release, and doing without those that are lost.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use crate::engine::apply::Supply;
+use crate::engine::survey::{self, nested_site};
+use crate::error::{Error, Kind, Result};
+use crate::human;
+use crate::model::{File, Headers, Md5, Release, RunId, SitePath};
+use crate::outcome::Observer;
+use crate::plan::diff::{self, Plan, Policy};
+use crate::plan::history::{History, Inventory};
+use crate::state::{Archive, Item};
+use crate::store::Bucket;
+
+/// Takes out of `release` whatever it cannot or must not restore.
+pub async fn plan_restore(
+    bucket: &Bucket,
+    observer: &Arc<dyn Observer>,
+    archive: &Archive,
+    history: &History,
+    release: &mut Release,
+    allow_missing: bool,
+) -> Result<(Plan, Supply)> {
+    let paths = release.files.iter().map(|file| file.path.clone()).collect();
+    let (listing, borrowed) =
+        tokio::try_join!(bucket.find(paths), bucket.find(release.borrowed.as_slice().into()))?;
+    leave_nested_sites(release, &listing.nested_sites, &**observer);
+    let inventory =
+        survey::inventory(bucket, observer, history, &release.files, listing, false).await?;
+    let plan = |release: &Release| {
+        let policy = Policy { borrowed: release.borrowed.clone(), ..Policy::default() };
+        diff::plan(&release.files, history, &inventory, &policy)
+    };
+
+    let whole = plan(release);
+    let (supply, mut lost) = gather(archive, &whole).await?;
+    let gone = release.borrowed.iter().filter(|path| !borrowed.objects.contains_key(*path));
+    lost.extend(gone.cloned());
+    if lost.is_empty() {
+        return Ok((whole, supply));
+    }
+    do_without(release, &lost, &inventory, allow_missing)?;
+    observer.warn(format!(
+        "Release {} is restored without {}, which something else has deleted or changed",
+        release.id,
+        human::some_of(&Vec::from_iter(lost))
+    ));
+    Ok((plan(release), supply))
+}
+
+fn leave_nested_sites(release: &mut Release, roots: &BTreeSet<String>, observer: &dyn Observer) {
+    if roots.is_empty() {
+        return;
+    }
+    let root_of = |file: &File| nested_site(&file.path, roots).map(str::to_owned);
+    for root in release.files.iter().filter_map(root_of).collect::<BTreeSet<_>>() {
+        observer.warn(format!("`{root}` has become a site of its own, so it is left as it is"));
+    }
+    release.files = release.files.iter().filter(|file| root_of(file).is_none()).cloned().collect();
+}
+
+/// Whatever stands at a lost path stays, and is borrowed, so that `prune` spares what it needs.
+fn do_without(
+    release: &mut Release,
+    lost: &BTreeSet<SitePath>,
+    inventory: &Inventory,
+    allow_missing: bool,
+) -> Result<()> {
+    let is_missed = |path: &&SitePath| !release.files.find(path).is_some_and(is_map_or_licence);
+    let missed: Vec<&SitePath> = lost.iter().filter(is_missed).collect();
+    if !missed.is_empty() && !allow_missing {
+        let message = format!(
+            "Release {} cannot be restored whole: something else has deleted or changed files that \
+             it needs",
+            release.id
+        );
+        return Err(Error::new(Kind::State, message)
+            .details(missed.iter().map(ToString::to_string))
+            .hint("Pass --allow-missing to restore all the rest, or deploy that release's build again"));
+    }
+    release.borrowed.retain(|path| !lost.contains(path));
+    release
+        .borrowed
+        .extend(missed.into_iter().filter(|path| inventory.contains_key(*path)).cloned());
+    release.borrowed.sort_unstable();
+    release.files =
+        release.files.iter().filter(|file| !lost.contains(&file.path)).cloned().collect();
+    Ok(())
+}
+
+/// Visitors load neither. They do load a compressed twin, unless it is a map's.
+fn is_map_or_licence(file: &File) -> bool {
+    let is_twin = file.headers.get(Headers::CONTENT_ENCODING).is_some();
+    file.companion && (!is_twin || file.path.contains(".map."))
+}
+
+/// Fetches or locates the bytes of each write, and names the files for which there are none.
+async fn gather(archive: &Archive, plan: &Plan) -> Result<(Supply, BTreeSet<SitePath>)> {
+    let writes = plan.writes.iter().filter(|write| !write.changes_only_headers());
+    let needed: Vec<&File> = writes.map(|write| &plan.files[write.index]).collect();
+    let mut packs: HashMap<RunId, HashSet<Md5>> = HashMap::new();
+    for (pack, md5) in needed.iter().filter_map(|file| Some((file.pack?, file.md5))) {
+        packs.entry(pack).or_default().insert(md5);
+    }
+    let (mut unpacked, items) = tokio::try_join!(archive.unpack(packs), archive.items())?;
+    let (mut saved, mut all_packs) = (HashMap::new(), Vec::new());
+    for (item, object) in items {
+        match item {
+            Item::Saved(md5) => drop(saved.insert(md5, object)),
+            Item::Pack(id) => all_packs.push(id),
+            Item::Journal(_) | Item::Record(_) => {}
+        }
+    }
+    let unsaved = || needed.iter().filter(|file| !saved.contains_key(&file.md5));
+    let packed: HashSet<Md5> =
+        unsaved().filter(|file| file.pack.is_some()).map(|file| file.md5).collect();
+    if packed.iter().any(|md5| unpacked.get(*md5).is_none()) {
+        // A pack is lost, but a later run may have packed the same bytes.
+        let everywhere = all_packs.into_iter().map(|id| (id, packed.clone()));
+        unpacked = archive.unpack(everywhere.collect()).await?;
+    }
+    let lost = unsaved().filter(|file| unpacked.get(file.md5).is_none());
+    let lost = lost.map(|file| file.path.clone()).collect();
+    Ok((Supply::History { unpacked, saved }, lost))
+}

@@ -1,0 +1,45 @@
+//! What people and other tools do to a bucket, between runs and without the lock.
+
+use bytes::Bytes;
+use fastrand::Rng;
+
+use super::model::{BY_HAND, FOREIGN, Model};
+use super::version::{Version, loaded_by};
+use crate::model::Headers;
+use crate::store::memory::MemoryStore;
+
+/// Tells the model what is no longer promised, and says what was done.
+pub fn meddle(store: &MemoryStore, model: &mut Model, built: &[Version], rng: &mut Rng) -> String {
+    let kinds = [".html", ".html", ".png", ".map", "/packs/", "/releases/"];
+    let kind = kinds[rng.usize(..kinds.len())];
+    let is_of_kind = |key: &&String| key.contains(kind) && !FOREIGN.contains(&key.as_str());
+    let keys: Vec<String> = store.objects().keys().filter(is_of_kind).cloned().collect();
+    let Some(key) = rng.choice(&keys) else {
+        return "nobody meddles".into();
+    };
+    let mut put = |body: Bytes| {
+        store.insert(key, body, &Headers::from_iter([(BY_HAND, "yes")]));
+        model.note_edit(key);
+    };
+    match kind {
+        ".html" if rng.bool() => {
+            let old = built.iter().filter_map(|version| Some(version.0.get(key)?.1.clone()));
+            let works = |page: &Bytes| loaded_by(page).all(|js| store.objects().contains_key(js));
+            let Some(page) = rng.choice(old.filter(works).collect::<Vec<_>>()) else {
+                return "nobody meddles".into();
+            };
+            put(page);
+            format!("an old {key} is put back")
+        }
+        ".html" | ".png" => {
+            let edited = [&store.objects()[key].body[..], b" edited"].concat();
+            put(edited.into());
+            format!("{key} is edited")
+        }
+        _ => {
+            store.objects().remove(key);
+            model.note_loss(key);
+            format!("{key} is deleted")
+        }
+    }
+}

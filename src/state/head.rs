@@ -1,0 +1,210 @@
+//! Reading the head, and writing it by compare-and-swap.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use super::archive::Archive;
+use super::format::{digest, parse_versioned, private};
+use super::marker::Marker;
+use super::rebuild::rebuild_head;
+use crate::error::{Error, Kind, Result};
+use crate::model::{Content, ETag, Head, STATE_FOLDER};
+use crate::retry::{Backoff, Cause, Fault};
+use crate::store::{BATCH, Bucket, Deletion, Guard, ListPage, ListQuery, require_deleted};
+
+pub const HEAD: &str = "head.json";
+
+#[derive(Clone)]
+pub struct State {
+    pub(super) folder: Bucket,
+    marker: Marker,
+    pub(super) guarded: bool,
+}
+
+/// The head as it was at one moment.
+#[derive(Clone, Default)]
+pub struct Snapshot {
+    pub head: Head,
+    /// `None` if no head is stored.
+    pub(super) etag: Option<ETag>,
+    /// `None` until a run has stored something.
+    pub archive: Option<Archive>,
+    pub(super) lacks_marker: bool,
+}
+
+pub(super) enum Swap {
+    Won(ETag),
+    /// With the head that is there instead.
+    Lost(Option<(Head, ETag)>),
+}
+
+impl Snapshot {
+    pub fn exists(&self) -> bool {
+        self.etag.is_some() || self.is_rebuilt()
+    }
+
+    /// Whether the stored head is gone, and this one was worked out from the records.
+    pub fn is_rebuilt(&self) -> bool {
+        self.etag.is_none() && self.archive.is_some()
+    }
+}
+
+impl State {
+    /// `guarded` is false for stores that lack conditional writes.
+    pub fn new(site: &Bucket, elsewhere: Option<&Bucket>, guarded: bool) -> Self {
+        let own_folder = site.folder(STATE_FOLDER);
+        let Some(elsewhere) = elsewhere else {
+            return Self { marker: Marker::new(&own_folder, None), folder: own_folder, guarded };
+        };
+        let folder = elsewhere.folder(&format!("{}/{}{STATE_FOLDER}", site.name(), site.prefix()));
+        Self { marker: Marker::new(&own_folder, Some(&folder)), folder, guarded }
+    }
+
+    /// The time by the clock that leases and retention go by.
+    pub fn now(&self) -> Timestamp {
+        self.folder.now()
+    }
+
+    pub async fn abandon_uploads(&self, limit: Duration) -> Vec<String> {
+        self.folder.abandon_uploads(limit).await
+    }
+
+    pub async fn load(&self) -> Result<Snapshot> {
+        let in_site = async {
+            match self.marker.folder() {
+                Some(own_folder) => entries(own_folder).await.map(Some),
+                None => Ok(None),
+            }
+        };
+        // A listing's failure says more than a read's, so it is the one reported.
+        let (listed, in_site, read) =
+            tokio::join!(entries(&self.folder), in_site, self.folder.read(HEAD));
+        let (listed, in_site, mut read) = (listed?, in_site?, read?);
+        let lacks_marker = self.marker.check(in_site.as_ref().unwrap_or(&listed), HEAD)?;
+        if read.is_none()
+            && let Some((head, archive)) = rebuild_head(&self.folder, &listed.folders).await?
+        {
+            // The records may be those of a first deploy that began since the head was read.
+            read = self.folder.read(HEAD).await?;
+            if read.is_none() {
+                return Ok(Snapshot { head, etag: None, archive: Some(archive), lacks_marker });
+            }
+        }
+        let Some((object, bytes)) = read else {
+            return Ok(Snapshot { lacks_marker, ..Snapshot::default() });
+        };
+        let head = self.parse(&bytes)?;
+        let mut archive = self.archive_in(&listed, &head);
+        if archive.is_none() {
+            // The listing may be older than the head.
+            archive = self.archive_in(&entries(&self.folder).await?, &head);
+        }
+        if archive.is_none() && head.live.is_some() {
+            return Err(self.damaged("its folder of release records is gone"));
+        }
+        Ok(Snapshot { head, etag: Some(object.etag), archive, lacks_marker })
+    }
+
+    /// Marks a site whose state is elsewhere, unless it is marked already.
+    pub async fn store_marker(&self, snapshot: &Snapshot) -> Result<()> {
+        if snapshot.lacks_marker { self.marker.store().await } else { Ok(()) }
+    }
+
+    pub fn head_address(&self) -> String {
+        self.folder.address(HEAD)
+    }
+
+    fn damaged(&self, how: &str) -> Error {
+        let address = self.head_address();
+        Error::new(Kind::State, format!("The site's history is damaged at `{address}`: {how}")).hint(
+            "Restore it from a backup or an older object version. Or delete that one object: the \
+             site stays up, and the next command rebuilds it from whatever records there are",
+        )
+    }
+
+    fn archive_in(&self, listed: &ListPage, head: &Head) -> Option<Archive> {
+        let folder = listed
+            .folders
+            .iter()
+            .find(|folder| digest(folder.trim_end_matches('/')) == head.token_digest)?;
+        Some(Archive::new(self.folder.folder(folder)))
+    }
+
+    fn parse(&self, bytes: &[u8]) -> Result<Head> {
+        let parsed = parse_versioned::<Head>(bytes, &self.head_address())?;
+        let mut head = parsed.map_err(|how| self.damaged(&how))?;
+        head.revive_after_failed_destroy();
+        Ok(head)
+    }
+
+    /// Changes a head that nobody holds. False if another run got there first.
+    pub async fn edit(&self, snapshot: &Snapshot, change: impl FnOnce(&mut Head)) -> Result<bool> {
+        let mut head = snapshot.head.clone();
+        head.lease = None;
+        change(&mut head);
+        Ok(matches!(self.swap(&mut head, snapshot.etag.as_ref()).await?, Swap::Won(_)))
+    }
+
+    pub(super) async fn swap(&self, head: &mut Head, from: Option<&ETag>) -> Result<Swap> {
+        head.generation += 1;
+        let guard = match from {
+            _ if !self.guarded => Guard::Unguarded,
+            Some(etag) => Guard::StillAt(etag.clone()),
+            None => Guard::MustBeNew,
+        };
+        let mut backoff = Backoff::for_storage();
+        loop {
+            let fault = match self.write_head(head, &guard).await {
+                Ok(etag) => return Ok(Swap::Won(etag)),
+                Err(fault) => fault,
+            };
+            match fault.cause {
+                Cause::Unsupported if self.guarded => {
+                    return Err(lacks_conditional_writes("refuses"));
+                }
+                Cause::Unsupported | Cause::Permanent => return Err(fault.into()),
+                _ => {}
+            }
+            // A write can land and lose its reply; only reading tells.
+            let found = Backoff::for_storage().retry(|| self.folder.read_swapped(HEAD)).await?;
+            let found = found
+                .map(|(object, bytes)| Ok::<_, Error>((self.parse(&bytes)?, object.etag)))
+                .transpose()?;
+            match found {
+                Some((found, etag)) if found == *head => return Ok(Swap::Won(etag)),
+                _ if found.as_ref().map(|(_, etag)| etag) != from => return Ok(Swap::Lost(found)),
+                _ if fault.cause == Cause::ConditionFailed => {
+                    let fault =
+                        Fault::new(Cause::NeverAnswered, lacks_conditional_writes("wrongly fails"));
+                    backoff.absorb(fault).await?;
+                }
+                _ => backoff.absorb(fault).await?,
+            }
+        }
+    }
+
+    pub(super) async fn write_head(&self, head: &Head, guard: &Guard) -> Result<ETag, Fault> {
+        let json = serde_json::to_vec(head).expect("a head is plain data");
+        self.folder
+            .swap(HEAD, &Content::from_bytes(json), &private("application/json"), guard)
+            .await
+    }
+
+    pub(super) async fn erase_all_but_head(&self) -> Result<()> {
+        let mut stored = Vec::new();
+        self.folder.walk(|key, _| stored.push(Deletion { key, etag: None })).await?;
+        stored.retain(|deletion| deletion.key != HEAD);
+        require_deleted(self.folder.delete(stored).await?)?;
+        self.marker.delete().await
+    }
+}
+
+async fn entries(folder: &Bucket) -> Result<ListPage> {
+    folder.list(ListQuery { limit: BATCH, fold: true, ..ListQuery::default() }).await
+}
+
+pub(super) fn lacks_conditional_writes(how: &str) -> Error {
+    Error::failed(format!("This store {how} conditional writes, which the site's lock needs"))
+        .hint("Pass --no-lock, and see to it that only one run writes to the site at a time")
+}

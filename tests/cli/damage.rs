@@ -1,0 +1,125 @@
+//! Lost and damaged history: each loss stays local, is named, and has a way out that works.
+
+use crate::support::*;
+
+const HEAD: &str = ".assetship/head.json";
+
+/// Deletes the item of the history whose key ends like this, such as `releases/2`.
+#[track_caller]
+fn lose(site: &Site, item: &str) {
+    site.bucket.remove(&key_of(site, item));
+}
+
+#[track_caller]
+fn key_of(site: &Site, item: &str) -> String {
+    site.bucket.keys().into_iter().find(|key| is_state(key) && key.ends_with(item)).unwrap()
+}
+
+#[test]
+fn a_lost_record_that_is_not_kept_stops_nothing() {
+    let site = Site::after(&[&app(1), &app(2), &app(3)]);
+    lose(&site, "releases/1");
+    let listed = site.run(["releases"]).succeeds();
+    assert_eq!(listed.warns_of("release 1").list("releases").len(), 2);
+    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.assert_holds_only(&app(3));
+}
+
+#[test]
+fn a_lost_record_that_is_kept_stops_prune_until_it_is_given_up() {
+    let site = Site::after(&[&app(1), &app(2), &app(3)]);
+    site.run(["releases", "pin", "2"]).succeeds();
+    site.bucket.put(&key_of(&site, "releases/2"), "not a record", &[]);
+    lose(&site, "journal/2");
+    let (prune, keys) = (|| site.run(["prune"]).args(NO_RETENTION), site.keys());
+    prune().exits(1).mentions("--give-up 2");
+    site.run(["rollback"]).exits(1).mentions("release 2").mentions("another release");
+    assert_eq!(site.keys(), keys);
+
+    prune().args(["--give-up", "2,3"]).succeeds().warns_of("release 2");
+    assert_eq!(site.releases_that_are("live"), [3]);
+    site.assert_holds(&app(3));
+    prune().succeeds().has("changed", false);
+}
+
+#[test]
+fn a_lost_live_record_stops_no_deploy_rollback_or_destroy() {
+    let with_logo = |version: u32| app(version).with("logo.png", noise(version.into(), 300));
+    for lost in [&["releases/2"][..], &["releases/2", "journal/2"]] {
+        let site = Site::after(&[&with_logo(1), &with_logo(2)]);
+        site.assert_serves(&with_logo(2));
+        lost.iter().for_each(|item| lose(&site, item));
+        site.run(["prune"]).exits(1).mentions("Deploy again");
+
+        site.deploy(&with_logo(2)).succeeds().has("changed", true).warns_of("release 2");
+        site.run(["prune", "--give-up", "2"]).succeeds();
+        site.run(["rollback"]).succeeds();
+        site.assert_serves(&with_logo(1));
+        lose(&site, "releases/1");
+        site.run(["destroy", "--yes"]).succeeds();
+        assert_eq!(site.bucket.keys(), [""; 0]);
+    }
+}
+
+#[test]
+fn a_deleted_or_damaged_head_is_rebuilt_from_the_records() {
+    let site = Site::after(&[&app(1), &app(2).with_pages("dropped", 1, 2)]);
+    site.bucket.put(HEAD, "{", &[]);
+    site.deploy(&app(3)).exits(1).mentions(HEAD).mentions("delete that one object");
+
+    site.bucket.remove(HEAD);
+    site.deploy(&app(3)).succeeds().has("release", 3).warns_of("head.json").warns_of("pin");
+    assert!(site.bucket.get("dropped/0.html").is_none());
+    site.run(["rollback", "1"]).succeeds().omits("head.json");
+    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.assert_holds_only(&app(1));
+}
+
+#[test]
+fn a_copied_bucket_names_the_marker_that_is_in_the_way() {
+    let site = Site::new();
+    site.aws.create_bucket("private");
+    site.deploy(&app(1)).args(["--state", "s3://private"]).succeeds();
+    let copy = site.aws.create_bucket("copy");
+    copy.restore(site.bucket.snapshot());
+    let folder = site.write_build(&app(2));
+    let deploy = || site.bare(["deploy", &folder, "--bucket", "copy", "--state", "s3://private"]);
+
+    let marker = copy.keys().into_iter().find(|key| is_state(key)).unwrap();
+    deploy().exits(2).mentions(&format!("s3://copy/{marker}")).mentions("delete that marker");
+    copy.remove(&marker);
+    deploy().succeeds();
+    site.assert_holds(&app(1));
+}
+
+#[test]
+fn destroy_names_what_it_leaves_online() {
+    let site = Site::after(&[&app(1)]);
+    site.bucket.put("index.html", "edited", &[]);
+    let destroyed = site.run(["destroy", "--yes"]).succeeds();
+    assert_eq!(destroyed.warns_of("index.html").strings("left"), ["index.html"]);
+    assert_eq!(site.bucket.keys(), ["index.html"]);
+}
+
+#[test]
+fn force_rebuilds_a_lost_pack() {
+    let site = Site::after(&[&app(1)]);
+    lose(&site, "packs/1");
+    site.deploy(&app(1)).arg("--force").succeeds();
+    for id in ["2", "1"] {
+        site.deploy(&app(2)).succeeds();
+        site.run(["rollback", id]).succeeds();
+        site.assert_serves(&app(1));
+    }
+}
+
+#[test]
+fn a_page_that_cannot_be_restored_stays_as_it_is_and_keeps_its_chunks() {
+    let site = Site::after(&[&app(1), &app(2)]);
+    site.bucket.put(&key_of(&site, "packs/1"), "not a pack", &[]);
+    site.run(["rollback"]).exits(1).mentions("index.html").mentions("--allow-missing");
+    site.run(["rollback", "--allow-missing"]).succeeds();
+    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    assert_eq!(site.bucket.get("index.html").unwrap().body(), app(2).content("index.html"));
+    site.assert_no_page_is_broken();
+}
