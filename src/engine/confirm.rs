@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use url::Url;
 
+use super::apply::Supply;
 use super::invalidate::{InvalidationOptions, Invalidator};
 use super::planned::PlannedRun;
 use crate::cdn::Ticket;
@@ -32,6 +33,8 @@ pub struct Checks {
     pub timeout: Option<Duration>,
     /// Check every URL, however large the site and small the change.
     pub all: bool,
+    /// Pages may load what nothing serves.
+    pub allow_missing: bool,
     pub witness: Witness,
 }
 
@@ -87,7 +90,7 @@ pub async fn release(
         }
     }
     let Some((client, url)) = verifier else { return Ok(()) };
-    let contents = Contents::of(&run.release);
+    let contents = contents(run, checks);
     let checklist = if checks.all {
         Checklist::everything(url, contents)
     } else {
@@ -97,6 +100,17 @@ pub async fn release(
     refresh_stale_assets(invalidator, observer, &run.release, &mut inquiry, checks).await?;
     let verification = inquiry.finish(checks.timeout.unwrap_or(VERIFY_TIME)).await?;
     run.report.verification.insert(verification).conclude(&**observer)
+}
+
+fn contents<'a>(run: &'a PlannedRun, checks: &Checks) -> Contents<'a> {
+    let contents = Contents::of(&run.release);
+    match &*run.supply {
+        // Pages spell URLs for the site's public address, and for no other.
+        Supply::Build(build) if checks.url.is_none() => {
+            contents.as_spelled_in(build, checks.allow_missing)
+        }
+        _ => contents,
+    }
 }
 
 /// What this run writes, and what a run that died before it left stale.

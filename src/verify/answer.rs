@@ -15,6 +15,8 @@ pub struct Answer {
     pub status: u16,
     pub etag: Option<ETag>,
     pub headers: Headers,
+    /// It is, or came by way of, a redirect to another path, as to a login page.
+    pub is_detour: bool,
 }
 
 /// A body once the edge's own compression is undone.
@@ -34,7 +36,7 @@ impl Answer {
                 values.map(|value| String::from_utf8_lossy(value.as_bytes())).collect();
             headers.set(name.as_str(), &values.join(", "));
         }
-        Self { status, etag: headers.get("etag").map(ETag::parse), headers }
+        Self { status, etag: headers.get("etag").map(ETag::parse), headers, is_detour: false }
     }
 
     pub fn length(&self) -> Option<u64> {
@@ -86,10 +88,10 @@ impl Answer {
         self.header("x-cache").starts_with("error") && self.is_page() && !self.is_made_up_page()
     }
 
-    /// Whether a firewall may have sent it, for all that it shows.
+    /// Whether a firewall or a login may be behind it, for all that it shows.
     pub fn is_ambiguous(&self) -> bool {
         let is_stores_error = self.is_from_site() || self.headers.media_type().ends_with("/xml");
-        self.is_error_page() || (self.status == 403 && !is_stores_error)
+        self.is_error_page() || self.is_detour || (self.status == 403 && !is_stores_error)
     }
 
     /// Whether it shows that the request got past any firewall.
@@ -145,7 +147,7 @@ mod tests {
 
     fn answer(status: u16, headers: &[(&str, &str)]) -> Answer {
         let headers: Headers = headers.iter().copied().collect();
-        Answer { status, etag: headers.get("etag").map(ETag::parse), headers }
+        Answer { status, etag: headers.get("etag").map(ETag::parse), headers, is_detour: false }
     }
 
     #[test]

@@ -27,6 +27,11 @@ async fn ask(client: &Client, probe: &Probe) -> Result<(Answer, Verdict), Proble
         if let Some(verdict) = judge::head(probe, &answer) {
             return Ok((answer, verdict));
         }
+        if let Some(refusal) = answer.refusal()
+            && client.has_seen_head_pass()
+        {
+            return Ok((answer, Err(refusal)));
+        }
     }
     let (answer, body) = client.get(probe).await?;
     let verdict = judge::body(probe, &answer, &body);

@@ -4,8 +4,9 @@ use std::collections::HashSet;
 
 use url::Url;
 
+use super::contents::Contents;
 use super::probe::{Expected, Probe};
-use super::urls::{Contents, Priority, Urls};
+use super::urls::{Priority, Urls};
 use crate::model::{File, url_path};
 
 /// After a run, a site with no more URLs than this is checked in full.
@@ -44,6 +45,7 @@ impl Checklist {
             match priority {
                 Priority::Always => probes.push(probe),
                 Priority::Sampled => rest.push(probe),
+                Priority::Never => {}
             }
         }
         let sample = FULL_CHECK.saturating_sub(probes.len()).max(SMALLEST_SAMPLE);

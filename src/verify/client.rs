@@ -1,6 +1,7 @@
 //! The HTTP side of verification: one request, as a browser would make it.
 
 use std::io::{self, Read};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -31,6 +32,7 @@ pub struct Client {
     /// These may be secrets.
     headers: HeaderMap,
     encodings: &'static str,
+    has_seen_head_pass: Arc<AtomicBool>,
     pub(super) concurrency: usize,
     pub(super) deep: bool,
 }
@@ -66,6 +68,7 @@ impl Client {
         let encodings = BROWSER_ENCODINGS;
         Ok(Self {
             http: Arc::default(),
+            has_seen_head_pass: Arc::default(),
             network: network.into(),
             headers,
             encodings,
@@ -92,7 +95,14 @@ impl Client {
     }
 
     pub(super) async fn head(&self, probe: &Probe) -> Result<Answer, Problem> {
-        Ok(self.send(Method::HEAD, &probe.url, probe.redirects).await?.0)
+        let (answer, _) = self.send(Method::HEAD, &probe.url, probe.redirects).await?;
+        self.has_seen_head_pass.fetch_or(answer.status == 200, Ordering::Relaxed);
+        Ok(answer)
+    }
+
+    /// If so, a firewall that refuses a HEAD request would refuse a GET too.
+    pub(super) fn has_seen_head_pass(&self) -> bool {
+        self.has_seen_head_pass.load(Ordering::Relaxed)
     }
 
     pub(super) async fn get(&self, probe: &Probe) -> Result<(Answer, Body), Problem> {
@@ -128,9 +138,11 @@ impl Client {
                 request = request.headers(self.headers.clone());
             }
             let response = request.send().await.map_err(no_answer)?;
-            let answer = Answer::new(response.status().as_u16(), response.headers());
-            match answer.location().map(|location| url.join(location)) {
-                Some(Ok(next)) if redirects == Redirects::Follow => url = next,
+            let mut answer = Answer::new(response.status().as_u16(), response.headers());
+            let next = answer.location().and_then(|location| url.join(location).ok());
+            answer.is_detour = next.as_ref().unwrap_or(&url).path() != asked.path();
+            match next {
+                Some(next) if redirects == Redirects::Follow => url = next,
                 _ => return Ok((answer, response)),
             }
         }

@@ -134,7 +134,7 @@ impl Problem {
             Self::Throttled { status, wait: Some(wait) } => {
                 format!("HTTP {status} with Retry-After {}", human::duration(*wait))
             }
-            Self::ShutOut(200) | Self::NothingServed(200) => "an error page".to_owned(),
+            Self::ShutOut(200) | Self::NothingServed(200) => "another page".to_owned(),
             Self::RoughRedirect(200) => "the stored object, with HTTP 200".to_owned(),
             Self::ShutOut(status) | Self::NothingServed(status) | Self::RoughRedirect(status) => {
                 format!("HTTP {status}")
@@ -208,8 +208,9 @@ impl Problem {
                  have it allow requests that carry a secret header, and pass that with --header"
             }
             Self::NothingServed(_) => {
-                "No file is served. A firewall turns this machine away (see --header), or --url, \
-                 --prefix and the origin path do not line up; `assetship doctor` finds the cause"
+                "No file is served. A firewall or login turns this machine away (see --header), or \
+                 --url, --prefix and the origin path do not line up; `assetship doctor` finds the \
+                 cause"
             }
             Self::Throttled { .. } => {
                 "The site limits the request rate: allow more time, lower --concurrency, or have \

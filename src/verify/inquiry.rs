@@ -25,6 +25,8 @@ use crate::outcome::{Finding, Mismatch, Observer, Verification, Work};
 const MOST_IN_A_ROW: usize = 10;
 /// Of URLs that fail alike, so many are tried again. The rest follow once one has passed.
 const RETRIED_OF_A_KIND: usize = 5;
+/// So many requests are in flight at first, and one more for each URL that is served.
+const FIRST_AT_ONCE: usize = 32;
 /// Each refusal halves the requests in flight, down to this.
 const FEWEST_AT_ONCE: usize = 4;
 /// So many wrong URLs are also asked for uncompressed, to find the cause.
@@ -168,7 +170,7 @@ impl Inquiry {
         // The first goes alone: it opens a connection that the rest may share, and spares
         // them a refusal or a time-out each.
         let mut at_once = 1;
-        let mut in_a_row = 0;
+        let (mut served, mut in_a_row) = (0, 0);
         loop {
             while running.len() < at_once
                 && let Some(probe) = self.waiting.pop_front()
@@ -182,6 +184,7 @@ impl Inquiry {
             if checked.is_served() {
                 self.witness.consider(&checked.probe);
                 self.obstacle = None;
+                served += 1;
                 in_a_row = 0;
             } else {
                 in_a_row += 1;
@@ -190,7 +193,7 @@ impl Inquiry {
                 || in_a_row >= MOST_IN_A_ROW
                 || self.obstacle.is_some()
                 || checked.verdict.as_ref().is_err_and(|problem| problem.stops_everything());
-            at_once = if must_stop { 0 } else { self.at_once };
+            at_once = if must_stop { 0 } else { self.at_once.min(FIRST_AT_ONCE + served) };
             self.record(checked);
         }
     }

@@ -6,6 +6,7 @@ mod answer;
 mod check;
 mod checklist;
 mod client;
+mod contents;
 mod describe;
 mod inquiry;
 mod judge;
@@ -18,9 +19,9 @@ mod witness;
 
 pub use checklist::Checklist;
 pub use client::{Client, Network};
+pub use contents::Contents;
 pub use inquiry::Inquiry;
 pub use remote::discover;
-pub use urls::Contents;
 pub use witness::Witness;
 #[allow(unused_imports)]
 pub use {

@@ -28,7 +28,6 @@ pub enum Expected {
 
 /// Why a URL is asked for, which says how much it matters and what would mend it.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[allow(dead_code)]
 pub enum Purpose {
     Content,
     Route,

@@ -126,6 +126,9 @@ async fn fetch(client: &Client, url: &Url) -> Result<Fetched, Problem> {
     match (fetched.answer.refusal(), fetched.answer.status) {
         (Some(refusal), _) => Err(refusal),
         (None, 200) => Ok(fetched),
+        (None, status) if fetched.answer.is_function_failure() => {
+            Err(Problem::FunctionFailure(status))
+        }
         (None, status) if fetched.answer.is_ambiguous() => Err(Problem::NothingServed(status)),
         (None, status) => Err(Problem::Status(status)),
     }

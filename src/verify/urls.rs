@@ -4,26 +4,17 @@ use std::collections::{BTreeMap, HashSet};
 
 use url::Url;
 
+use super::contents::Contents;
 use super::probe::{Expected, Probe, Purpose, Redirect, Redirects, Stored};
-use crate::model::{File, Files, Headers, Release, Routes, url_path};
+use crate::input::{Spelling, Usage, media_type_of};
+use crate::model::{File, Headers, url_path};
 use crate::routes::{self, Answer, Router};
-
-/// What a site should serve.
-#[derive(Clone, Copy)]
-pub struct Contents<'a> {
-    pub files: &'a Files,
-    pub routes: Option<&'a Routes>,
-}
-
-impl<'a> Contents<'a> {
-    pub fn of(release: &'a Release) -> Self {
-        Self { files: &release.files, routes: release.routes.as_ref() }
-    }
-}
 
 /// How much a URL is worth asking for after a run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Priority {
+    /// Not the release's own, so no deploy should fail on it by chance.
+    Never,
     Sampled,
     Always,
 }
@@ -50,11 +41,13 @@ impl<'a> Urls<'a> {
             }
         }
         for path in self.router.as_ref().map(Router::wildcard_samples).unwrap_or_default() {
-            let mut url = self.root.clone();
-            url.set_path(&format!("{}{}", self.root.path(), &path[1..]));
+            let url = self.on_host(&format!("{}{}", self.root.path(), &path[1..]));
             if let Some(probe) = self.probe(url, None) {
                 self.add(probe, Priority::Always);
             }
+        }
+        for spelling in self.contents.spellings {
+            self.add_spelling(spelling, changed);
         }
         self.found.into_values().collect()
     }
@@ -63,6 +56,66 @@ impl<'a> Urls<'a> {
         let Some(probe) = self.probe(url_path::join(self.root, path), Some(file)) else { return };
         let matters = path.is_empty() || changed.contains(&*file.path);
         self.add(probe, if matters { Priority::Always } else { Priority::Sampled });
+    }
+
+    fn add_spelling(&mut self, Spelling { url, usage, pages }: &Spelling, changed: &HashSet<&str>) {
+        let Some(page) = pages.first().cloned() else { return };
+        let is_loaded = matches!(usage, Usage::Code | Usage::Media);
+        let mut url = self.on_host(url);
+        if !is_loaded {
+            url.set_query(None);
+        }
+        let file = self.file_meant_by(&url, *usage);
+        // The query of a picture may ask the edge for another size.
+        let is_variant = *usage == Usage::Media && url.query().is_some();
+        let (probe, unchanged) = match file {
+            Some(_) if is_variant => (Some(self.foreign(url, *usage)), Priority::Sampled),
+            Some(file) => (self.probe(url, Some(file)), Priority::Sampled),
+            None if is_loaded && !self.contents.allow_missing => {
+                (Some(self.foreign(url, *usage)), Priority::Never)
+            }
+            None => return,
+        };
+        let Some(mut probe) = probe else { return };
+        if probe.is_vital() {
+            probe.purpose =
+                if is_loaded { Purpose::LoadedBy(page) } else { Purpose::LinkedBy(page) };
+        }
+        let matters = file.is_some_and(|file| changed.contains(&*file.path))
+            || (is_loaded && pages.iter().any(|page| changed.contains(&**page)));
+        self.add(probe, if matters { Priority::Always } else { unchanged });
+    }
+
+    /// A link may leave out `.html`, as it can on a hosted platform.
+    fn file_meant_by(&self, url: &Url, usage: Usage) -> Option<&'a File> {
+        let path = url_path::decode(url.path().strip_prefix(self.root.path())?);
+        let endings: &[&str] = if path.is_empty() || path.ends_with('/') {
+            &["index.html"]
+        } else if usage == Usage::Link {
+            &["", ".html", "/index.html"]
+        } else {
+            &[""]
+        };
+        endings.iter().find_map(|ending| self.contents.files.find(&format!("{path}{ending}")))
+    }
+
+    /// For a URL whose bytes are not the build's, as another origin may serve it.
+    fn foreign(&self, url: Url, usage: Usage) -> Probe {
+        let media_type = if usage == Usage::Code { media_type_of(url.path()) } else { None };
+        let redirects = if self.router.is_some() { Redirects::Stop } else { Redirects::Follow };
+        Probe { redirects, ..Probe::new(url, Expected::Type(media_type)) }
+    }
+
+    /// `target` is an encoded path from the host's root, perhaps with a query.
+    fn on_host(&self, target: &str) -> Url {
+        let (path, query) = match target.split_once('?') {
+            Some((path, query)) => (path, Some(query)),
+            None => (target, None),
+        };
+        let mut url = self.root.clone();
+        url.set_path(path);
+        url.set_query(query);
+        url
     }
 
     /// The first probe of a URL stands, with the highest priority of any.

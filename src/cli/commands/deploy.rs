@@ -52,7 +52,7 @@ pub async fn deploy(context: &Context, flags: &Deploy) -> CommandResult {
             max_growth: flags.guards.max_growth,
         },
         invalidation: invalidation(&flags.run),
-        checks,
+        checks: Checks { allow_missing: flags.guards.allow_missing, ..checks },
         rollback_on_failure: flags.rollback_on_failure,
     };
     Ok(ops::deploy::deploy(site, &build, &options).await?.map(Report::Run))

@@ -27,7 +27,7 @@ pub async fn verify(context: &Context, flags: &Verify) -> CommandResult {
         let root = values::root(&url.ok_or_else(no_url)?);
         let options = context.build_options(flags.dir.as_deref(), &flags.build, Some(&root))?;
         build = PendingBuild::start(options).finished().await?;
-        (root, Some(Contents { files: &build.files, routes: build.routes.as_ref() }))
+        (root, Some(Contents::of_build(&build, flags.allow_missing)))
     } else if target.is_given() {
         let site = context.open(target, &Writing::default()).await?;
         (_, release) = releases::show(site, None).await?;

@@ -110,7 +110,7 @@ pub struct GuardFlags {
     /// Refuse if scripts and styles grow by more than this, such as 20% or 50kB
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| text.trim().parse::<Growth>())]
     pub max_growth: Option<Growth>,
-    /// Deploy pages whose hashed scripts or styles are missing
+    /// Deploy pages whose scripts, styles or images are missing
     #[arg(long)]
     pub allow_missing: bool,
     /// Deploy a build that drops most of the site

@@ -26,6 +26,9 @@ pub struct Verify {
     /// How long to retry wrong answers
     #[arg(long, value_name = "TIME", default_value = "60s", value_parser = values::duration)]
     pub timeout: Duration,
+    /// Do not ask for what pages load and the build lacks
+    #[arg(long)]
+    pub allow_missing: bool,
     #[command(flatten)]
     pub requests: Requests,
     #[command(flatten)]

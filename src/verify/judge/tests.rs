@@ -30,7 +30,7 @@ fn served(file: &File, changes: &[(&str, &str)]) -> Answer {
     for (name, value) in changes {
         headers.set(name, value);
     }
-    Answer { status: 200, etag: headers.get("etag").map(ETag::parse), headers }
+    Answer { status: 200, etag: headers.get("etag").map(ETag::parse), headers, is_detour: false }
 }
 
 fn by_head(file: &File, changes: &[(&str, &str)]) -> Option<Verdict> {

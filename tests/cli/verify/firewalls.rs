@@ -26,7 +26,7 @@ fn large_app(version: u32) -> Build {
 fn assert_stays_unverified(setup: impl FnOnce(&mut DistributionOptions)) -> usize {
     let site = Site::after(&[&large_app(1)]);
     site.cdn.configure(setup);
-    let deploy = site.deploy_and_verify(&large_app(2)).args(["--concurrency", "16"]);
+    let deploy = site.deploy_and_verify(&large_app(2));
     let failed = deploy.args(["--rollback-on-failure", "--verify-timeout", "1s"]).exits(3);
     assert_kind(&failed, "unverified");
     failed.has("rolled_back_as", Value::Null).has("verification/failures/0/result", "unchecked");
@@ -42,7 +42,9 @@ fn rate_rule_neither_rolls_back_nor_is_hammered() {
         let requests = assert_stays_unverified(|cdn| {
             cdn.firewall = Some(Firewall::after(100, action));
         });
-        assert!(requests < 200, "{requests} requests, with {action:?}");
+        // Those in flight are refused too, and only a GET shows an interstitial for what it is.
+        let each = if matches!(action, FirewallAction::Interstitial) { 2 } else { 1 };
+        assert!(requests < 100 + each * 180, "{requests} requests, with {action:?}");
     }
 }
 
@@ -52,7 +54,7 @@ fn firewall_that_admits_nothing_does_not_hold_the_deploy_back() {
         let requests = assert_stays_unverified(|cdn| {
             cdn.firewall = Some(Firewall::after(0, action));
         });
-        assert!(requests < 100, "{requests} requests, with {action:?}");
+        assert!(requests < 150, "{requests} requests, with {action:?}");
     }
 }
 
@@ -64,7 +66,7 @@ fn block_behind_an_error_page_is_not_taken_for_missing_files() {
                 cdn.firewall = Some(Firewall::after(allowed, FirewallAction::Block));
                 cdn.error_page = Some((page.to_owned(), status));
             });
-            assert!(requests < allowed + 120, "{requests} requests, with {page}");
+            assert!(requests < 3 * allowed + 200, "{requests} requests, with {page}");
         }
     }
 }
@@ -165,4 +167,17 @@ fn verifying_by_url_alone_knows_a_challenge() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.firewall = Some(Firewall::after(0, FirewallAction::Challenge)));
     assert_kind(verify_url(&site, "/").exits(3).mentions("challenge"), "unverified");
+}
+
+#[test]
+fn redirect_to_a_login_page_does_not_roll_back() {
+    let site = Site::after(&[&app(1)]);
+    let provider = site.aws.create_bucket("sign-in");
+    provider.put("login.html", "<!doctype html><form>", &[("content-type", "text/html")]);
+    let login = site.aws.create_distribution(&provider).url() + "/login.html?next=";
+    site.cdn.configure(|cdn| cdn.redirect_to = Some(login));
+    assert_kind(deploy_or_roll_back(&site, &app(2)).exits(3).mentions("login"), "unverified");
+    let routed = deploy_or_roll_back(&site, &app(3)).arg("--routes").exits(3);
+    assert_kind(&routed, "unverified");
+    site.assert_holds(&app(3));
 }

@@ -6,3 +6,4 @@ mod firewalls;
 mod forms;
 mod routes;
 mod sampling;
+mod spellings;
