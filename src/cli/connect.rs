@@ -84,6 +84,7 @@ pub async fn session(target: &Target) -> Session {
 pub async fn open(
     target: &Target,
     writing: &Writing,
+    session: impl Future<Output = &Session>,
     observer: Arc<dyn Observer>,
     interrupt: Interrupt,
 ) -> Result<Site> {
@@ -96,27 +97,19 @@ pub async fn open(
         let state = State::new(&bucket, None, guarded);
         return Ok(Site::new(bucket, state, None, writing.lock_timeout, observer, interrupt));
     };
-    let session = session(target).await;
-    let options = WriteOptions {
-        acl: writing.acl.clone(),
-        storage_class: writing.storage_class.clone(),
-        encryption: writing
-            .sse
-            .clone()
-            .or(writing.sse_kms_key_id.as_ref().map(|_| "aws:kms".to_owned())),
-        kms_key_id: writing.sse_kms_key_id.clone(),
-    };
+    let session = session.await;
+    let options = write_options(writing);
     let bucket = |store: S3Store, prefix: &str| Bucket::new(Arc::new(store), prefix, pacer.clone());
-    let store = S3Store::new(&session, &location.bucket, options.clone());
+    let store = S3Store::new(session, &location.bucket, options.clone());
     let elsewhere = target.state.as_ref().map(|state| {
-        bucket(S3Store::new(&session, &state.bucket, options.for_state()), &state.prefix)
+        bucket(S3Store::new(session, &state.bucket, options.for_state()), &state.prefix)
     });
     let state = State::new(
         &bucket(store.with_options(options.for_state()), &prefix),
         elsewhere.as_ref(),
         guarded,
     );
-    let cloudfront = Arc::new(CloudFront::new(&session));
+    let cloudfront = Arc::new(CloudFront::new(session));
     let cdns = Cdns {
         cloudfront: RetryingCdn(cloudfront.clone()),
         cloudflare: RetryingCdn(Arc::new(Cloudflare::from_environment(session.ca_bundle.clone()))),
@@ -126,4 +119,16 @@ pub async fn open(
     let functions = Functions::new(Some(cloudfront), bucket.clone());
     let site = Site::new(bucket, state, Some(cdns), writing.lock_timeout, observer, interrupt);
     Ok(Site { functions, ..site })
+}
+
+pub fn write_options(writing: &Writing) -> WriteOptions {
+    WriteOptions {
+        acl: writing.acl.clone(),
+        storage_class: writing.storage_class.clone(),
+        encryption: writing
+            .sse
+            .clone()
+            .or(writing.sse_kms_key_id.as_ref().map(|_| "aws:kms".to_owned())),
+        kms_key_id: writing.sse_kms_key_id.clone(),
+    }
 }

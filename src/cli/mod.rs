@@ -48,7 +48,8 @@ async fn run(invocation: Invocation, reporter: Arc<Reporter>) -> i32 {
         Ok(outcome) => (Some(outcome.result), outcome.failure),
         Err(failure) => (None, Some(failure)),
     };
-    let failure = failure.map(|failure| context.with_site_state(failure));
+    let failure =
+        failure.map(|failure| context.with_pointer_to_doctor(context.with_site_state(failure)));
     let code = reporter.finish(report.as_ref(), failure.as_ref());
     if code == 0 && context.keeps_running() {
         return interrupt.raised().await.kind.exit_code();

@@ -25,7 +25,7 @@ impl Interrupt {
     }
 
     /// While this is held, [`guard`](Self::guard) leaves the stopping to its holder.
-    pub(super) async fn defer(&self) -> OwnedRwLockReadGuard<()> {
+    pub async fn defer(&self) -> OwnedRwLockReadGuard<()> {
         self.cleanups.clone().read_owned().await
     }
 

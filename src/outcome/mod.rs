@@ -1,5 +1,6 @@
 //! What commands report. These are the `result` of `--json`, so fields may be added but never changed.
 
+mod diagnosis;
 mod files;
 mod history;
 mod invalidation;
@@ -9,6 +10,7 @@ mod run;
 mod setup;
 mod verification;
 
+pub use diagnosis::{Check, CheckStatus, Diagnosis};
 pub use files::{Action, Change, FileEntry};
 pub use history::{KeptRun, Pruned, ReleaseSummary, Spared};
 pub use invalidation::{InvalidationReport, InvalidationStatus};
@@ -31,6 +33,7 @@ pub enum Report {
     Verified(Verification),
     Pruned(Pruned),
     Setup(Box<Setup>),
+    Diagnosis(Diagnosis),
     Releases { target: String, releases: Vec<ReleaseSummary> },
     Release { release: ReleaseSummary, files: Vec<FileEntry> },
     Diff { from: RunId, to: RunId, changes: Vec<Change>, routes: Option<RouteChanges> },

@@ -32,6 +32,10 @@ pub struct SiteSettings {
     pub cloudflare_zone: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub url: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub routes: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub function: Option<String>,
 }
 
 #[derive(Debug, Serialize)]

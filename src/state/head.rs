@@ -61,6 +61,10 @@ impl State {
         Self { marker: Marker::new(&own_folder, Some(&folder)), folder, guarded }
     }
 
+    pub fn folder(&self) -> &Bucket {
+        &self.folder
+    }
+
     /// The time by the clock that leases and retention go by.
     pub fn now(&self) -> Timestamp {
         self.folder.now()

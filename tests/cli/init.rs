@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use fake_aws::{Fault, Op};
+use fake_aws::{Fault, Op, Rewrite};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -111,6 +111,31 @@ fn the_policy_is_the_documented_one_filled_in() {
         }
     }
     assert_eq!(serde_json::from_str::<Value>(&printed.stdout).unwrap(), expected);
+}
+
+#[test]
+fn the_templates_routes_function_turns_routes_on() {
+    let site = project();
+    site.cdn.configure(|cdn| {
+        cdn.rewrites = vec![Rewrite::FolderIndexes];
+        cdn.settings.function_name = Some("assetship-routes-1");
+    });
+    let function = "arn:aws:cloudfront::000000000000:function/assetship-routes-1";
+    init(&site).succeeds().has("policy/Statement/3/Resource", json!([function]));
+    assert_eq!(config(&site)["routes"].as_bool(), Some(true));
+    assert_eq!(config(&site)["function"].as_str(), Some("assetship-routes-1"));
+}
+
+#[test]
+fn another_store_and_cdn_take_secrets_and_no_look_up() {
+    let site = project();
+    let zone = ["--cloudflare-zone", "023e105f4ecef8ad9ca31a8372d0c353"];
+    let store = ["--bucket", "web", "--endpoint-url", &site.aws.endpoint()];
+    init(&site).args(zone).args(store).succeeds().has("policy", Value::Null);
+    assert!(site.aws.calls().is_empty());
+    assert_eq!(config(&site)["cloudflare-zone"].as_str(), Some(zone[1]));
+    let workflow = read(&site, WORKFLOW);
+    assert!(workflow.contains("secrets.CLOUDFLARE_API_TOKEN") && !workflow.contains("id-token"));
 }
 
 #[test]

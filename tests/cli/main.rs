@@ -8,6 +8,7 @@ mod credentials;
 mod damage;
 mod delivery;
 mod deploy;
+mod doctor;
 mod errors;
 mod files;
 mod function;

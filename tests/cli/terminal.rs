@@ -2,8 +2,9 @@
 
 use crate::support::*;
 
-const COMMANDS: [&str; 11] = [
+const COMMANDS: [&str; 12] = [
     "init",
+    "doctor",
     "deploy",
     "verify",
     "prune",

@@ -3,8 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use tokio::sync::OnceCell;
 use url::Url;
 
+use crate::aws::Session;
 use crate::cli::flags::{BuildFlags, CdnFlags, Command, Target, Writing};
 use crate::cli::layers::Invocation;
 use crate::cli::{connect, values};
@@ -21,13 +23,14 @@ pub type CommandResult = Result<Partial<Report>>;
 pub struct Context {
     pub invocation: Invocation,
     pub observer: Arc<dyn Observer>,
-    interrupt: Interrupt,
+    pub interrupt: Interrupt,
+    session: OnceCell<Session>,
     site: OnceLock<Site>,
 }
 
 impl Context {
     pub fn new(invocation: Invocation, observer: Arc<dyn Observer>, interrupt: Interrupt) -> Self {
-        Self { invocation, observer, interrupt, site: OnceLock::new() }
+        Self { invocation, observer, interrupt, session: OnceCell::new(), site: OnceLock::new() }
     }
 
     /// Whether the command goes on after it has reported.
@@ -48,9 +51,31 @@ impl Context {
         }
     }
 
+    /// Loaded once, as signing in may ask for an MFA code.
+    pub async fn session(&self, target: &Target) -> &Session {
+        self.session.get_or_init(|| connect::session(target)).await
+    }
+
+    /// A deploy stops at the first right that it lacks, and others may be missing too.
+    pub fn with_pointer_to_doctor(&self, mut failure: Error) -> Error {
+        if matches!(self.invocation.cli.command, Command::Deploy(_))
+            && failure.kind == Kind::AccessDenied
+            && let Some(hint) = &mut failure.hint
+        {
+            hint.push_str(". `assetship doctor` tries the other rights too");
+        }
+        failure
+    }
+
     pub async fn open(&self, target: &Target, writing: &Writing) -> Result<&Site> {
-        let site =
-            connect::open(target, writing, self.observer.clone(), self.interrupt.clone()).await?;
+        let site = connect::open(
+            target,
+            writing,
+            self.session(target),
+            self.observer.clone(),
+            self.interrupt.clone(),
+        )
+        .await?;
         Ok(self.site.get_or_init(|| site))
     }
 

@@ -3,7 +3,7 @@
 use super::context::{CommandResult, Context, delivery};
 use crate::cdn::cloudfront::CloudFront;
 use crate::cli::flags::Init;
-use crate::cli::{connect, values};
+use crate::cli::values;
 use crate::error::{Error, Result};
 use crate::ops::init::{self, Project};
 use crate::outcome::{Report, SiteSettings};
@@ -28,22 +28,28 @@ pub async fn init(context: &Context, flags: &Init) -> CommandResult {
         region: target.region.clone(),
         endpoint_url: target.endpoint_url.as_ref().map(ToString::to_string),
         distribution: delivery.distributions,
-        cloudflare_zone: None,
+        cloudflare_zone: delivery.zone,
         url: delivery.url.as_ref().map(ToString::to_string),
+        routes: flags.routing.routes,
+        function: flags.routing.function.clone(),
     };
     let mut account = None;
-    if needs_look_up(&site) {
-        let cloudfront = CloudFront::new(&connect::session(target).await);
+    if needs_look_up(&site, delivery.declines_distributions) {
+        let cloudfront = CloudFront::new(context.session(target).await);
         account = init::look_up(&cloudfront, &mut site, delivery.url.as_ref(), observer).await?;
         require_readable(&site)?;
+        if delivery.declines_distributions {
+            site.distribution.clear();
+        }
     }
     let environment = context.invocation.cli.env.clone();
     let options = init::Options { account, action: flags.action.clone(), environment };
     Ok(Report::Setup(Box::new(init::init(&project, site, options, observer)?)).into())
 }
 
-fn needs_look_up(site: &SiteSettings) -> bool {
-    let has_other_cdn = site.cloudflare_zone.is_some() || site.endpoint_url.is_some();
+fn needs_look_up(site: &SiteSettings, declines_distributions: bool) -> bool {
+    let has_other_cdn =
+        declines_distributions || site.cloudflare_zone.is_some() || site.endpoint_url.is_some();
     site.bucket.is_empty() || (site.distribution.is_empty() && site.url.is_some() && !has_other_cdn)
 }
 

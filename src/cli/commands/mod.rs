@@ -2,6 +2,7 @@
 
 mod context;
 mod deploy;
+mod doctor;
 mod history;
 mod init;
 mod offline;
@@ -15,6 +16,7 @@ use crate::outcome::Partial;
 pub async fn run(context: &Context) -> CommandResult {
     match &context.invocation.cli.command {
         Command::Init(flags) => Box::pin(init::init(context, flags)).await,
+        Command::Doctor(flags) => Box::pin(doctor::doctor(context, flags)).await,
         Command::Deploy(flags) => Box::pin(deploy::deploy(context, flags)).await,
         Command::Rollback(flags) => Box::pin(deploy::rollback(context, flags)).await,
         Command::Verify(flags) => Box::pin(verify::verify(context, flags)).await,

@@ -18,7 +18,7 @@ pub use deploy::{Deploy, Rollback, RunFlags};
 pub use offline::{Inspect, Routes, Serve};
 pub use prune::{Destroy, Prune};
 pub use releases::{Releases, ReleasesAction};
-pub use setup::Init;
+pub use setup::{Doctor, Init};
 pub use site::{CdnFlags, Managed, Target, Writing};
 pub use verify::{Requests, Verify};
 
@@ -72,6 +72,9 @@ pub enum Command {
     /// Find an existing site, and write its assetship.toml, workflow and IAM policy
     #[command(after_help = setup::INIT_EXAMPLES)]
     Init(Box<Init>),
+    /// Try what a deploy will need, and leave the site as it was
+    #[command(after_help = setup::DOCTOR_EXAMPLES)]
+    Doctor(Box<Doctor>),
     /// Upload a build, invalidate what changed, and verify the result
     #[command(after_help = deploy::DEPLOY_EXAMPLES)]
     Deploy(Box<Deploy>),

@@ -7,6 +7,8 @@ use crate::cdn::cloudfront::settings::Distribution;
 use crate::error::{Error, Kind, Result};
 use crate::outcome::{Observer, SiteSettings};
 
+/// How the template names the function of a stack with `Routing=routes`.
+const ROUTES_FUNCTION: &str = "assetship-routes-";
 const BY_FLAGS: &str = "name the site with --bucket and --distribution";
 
 /// Completes `site`, whose address is `root`. Gives the AWS account, if it came to light.
@@ -74,6 +76,12 @@ fn find_bucket(distribution: &Distribution, root: &str, site: &mut SiteSettings)
         }
         if site.prefix.is_empty() {
             site.prefix = behavior.prefix_at(root);
+        }
+        if let Some(name) = &behavior.request_function
+            && name.starts_with(ROUTES_FUNCTION)
+        {
+            site.routes = true;
+            site.function.get_or_insert_with(|| name.clone());
         }
         return Ok(());
     }

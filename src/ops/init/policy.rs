@@ -8,6 +8,14 @@ const ON_OBJECTS: &[&str] =
 const ON_DISTRIBUTION: &[&str] =
     &["cloudfront:GetDistribution", "cloudfront:CreateInvalidation", "cloudfront:GetInvalidation"];
 
+const ON_FUNCTION: &[&str] = &[
+    "cloudfront:GetFunction",
+    "cloudfront:DescribeFunction",
+    "cloudfront:UpdateFunction",
+    "cloudfront:TestFunction",
+    "cloudfront:PublishFunction",
+];
+
 /// A distribution's ID is unique across accounts, so an unknown account can be left open.
 pub fn for_deploying(site: &SiteSettings, account: Option<&str>) -> Policy {
     let partition = match site.region.as_deref() {
@@ -27,11 +35,16 @@ pub fn for_deploying(site: &SiteSettings, account: Option<&str>) -> Policy {
     let cloudfront = format!("arn:{partition}:cloudfront::{}", account.unwrap_or("*"));
     let distributions =
         site.distribution.iter().map(|id| format!("{cloudfront}:distribution/{id}")).collect();
+    let functions =
+        site.function.iter().map(|name| format!("{cloudfront}:function/{name}")).collect();
 
     let mut statement = Vec::new();
-    for (action, resource) in
-        [(ON_BUCKET, buckets), (ON_OBJECTS, objects), (ON_DISTRIBUTION, distributions)]
-    {
+    for (action, resource) in [
+        (ON_BUCKET, buckets),
+        (ON_OBJECTS, objects),
+        (ON_DISTRIBUTION, distributions),
+        (ON_FUNCTION, functions),
+    ] {
         if !resource.is_empty() {
             statement.push(Statement { effect: "Allow", action, resource });
         }

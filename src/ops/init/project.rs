@@ -182,7 +182,7 @@ fn with_slashes(folder: &Path) -> String {
 }
 
 /// The remote's default branch, or a local one with a usual name. The branch that is checked out
-/// is no guide, as it may be the one on which assetship is being tried.
+/// comes last, as it may be the one on which assetship is being tried.
 fn main_branch() -> String {
     let git = |args: &[&str]| {
         let output = Command::new("git").args(args).stdin(Stdio::null()).output().ok()?;
@@ -195,5 +195,6 @@ fn main_branch() -> String {
         return name.to_owned();
     }
     git(&["branch", "--list", "--format=%(refname:lstrip=2)", "main", "master"])
+        .or_else(|| git(&["branch", "--show-current"]))
         .unwrap_or_else(|| "main".to_owned())
 }

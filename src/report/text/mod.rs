@@ -31,6 +31,7 @@ impl View<'_> {
             Report::Diff { changes, routes, .. } => listings::diff(changes, routes.as_ref()),
             Report::Routes { routes, .. } => routes::list(routes),
             Report::Inspected { files, .. } => listings::inspected(files),
+            Report::Diagnosis(diagnosis) => setup::checks(diagnosis),
             Report::Setup(setup) => setup::policy(setup),
             Report::Serving { url } => vec![Line::default().plain(url)],
             _ => Vec::new(),

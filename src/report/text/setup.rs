@@ -1,6 +1,6 @@
 //! The results of `init` and `doctor`.
 
-use crate::outcome::Setup;
+use crate::outcome::{CheckStatus, Diagnosis, Setup};
 use crate::report::console::Line;
 use crate::report::escape;
 
@@ -9,6 +9,42 @@ pub fn policy(setup: &Setup) -> Vec<Line> {
     let Some(policy) = &setup.policy else { return Vec::new() };
     let json = serde_json::to_string_pretty(policy).expect("a policy is plain data");
     escape::json(&json).lines().map(|line| Line::default().plain(line)).collect()
+}
+
+pub fn checks(diagnosis: &Diagnosis) -> Vec<Line> {
+    const NAME_COLUMN: usize = 13;
+    const TEXT_COLUMN: usize = 32;
+    let mut lines = Vec::new();
+    for check in &diagnosis.checks {
+        let status = match check.status {
+            CheckStatus::Passed => Line::default().green("passed"),
+            CheckStatus::Warning => Line::default().yellow("warning"),
+            CheckStatus::Failed => Line::default().red("FAILED"),
+            CheckStatus::NotChecked => Line::default().dim("not checked"),
+        };
+        let named = status.pad_to(NAME_COLUMN).bold(check.name);
+        lines.push(named.pad_to(TEXT_COLUMN).plain(&check.message));
+        if let Some(remedy) = &check.remedy {
+            lines.push(Line::default().pad_to(TEXT_COLUMN).cyan("remedy: ").plain(remedy));
+        }
+    }
+    lines
+}
+
+pub fn tally(diagnosis: &Diagnosis) -> Vec<(&'static str, String)> {
+    let mut facts = vec![("Passed", diagnosis.count(CheckStatus::Passed).to_string())];
+    for (label, status) in [
+        ("Failed", CheckStatus::Failed),
+        ("Warnings", CheckStatus::Warning),
+        ("Not checked", CheckStatus::NotChecked),
+    ] {
+        let found = diagnosis.checks.iter().filter(|check| check.status == status);
+        let names: Vec<&str> = found.map(|check| check.name).collect();
+        if !names.is_empty() {
+            facts.push((label, names.join(", ")));
+        }
+    }
+    facts
 }
 
 pub fn facts(setup: &Setup) -> Vec<(&'static str, String)> {

@@ -57,6 +57,12 @@ pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
             Some(Summary { subject: held_by.clone(), ..said("Freed the lock of".into())? })
         }
         Report::Routes { routes, .. } => said(routes::headline(routes)),
+        Report::Diagnosis(diagnosis) => Some(Summary {
+            headline: "Examined".into(),
+            subject: Some(diagnosis.target.clone()),
+            facts: setup::tally(diagnosis),
+            is_timed: true,
+        }),
         Report::Setup(done) => Some(Summary {
             subject: Some(format!("s3://{}/{}", done.settings.bucket, done.settings.prefix)),
             facts: setup::facts(done),

@@ -3,6 +3,7 @@
 mod connection;
 mod delete;
 mod multipart;
+mod settings;
 
 use async_trait::async_trait;
 use aws_sdk_s3::config::http::HttpRequest;
@@ -13,6 +14,7 @@ use jiff::Timestamp;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use self::connection::{Connection, Verb};
+pub use self::settings::LifecycleRule;
 use super::{
     CopySource, Deletion, Download, Guard, ListPage, ListQuery, Multipart, Store, Survivor,
     without_token,

@@ -11,6 +11,8 @@ pub enum Op {
     AssumeRole,
     HeadBucket,
     GetBucketLocation,
+    GetBucketLifecycle,
+    GetBucketVersioning,
     ListObjects,
     GetObject,
     HeadObject,

@@ -1,7 +1,5 @@
 //! Reading how distributions are set up, for `doctor` and `init`.
 
-#![allow(dead_code, reason = "`init` reads only the origins")]
-
 mod distribution;
 
 use std::time::Duration;
@@ -109,7 +107,7 @@ macro_rules! read_behavior {
 }
 
 #[expect(deprecated, reason = "older distributions have lifetimes and no cache policy")]
-fn read_distribution(found: &types::Distribution) -> Option<Distribution> {
+pub(super) fn read_distribution(found: &types::Distribution) -> Option<Distribution> {
     let config = found.distribution_config()?;
     let mut behaviors = Vec::new();
     for behavior in config.cache_behaviors().into_iter().flat_map(|all| all.items()) {

@@ -23,6 +23,8 @@ pub struct DistributionSettings {
     /// Sends only this path pattern to the bucket, and the rest to an app's server.
     pub only_pattern: Option<&'static str>,
     pub caching: Caching,
+    /// For `rewrites` and `function`.
+    pub function_name: Option<&'static str>,
 }
 
 /// With the minimum and maximum TTL.
@@ -132,12 +134,25 @@ fn behaviors(id: &str, distribution: &DistributionState) -> String {
     let to = |origin| {
         element("TargetOriginId", origin) + &element("ViewerProtocolPolicy", "allow-all") + &caching
     };
-    let to_site = to(if settings.failover { "group" } else { "site" });
+    let to_site = to(if settings.failover { "group" } else { "site" }) + &functions(distribution);
     let Some(pattern) = settings.only_pattern else {
         return element("DefaultCacheBehavior", to_site);
     };
     let own = items("CacheBehavior", [element("PathPattern", pattern) + &to_site]);
     element("CacheBehaviors", own) + &element("DefaultCacheBehavior", to("app"))
+}
+
+fn functions(DistributionState { options, .. }: &DistributionState) -> String {
+    let events: &[&str] = match (&options.function, &options.rewrites[..]) {
+        (Some(_), _) => &["viewer-request", "viewer-response"],
+        (None, [_, ..]) => &["viewer-request"],
+        (None, []) => &[],
+    };
+    let name = options.settings.function_name.unwrap_or("edge");
+    let arn =
+        element("FunctionARN", format_args!("arn:aws:cloudfront::000000000000:function/{name}"));
+    let associations = events.iter().map(|event| element("EventType", event) + &arn);
+    element("FunctionAssociations", items("FunctionAssociation", associations))
 }
 
 fn element(name: &str, content: impl Display) -> String {

@@ -11,6 +11,7 @@ use super::NO_SUCH_KEY;
 use super::multipart::Upload;
 use super::object::{Headers, Object};
 use super::payload::Payload;
+use super::settings::BucketSettings;
 use super::write_rate::WriteRate;
 use crate::reply::Refusal;
 use crate::world::Shared;
@@ -23,6 +24,7 @@ pub struct BucketOptions {
     /// Answers 301 to requests signed for any other region.
     pub region: Option<&'static str>,
     pub conditional_writes: ConditionalWrites,
+    pub settings: BucketSettings,
     /// Accepts canned ACLs, which AWS refuses by default.
     pub acls_enabled: bool,
     /// IAM actions to refuse, such as `s3:PutObject`.

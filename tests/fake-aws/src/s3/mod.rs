@@ -8,6 +8,7 @@ mod multipart;
 mod object;
 mod payload;
 mod read;
+mod settings;
 mod write;
 mod write_rate;
 
@@ -18,6 +19,7 @@ use percent_encoding::percent_decode_str;
 pub(crate) use bucket::BucketState;
 pub use bucket::{Bucket, BucketOptions, ConditionalWrites};
 pub use object::Object;
+pub use settings::BucketSettings;
 
 use crate::call::{Call, Op};
 use crate::reply::{Refusal, Reply};
@@ -37,6 +39,8 @@ pub(crate) fn route(head: &Parts) -> Call {
     let has = |name| call.param(name).is_some();
     let copies = call.header("x-amz-copy-source").is_some();
     call.op = match (head.method.as_str(), call.key.is_empty()) {
+        ("GET", true) if has("lifecycle") => Op::GetBucketLifecycle,
+        ("GET", true) if has("versioning") => Op::GetBucketVersioning,
         _ if has("acl") || has("tagging") || has("versioning") => Op::Unsupported,
         ("HEAD", true) => Op::HeadBucket,
         ("GET", true) if has("location") => Op::GetBucketLocation,
@@ -106,6 +110,8 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: Bytes) -> Result<Reply,
         (Op::GetBucketLocation, _) => {
             Ok(Reply::xml(200, format_args!("<LocationConstraint>{region}</LocationConstraint>")))
         }
+        (Op::GetBucketLifecycle, _) => bucket.options.settings.lifecycle(),
+        (Op::GetBucketVersioning, _) => Ok(bucket.options.settings.versioning()),
         (Op::ListObjects, _) => list::objects(bucket, call),
         (Op::GetObject | Op::HeadObject, _) => read::object(bucket, call),
         (Op::PutObject, _) => write::put(bucket, call, payload, now),
@@ -134,6 +140,8 @@ fn signing_region(call: &Call) -> Option<&str> {
 fn iam_action(op: Op) -> Option<&'static str> {
     Some(match op {
         Op::HeadBucket | Op::ListObjects => "s3:ListBucket",
+        Op::GetBucketLifecycle => "s3:GetLifecycleConfiguration",
+        Op::GetBucketVersioning => "s3:GetBucketVersioning",
         Op::GetBucketLocation => "s3:GetBucketLocation",
         Op::GetObject | Op::HeadObject => "s3:GetObject",
         Op::PutObject

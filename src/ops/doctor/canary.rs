@@ -1,0 +1,142 @@
+//! The few objects that `doctor` writes, all under one random name, and their removal.
+
+use std::sync::Mutex;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+
+use crate::error::{Error, Result};
+use crate::model::{Content, ETag, Headers};
+use crate::outcome::{Check, CheckStatus};
+use crate::routes::metadata::CARRIED_PREFIX;
+use crate::store::{BATCH, Bucket, Deletion, ListQuery};
+use crate::tasks::{GRACE, locked, random_id};
+
+/// Only the routes function can bring this to a visitor.
+pub const CARRIED_HEADER: &str = "x-assetship-doctor";
+const NAME_START: &str = "assetship-doctor-";
+const ID_LENGTH: usize = 32;
+/// An object this old belongs to no run that is still going.
+const ABANDONED_AFTER: Duration = Duration::from_hours(1);
+
+pub struct Canary {
+    name: String,
+    /// Noted before it is written, as a write can land and lose its reply.
+    to_remove: Mutex<Vec<(Bucket, String)>>,
+    writing: tokio::sync::Mutex<()>,
+}
+
+impl Canary {
+    pub fn new() -> Result<Self> {
+        let name = format!("{NAME_START}{}", random_id()?);
+        Ok(Self { name, to_remove: Mutex::default(), writing: tokio::sync::Mutex::default() })
+    }
+
+    /// Cloudflare caches this extension, a wildcard rewrite leaves it alone, and it has no
+    /// compressed twin.
+    pub fn file(&self) -> String {
+        format!("{}.ogg", self.name)
+    }
+
+    pub fn page(&self) -> String {
+        format!("{}/index.html", self.name)
+    }
+
+    /// Never written.
+    pub fn missing_script(&self) -> String {
+        format!("{}.js", self.name)
+    }
+
+    pub fn body(&self, edition: u32) -> String {
+        format!("{}, edition {edition}\n", self.name)
+    }
+
+    pub async fn put(
+        &self,
+        bucket: &Bucket,
+        path: &str,
+        edition: u32,
+        headers: &Headers,
+    ) -> Result<ETag> {
+        let content = Content::from_bytes(self.body(edition));
+        self.write(bucket, path, bucket.put(path, &content, headers)).await
+    }
+
+    /// Every request that may create `path` goes through here.
+    pub async fn write<T>(&self, bucket: &Bucket, path: &str, write: impl Future<Output = T>) -> T {
+        let _writing = self.writing.lock().await;
+        self.remove_later(bucket, path);
+        write.await
+    }
+
+    /// Lets a write in flight end, which could otherwise land after the removal.
+    pub async fn settle(&self) {
+        let _ = tokio::time::timeout(GRACE, self.writing.lock()).await;
+    }
+
+    /// Lists `folder`, and takes on the removal of what killed runs left in it.
+    pub async fn adopt_leftovers(&self, folder: &Bucket) -> Result<()> {
+        let query = ListQuery { prefix: NAME_START.into(), limit: BATCH, ..ListQuery::default() };
+        for (path, object) in folder.list(query).await?.objects {
+            if is_canary(&path) && object.modified + ABANDONED_AFTER < folder.now() {
+                self.remove_later(folder, &path);
+            }
+        }
+        Ok(())
+    }
+
+    fn remove_later(&self, bucket: &Bucket, path: &str) {
+        let mut noted = locked(&self.to_remove);
+        if !noted.iter().any(|(known, at)| known.address(at) == bucket.address(path)) {
+            noted.push((bucket.clone(), path.to_owned()));
+        }
+    }
+
+    /// `None` if there was nothing to remove.
+    pub async fn remove_all(&self, limit: Duration) -> Option<Check> {
+        let noted = std::mem::take(&mut *locked(&self.to_remove));
+        if noted.is_empty() {
+            return None;
+        }
+        let removals = noted.iter().map(async |(bucket, path)| {
+            let removed = tokio::time::timeout(limit, delete(bucket, path)).await;
+            removed.unwrap_or_else(|_| Err(Error::failed("No answer came in time")))
+        });
+        let outcomes = join_all(removals).await;
+        let mut left = Vec::new();
+        for ((bucket, path), outcome) in noted.iter().zip(outcomes) {
+            if let Err(error) = outcome {
+                left.push(format!("`{}` ({error})", bucket.address(path)));
+            }
+        }
+        if left.is_empty() {
+            return Some(Check::passed("cleanup", "Removed every test object"));
+        }
+        let error = Error::failed(format!("Test objects may remain: {}", left.join(", ")))
+            .hint("Delete them, or run `assetship doctor` again in an hour, which does");
+        Some(Check::of_error("cleanup", CheckStatus::Failed, error))
+    }
+}
+
+pub async fn delete(bucket: &Bucket, path: &str) -> Result<()> {
+    match bucket.delete(vec![Deletion { key: path.to_owned(), etag: None }]).await?.pop() {
+        Some(survivor) => Err(survivor.error),
+        None => Ok(()),
+    }
+}
+
+fn is_canary(path: &str) -> bool {
+    let parts = path.strip_prefix(NAME_START).and_then(|rest| rest.split_at_checked(ID_LENGTH));
+    parts.is_some_and(|(id, rest)| {
+        id.bytes().all(|byte| byte.is_ascii_hexdigit()) && [".ogg", "/index.html"].contains(&rest)
+    })
+}
+
+/// An edge keeps it far longer than a run lasts, so only an invalidation can refresh it.
+pub fn file_headers() -> Headers {
+    Headers::from_iter([
+        (Headers::CONTENT_TYPE, "application/octet-stream"),
+        (Headers::CACHE_CONTROL, "public, max-age=0, s-maxage=86400, must-revalidate"),
+        (&format!("{CARRIED_PREFIX}{CARRIED_HEADER}"), "carried"),
+    ])
+}

@@ -1,0 +1,141 @@
+//! Holding a distribution's settings against the site. Nothing here makes a request.
+
+use std::time::Duration;
+
+use crate::cdn::cloudfront::settings::{Behavior, Distribution, Lifetimes};
+use crate::human;
+use crate::model::{Headers, url_path};
+use crate::outcome::Check;
+
+pub const UNMASK_ERRORS: &str = "Browsers would run that as a script. Remove the custom error \
+    response that turns 403 or 404 into 200, and route by function; see docs/aws.md";
+
+/// For how long pages ask an edge to keep them.
+const PAGE_SECONDS: u64 = 300;
+const DAY_SECONDS: u64 = 24 * 60 * 60;
+
+/// Where the flags say that the site is.
+#[derive(Clone, Copy)]
+pub struct Place<'a> {
+    pub bucket: &'a str,
+    pub prefix: &'a str,
+    /// The path of `--url`.
+    pub url_path: Option<&'a str>,
+}
+
+impl Place<'_> {
+    /// The behaviours that lead to the site's bucket, each with the site's folder that it serves.
+    pub fn behaviors<'d>(&self, distribution: &'d Distribution) -> Vec<(String, &'d Behavior)> {
+        let mut behaviors = distribution.behaviors_under(&self.root(distribution));
+        behaviors.retain(|(_, behavior)| self.is_origin_of(behavior));
+        behaviors
+    }
+
+    fn is_origin_of(&self, behavior: &Behavior) -> bool {
+        behavior.bucket().is_some_and(|bucket| bucket.name == self.bucket)
+    }
+
+    /// Without `--url`, the prefix less the origin's path.
+    pub fn root(&self, distribution: &Distribution) -> String {
+        if let Some(path) = self.url_path {
+            return path.to_owned();
+        }
+        let ours = distribution.behaviors.iter().rev().filter(|found| self.is_origin_of(found));
+        let mut rests = ours.filter_map(|found| self.prefix.strip_prefix(&found.prefix_at("/")));
+        url_path::encode(&format!("/{}", rests.next().unwrap_or(self.prefix)))
+    }
+}
+
+/// `was_served` is whether the canary came through `--url`, which outweighs what settings suggest.
+pub fn origin(distribution: &Distribution, place: Place, host: &str, was_served: bool) -> Check {
+    const NAME: &str = "origin";
+    let (id, root) = (&distribution.id, place.root(distribution));
+    if !distribution.is_enabled {
+        return Check::failed(NAME, format!("`{id}` is disabled"))
+            .remedy("Enable the distribution");
+    }
+    let (ours, all) = (place.behaviors(distribution), distribution.behaviors_under(&root));
+    let Some((_, behavior)) = ours.first().or(all.first()) else {
+        return Check::not_checked(NAME, format!("`{id}` has no cache behaviour"));
+    };
+    let prefix = behavior.prefix_at(&root);
+    let source = match behavior.bucket() {
+        Some(bucket) => format!("s3://{}/{prefix}", bucket.name),
+        None => behavior.origin_domain.clone(),
+    };
+    let serves = format!("`{id}` serves `{root}` from `{source}`");
+    let misses = format!("{serves}, but the site is at `s3://{}/{}`", place.bucket, place.prefix);
+    let is_ours = place.is_origin_of(behavior);
+    let may_have_served = distribution.hosts.closeness(host).is_some()
+        || (is_ours && behavior.request_function.is_some());
+    if is_ours && prefix == place.prefix {
+        Check::passed(NAME, serves)
+    } else if was_served && may_have_served {
+        Check::passed(NAME, format!("{serves}, and reaches the site from there"))
+    } else if is_ours {
+        let flag = match prefix.as_str() {
+            "" => "Leave out the prefix".to_owned(),
+            prefix => format!("Pass --prefix `{prefix}`"),
+        };
+        Check::failed(NAME, misses).remedy(format!("{flag}, or change --url or the origin path"))
+    } else if behavior.bucket().is_some() {
+        Check::failed(NAME, misses)
+            .remedy("Correct --bucket or --distribution; `assetship init --url URL` finds both")
+    } else {
+        Check::not_checked(NAME, format!("{serves}, which is not the name of an S3 bucket"))
+    }
+}
+
+pub fn host(distributions: &[Distribution], host: &str) -> Check {
+    if let Some(found) = distributions.iter().find(|found| found.hosts.closeness(host).is_some()) {
+        return Check::passed("host", format!("`{}` answers for {host}", found.id));
+    }
+    let names: Vec<&str> = distributions.iter().map(|found| found.hosts.public_name()).collect();
+    Check::warning("host", format!("--distribution answers for {}, not {host}", names.join(", ")))
+        .remedy(
+            "Correct it, unless another CDN stands in front; `assetship init --url URL` finds it",
+        )
+}
+
+/// `lifetimes` are those of the site's behaviours; the first serves its pages, if it has any.
+pub fn caching(id: &str, lifetimes: &[Lifetimes]) -> Check {
+    const NAME: &str = "cache_policy";
+    const REMEDY: &str = "Use a cache policy that follows Cache-Control, such as CachingOptimized";
+    let time = |seconds| human::duration(Duration::from_secs(seconds));
+    let for_pages = lifetimes.first().map_or(0, |first| first.min);
+    let longest = lifetimes.iter().map(|each| each.max).max().unwrap_or(0);
+    if for_pages > PAGE_SECONDS {
+        let message = format!("`{id}` keeps even pages for at least {}", time(for_pages));
+        Check::warning(NAME, message).remedy(REMEDY)
+    } else if longest < DAY_SECONDS {
+        let message = format!("`{id}` keeps even hashed files for at most {}", time(longest));
+        Check::warning(NAME, message).remedy(REMEDY)
+    } else {
+        Check::passed(NAME, format!("`{id}` follows Cache-Control"))
+    }
+}
+
+/// For when the edge itself could not be asked.
+pub fn error_responses(distribution: &Distribution) -> Check {
+    let id = &distribution.id;
+    match distribution.masked_statuses.iter().find(|status| [403, 404].contains(*status)) {
+        Some(status) => {
+            let message = format!("`{id}` answers a {status} with a page and HTTP 200");
+            Check::failed("missing_file", message).remedy(UNMASK_ERRORS)
+        }
+        None => {
+            Check::passed("missing_file", format!("`{id}` turns no missing file into HTTP 200"))
+        }
+    }
+}
+
+pub fn cache_tags(distribution: &Distribution) -> Check {
+    let (id, wanted) = (&distribution.id, Headers::CACHE_TAG);
+    match &distribution.cache_tag_header {
+        Some(header) if header.eq_ignore_ascii_case(wanted) => {
+            Check::passed("cache_tags", format!("`{id}` reads tags from {wanted}"))
+        }
+        _ => Check::failed("cache_tags", format!("`{id}` does not read tags from {wanted}"))
+            .remedy("Name that header in its CacheTagConfig, or leave out --invalidate tag"),
+    }
+}

@@ -1,0 +1,78 @@
+//! Whether the edge runs the function that `--routes` relies on.
+
+use super::canary::{CARRIED_HEADER, Canary};
+use super::distribution::Place;
+use super::visitor::Visitor;
+use crate::cdn::cloudfront::settings::Distribution;
+use crate::error::Result;
+use crate::model::STATE_FOLDER;
+use crate::outcome::Check;
+
+const NAME: &str = "routes";
+const SIGNATURE: &str = "x-assetship-function";
+const ATTACH: &str = "Attach the function that `assetship routes --code` prints to both viewer \
+                      events; see docs/routes.md";
+
+pub async fn at_edge(visitor: &Visitor<'_>, canary: &Canary) -> Result<Check> {
+    let file = visitor.get(&visitor.url(&canary.file())).await?;
+    // The function answers for this folder itself, and signs the answer.
+    let state = visitor.get(&visitor.url(STATE_FOLDER)).await;
+    let lacking = if file.answer.headers.get(CARRIED_HEADER).is_none() {
+        "viewer-response, so it sends no redirects and none of `_headers`"
+    } else if !state.is_ok_and(|state| state.answer.headers.get(SIGNATURE).is_some()) {
+        "viewer-request, so it follows no wildcards"
+    } else {
+        return Ok(Check::passed(NAME, "The edge runs the routes function on both viewer events"));
+    };
+    Ok(Check::failed(NAME, format!("The edge lacks the routes function on {lacking}"))
+        .remedy(ATTACH))
+}
+
+/// For when the edge itself could not be asked.
+pub fn in_settings(distributions: &[Distribution], place: Place) -> Check {
+    match attachment_fault(distributions, place, None) {
+        Some(fault) => Check::failed(NAME, fault).remedy(ATTACH),
+        None => Check::not_checked(NAME, "Only a file that comes through --url can show them"),
+    }
+}
+
+/// `checked` is what a deploy makes of the function's live code.
+pub fn function(
+    name: &str,
+    checked: Result<()>,
+    distributions: &[Distribution],
+    place: Place,
+) -> Check {
+    match (checked, attachment_fault(distributions, place, Some(name))) {
+        (Ok(()), Some(fault)) => Check::failed("function", fault)
+            .remedy("Correct --function, or attach that function to both viewer events"),
+        (checked, _) => {
+            let passed = format!("`{name}` holds assetship's code, and no other site's rules");
+            Check::of_result("function", checked.map(|()| passed))
+        }
+    }
+}
+
+fn attachment_fault(
+    distributions: &[Distribution],
+    place: Place,
+    named: Option<&str>,
+) -> Option<String> {
+    for distribution in distributions {
+        let id = &distribution.id;
+        let Some(&(_, behavior)) = place.behaviors(distribution).first() else { continue };
+        for (event, attached) in [
+            ("viewer-request", behavior.request_function.as_deref()),
+            ("viewer-response", behavior.response_function.as_deref()),
+        ] {
+            match (attached, named) {
+                (None, _) => return Some(format!("`{id}` has no function on {event}")),
+                (Some(attached), Some(named)) if attached != named => {
+                    return Some(format!("`{id}` runs `{attached}` on {event}, not `{named}`"));
+                }
+                _ => {}
+            }
+        }
+    }
+    None
+}

@@ -1,0 +1,134 @@
+//! Trying what a deploy asks of the bucket.
+
+use bytes::Bytes;
+
+use super::canary::{self, Canary, file_headers};
+use crate::error::{Error, Kind, Result};
+use crate::model::{Content, ETag, Md5};
+use crate::outcome::{Check, CheckStatus};
+use crate::retry::{Attempt, Backoff, Cause, within};
+use crate::state::State;
+use crate::store::{Bucket, Guard, Multipart, Pacer};
+
+const NO_LOCK: &str =
+    "Pass --no-lock, and see to it that only one run writes to the site at a time";
+
+pub async fn history(state: &State) -> Check {
+    let described = state.load().await.map(|snapshot| match snapshot.head.live {
+        Some(release) => format!("Read the history: release {release} is live"),
+        None => "There is no release yet; the first deploy adopts the files that are there".into(),
+    });
+    Check::of_result("history", described)
+}
+
+/// Deleting a key that is not there proves the right, before anything depends on it.
+pub async fn delete(folder: &Bucket, canary: &Canary) -> Check {
+    let deleted = canary::delete(folder, &canary.file()).await;
+    Check::of_result("delete", deleted.map(|()| format!("May delete in `{}`", folder.address(""))))
+}
+
+pub async fn write(folder: &Bucket, canary: &Canary) -> Check {
+    let path = canary.file();
+    let written = canary.put(folder, &path, 1, &file_headers()).await;
+    Check::of_result("write", written.map(|_| format!("Wrote `{}`", folder.address(&path))))
+}
+
+pub async fn read(folder: &Bucket, canary: &Canary) -> Check {
+    Check::of_result("read", read_back(folder, canary).await)
+}
+
+async fn read_back(folder: &Bucket, canary: &Canary) -> Result<String> {
+    let path = canary.file();
+    let wrong = |what: &str| {
+        Error::failed(format!("`{}` came back {what}", folder.address(&path)))
+            .hint("Check that the endpoint is an S3 API with no cache before it")
+    };
+    let bytes = folder.read(&path).await?.map(|(_, bytes)| bytes);
+    if bytes.as_deref() != Some(canary.body(1).as_bytes()) {
+        return Err(wrong("missing or with other bytes"));
+    }
+    let headers = folder.head(&path).await?.map(|(_, headers)| headers).unwrap_or_default();
+    match file_headers().differences(&headers).first() {
+        Some(name) => Err(wrong(&format!("with another {name}"))),
+        None => Ok("Read it back, with the same bytes and headers".to_owned()),
+    }
+}
+
+/// The history's folder can have rights of its own, or be in another bucket.
+pub async fn write_state(state_folder: &Bucket, canary: &Canary) -> Check {
+    let written = async {
+        canary::delete(state_folder, &canary.file()).await?;
+        canary.put(state_folder, &canary.file(), 1, &file_headers()).await?;
+        Ok(format!("Wrote to `{}`", state_folder.address("")))
+    };
+    Check::of_result("write_state", written.await)
+}
+
+/// Needs the object that [`write_state`] stored.
+pub async fn conditional_writes(state_folder: &Bucket, canary: &Canary) -> Check {
+    let tried = try_conditions(state_folder, canary).await;
+    let passed = "The store honours If-Match and If-None-Match, as the lock needs";
+    Check::of_result("conditional_write", tried.map(|()| passed.to_owned()))
+}
+
+async fn try_conditions(folder: &Bucket, canary: &Canary) -> Result<()> {
+    let (path, headers) = (canary.file(), file_headers());
+    let content = Content::from_bytes(canary.body(1));
+    let swap = async |guard: Guard| {
+        canary.write(folder, &path, folder.swap(&path, &content, &headers, &guard)).await
+    };
+    let lacking = |how: &str| {
+        Error::failed(format!("The store {how} conditional writes, which the lock needs"))
+            .hint(NO_LOCK)
+    };
+    let another = ETag::parse(&Md5::of(b"another object").to_string());
+    for guard in [Guard::MustBeNew, Guard::StillAt(another)] {
+        match Backoff::for_storage().retry(|| swap(guard.clone())).await {
+            Ok(_) => return Err(lacking("ignores")),
+            Err(fault) if fault.cause == Cause::ConditionFailed => {}
+            Err(fault) if fault.cause == Cause::Unsupported => return Err(lacking("refuses")),
+            Err(fault) => return Err(fault.into()),
+        }
+    }
+    // Each try reads the ETag anew, as one whose reply was lost may have changed it.
+    let replace = || async {
+        let current = folder.head(&path).await?;
+        swap(current.map_or(Guard::MustBeNew, |(object, _)| Guard::StillAt(object.etag))).await
+    };
+    match Backoff::for_storage().retry(replace).await {
+        Ok(_) => Ok(()),
+        Err(fault) if fault.cause == Cause::ConditionFailed => Err(lacking("wrongly fails")),
+        Err(fault) => Err(fault.into()),
+    }
+}
+
+pub async fn multipart(store: &dyn Multipart, folder: &Bucket, canary: &Canary) -> Check {
+    let path = canary.file();
+    let key = format!("{}{path}", folder.prefix());
+    match canary.write(folder, &path, begin_and_abort(store, &key, canary.body(1).into())).await {
+        Ok(()) => Check::passed("multipart", "Began and aborted an upload in parts"),
+        // Only large files go in parts, and only a failed upload is aborted.
+        Err(error) => Check::of_error("multipart", CheckStatus::Warning, error),
+    }
+}
+
+async fn begin_and_abort(store: &dyn Multipart, key: &str, body: Bytes) -> Result<()> {
+    let headers = file_headers();
+    let upload = request(key, || store.begin(key, &headers)).await?;
+    let Err(refusal) = request(key, || store.abort(&upload)).await else { return Ok(()) };
+    if refusal.kind == Kind::AccessDenied {
+        // The one other way to leave no upload open.
+        let parts =
+            [request(key, || store.put_part(&upload, 1, body.clone(), Md5::of(&body))).await?];
+        request(key, || store.complete(&upload, &parts)).await?;
+    }
+    Err(refusal)
+}
+
+async fn request<T, Try>(key: &str, attempt: impl Fn() -> Try) -> Result<T>
+where
+    Try: Future<Output = Attempt<T>>,
+{
+    let timed = || within(Pacer::ANSWER_TIME, || key.to_owned(), attempt());
+    Ok(Backoff::for_storage().retry(timed).await?)
+}

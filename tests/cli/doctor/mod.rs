@@ -1,0 +1,6 @@
+//! `doctor`, against each fault that it is meant to find.
+
+mod cleanup;
+mod delivery;
+mod storage;
+mod support;
