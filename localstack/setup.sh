@@ -174,7 +174,7 @@ with_routes() {
 }
 
 function_etag() {
-  aws cloudfront describe-function --name "$1" --query ETag --output text
+  aws cloudfront describe-function --name "$1" --stage DEVELOPMENT --query ETag --output text
 }
 
 # workflow FOLDER FILES FLAG...: runs init in a project that has those files.
