@@ -7,6 +7,7 @@ pub mod history;
 mod interrupt;
 pub mod invalidate;
 mod lock;
+pub mod overwrites;
 mod planned;
 pub mod records;
 pub mod routes;

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::Options;
 use super::classify::{ClassReason, Verdict};
 use super::encoding::Encoding;
+use super::options::Options;
 use super::read::{LocalFile, LocalFiles};
 use super::scan::Entry;
 use super::twins;

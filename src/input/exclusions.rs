@@ -6,6 +6,7 @@ use super::rules::Rule;
 use crate::model::{STATE_FOLDER, extension};
 
 const BY_USER: &str = "excluded";
+pub const SECRETS: &str = "may hold secrets";
 pub const PRIVATE_KEY: &str = "private key";
 
 #[derive(Debug, Clone, Serialize)]
@@ -48,15 +49,13 @@ fn by_name(name: &str) -> Option<&'static str> {
     let name = name.to_ascii_lowercase();
     Some(match name.as_str() {
         ".git" | ".hg" | ".svn" | ".jj" => "version control",
-        ".npmrc" | ".netrc" | ".aws" | ".ssh" | ".htpasswd" | ".git-credentials" => {
-            "may hold secrets"
-        }
+        ".npmrc" | ".netrc" | ".aws" | ".ssh" | ".htpasswd" | ".git-credentials" => SECRETS,
         "assetship.toml" => "assetship's configuration",
         "id_rsa" | "id_dsa" | "id_ecdsa" | "id_ed25519" => PRIVATE_KEY,
         ".ds_store" | "thumbs.db" | "ehthumbs.db" | "desktop.ini" | "__macosx"
         | ".spotlight-v100" | ".trashes" => "system litter",
         _ if name.starts_with("._") => "system litter",
-        _ if name.starts_with(".env") => "may hold secrets",
+        _ if name.starts_with(".env") => SECRETS,
         _ if ["p12", "pfx", "ppk", "jks", "keystore"].contains(&extension(&name).as_str()) => {
             PRIVATE_KEY
         }

@@ -29,6 +29,14 @@ pub fn matches_integrity(integrity: &str, bytes: &[u8]) -> bool {
     claims.contains(&STANDARD_NO_PAD.encode(digest))
 }
 
+/// Angular writes a bare SHA-1.
+fn matches_claim(claim: &str, bytes: &[u8]) -> bool {
+    match hex::decode(claim) {
+        Ok(digest) if digest.len() == 20 => sha1::Sha1::digest(bytes)[..] == digest,
+        _ => matches_integrity(claim, bytes),
+    }
+}
+
 pub(super) fn is_integrity(text: &str) -> bool {
     ["sha256-", "sha384-", "sha512-"]
         .iter()
@@ -51,7 +59,7 @@ pub(super) fn check(claims: Vec<Claim>, rules: &[Rule]) -> Result<()> {
         };
         let bytes = file.bytes()?;
         let is_too_large = bytes.is_empty() && file.size > 0;
-        if is_too_large || rules.iter().any(encodes) || matches_integrity(integrity, &bytes) {
+        if is_too_large || rules.iter().any(encodes) || matches_claim(integrity, &bytes) {
             return Ok(None);
         }
         Ok(Some(format!("`{}` does not match the integrity value in `{source}`", file.path)))
@@ -63,7 +71,7 @@ pub(super) fn check(claims: Vec<Claim>, rules: &[Rule]) -> Result<()> {
     }
     Err(Error::refused("Browsers would refuse files of this build")
         .details(broken.into_iter().flatten())
-        .hint("Rebuild, and see that no later step edits files or converts their line endings"))
+        .hint("Rebuild, and see that no later step edits files, such as a page's <base>, or converts their line endings"))
 }
 
 #[cfg(test)]

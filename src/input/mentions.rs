@@ -1,5 +1,4 @@
 //! Which of a site's paths a stored page, script or style may load.
-#![allow(dead_code)]
 
 use std::collections::{BTreeSet, HashMap};
 

@@ -2,14 +2,17 @@
 
 mod assemble;
 mod classify;
+mod difference;
 mod encoding;
 mod exclusions;
+mod hash_lists;
 pub mod html;
 mod integrity;
 pub mod manifest;
 mod media_type;
 mod mentions;
 mod naming;
+mod options;
 mod pages;
 mod pending;
 mod read;
@@ -19,48 +22,31 @@ mod rules;
 mod scan;
 mod search;
 mod serving;
+mod strays;
 mod twins;
 mod warnings;
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 
 pub use classify::ClassReason;
+pub use difference::{Difference, Pins};
 pub use encoding::Encoding;
 pub use exclusions::LeftOut;
-#[allow(unused_imports)]
 pub use html::Usage;
 pub use integrity::matches_integrity;
 pub use manifest::FoundManifest;
-pub use media_type::{HTML, is_code, media_type_of};
+pub use media_type::{HTML, is_code, is_embedded, media_type_of};
 pub use mentions::Mentions;
 pub use naming::looks_hashed;
+pub use options::Options;
 pub use pages::Absent;
 pub use pending::PendingBuild;
 pub use references::Spelling;
 pub use rules::{Pattern, Rule};
 use serving::TypeReason;
-use url::Url;
 
 use crate::error::Result;
 use crate::model::{Content, Files, Routes, SitePath, Source};
-
-#[derive(Debug, Clone, Default)]
-pub struct Options {
-    pub folder: PathBuf,
-    pub manifests: Vec<PathBuf>,
-    /// Later rules override earlier ones.
-    pub rules: Vec<Rule>,
-    pub follow_symlinks: bool,
-    pub clean_urls: bool,
-    pub routes: bool,
-    /// The public address of the folder's root.
-    pub url: Option<Url>,
-    /// What the site's keys begin with, which counts towards their length.
-    pub prefix: String,
-    /// For every mutable file to carry.
-    pub cache_tag: Option<String>,
-}
 
 #[derive(Debug, Default)]
 pub struct Build {
@@ -73,7 +59,6 @@ pub struct Build {
     pub left_out: Vec<LeftOut>,
     pub absent: Vec<Absent>,
     /// What pages load and link to. Empty unless the site's address is known.
-    #[allow(dead_code)]
     pub spellings: Vec<Spelling>,
     pub warnings: Vec<String>,
 }
@@ -94,6 +79,8 @@ impl Build {
             return Err(scan::nothing_to_deploy(options, &left_out));
         }
         let manifests = manifest::find_all(&files, options, &mut warnings)?;
+        hash_lists::check(&files, options, &mut warnings)?;
+        strays::warn(&files, &left_out, &options.rules, &mut warnings);
         let referenced = references.finish();
         let loads = pages::resolve(&files, &referenced, options);
         let spellings =
@@ -110,6 +97,7 @@ impl Build {
             // Which objects they add is known only now.
             on_scan(files.iter().map(|file| file.path.clone()).collect());
         }
+        warnings::warn_of_empty_pages(&mut warnings, &files);
         let manifests = manifests.into_iter().map(|manifest| manifest.found).collect();
         Ok(Self {
             files,

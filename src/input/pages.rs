@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Options;
 use super::html::Usage;
 use super::integrity::{self, Claim};
 use super::naming::looks_hashed;
+use super::options::Options;
 use super::read::LocalFiles;
 use super::references::Referenced;
 use super::warnings::warn_of_some;

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use tokio::sync::SetOnce;
 
-use super::{Build, Options};
+use super::Build;
+use super::options::Options;
 use crate::error::{Error, Result};
 use crate::model::SitePath;
 

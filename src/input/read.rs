@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::Options;
 use super::encoding::{Encoding, LARGEST_PARSED};
 use super::exclusions::{self, LeftOut};
 use super::media_type::HTML;
+use super::options::Options;
 use super::references::References;
 use super::scan::Entry;
 use super::serving::{self, Serving, TypeReason};

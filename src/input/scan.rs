@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use walkdir::{DirEntry, WalkDir};
 
-use super::Options;
 use super::exclusions::{self, LeftOut};
+use super::options::Options;
 use crate::error::{Error, Result};
 use crate::human;
 use crate::model::{SitePath, url_path};

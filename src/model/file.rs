@@ -94,6 +94,11 @@ impl File {
         })
     }
 
+    /// A redirect needs no body.
+    pub fn is_empty_page(&self) -> bool {
+        self.role == Role::Page && self.size == 0 && self.headers.get(Headers::REDIRECT).is_none()
+    }
+
     /// Whether an object with this ETag is known to hold this file's bytes.
     pub fn has_etag(&self, etag: &ETag) -> bool {
         etag.is(self.md5) || self.etag.as_ref() == Some(etag)

@@ -7,7 +7,7 @@ use super::rollback::{self, FailedRun};
 use crate::engine::apply::Supply;
 use crate::engine::function::Claim;
 use crate::engine::invalidate::InvalidationOptions;
-use crate::engine::{Checks, PlannedRun, Site, history, routes, run, survey};
+use crate::engine::{Checks, PlannedRun, Site, history, overwrites, routes, run, survey};
 use crate::error::{Error, Kind, Result, SiteState};
 use crate::input::{Build, PendingBuild};
 use crate::model::{Delivery, Release, RunId, SitePath};
@@ -27,7 +27,6 @@ pub struct Options {
     pub function: Option<String>,
     pub force: bool,
     pub keep_removed: bool,
-    pub allow_missing: bool,
     pub guards: Guards,
     pub invalidation: InvalidationOptions,
     pub checks: Checks,
@@ -85,11 +84,8 @@ async fn plan(
         &build.files,
         listing,
         options.keep_removed,
-    );
-    let (inventory, borrowed) = tokio::try_join!(
-        inventory,
-        find_borrowed(&site.bucket, &*site.observer, &build, options.allow_missing)
-    )?;
+    )
+    .await?;
 
     let id = snapshot.head.next_run();
     let policy = Policy {
@@ -100,7 +96,16 @@ async fn plan(
     };
     let mut plan = diff::plan(&build.files, &history, &inventory, &policy);
     drop(inventory);
-    options.guards.check(&plan, &history)?;
+    // These come first: deploying the wrong folder also makes scripts go missing.
+    for warning in options.guards.check(&plan, &history)? {
+        site.observer.warn(warning);
+    }
+    let allow_missing = options.guards.allow_missing;
+    let borrowed = find_borrowed(&site.bucket, &*site.observer, &build, allow_missing).await?;
+    if !options.guards.overwrite_immutable {
+        overwrites::check(&site.bucket, &*site.observer, (snapshot, &history), &plan, &build)
+            .await?;
+    }
     routes::check_root(build.routes.as_ref(), &site.invalidator, &options.delivery).await?;
     routes::mark_stale(&mut plan, &history, build.routes.as_ref());
     warn_if_uninvalidated(&*site.observer, &plan, &history, &options.delivery);

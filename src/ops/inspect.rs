@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::input::{self, PendingBuild};
 use crate::outcome::{FileEntry, Observer, Report};
+use crate::plan::guards;
 
 pub async fn inspect(options: input::Options, observer: &dyn Observer) -> Result<Report> {
     let build = PendingBuild::start(options).finished().await?;
@@ -12,7 +13,10 @@ pub async fn inspect(options: input::Options, observer: &dyn Observer) -> Result
             absent.page, absent.reference
         )
     });
-    build.warnings.iter().cloned().chain(absent).for_each(|warning| observer.warn(warning));
+    let homeless = guards::warn_of_no_home(&build.files);
+    for warning in build.warnings.iter().cloned().chain(absent).chain(homeless) {
+        observer.warn(warning);
+    }
     let files = build
         .files
         .iter()

@@ -1,17 +1,6 @@
 //! Which files of a folder are deployed, and as what.
 
-use std::io::Write;
-
-use flate2::Compression;
-use flate2::write::GzEncoder;
-
 use crate::support::*;
-
-fn gzip(content: &[u8]) -> Vec<u8> {
-    let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
-    encoder.write_all(content).unwrap();
-    encoder.finish().unwrap()
-}
 
 #[test]
 fn secrets_and_litter_stay_behind_and_are_reported() {
@@ -27,6 +16,78 @@ fn secrets_and_litter_stay_behind_and_are_reported() {
     let site = Site::new();
     site.deploy(&build).text().succeeds().mentions(".env.production").mentions("tls/server.pem");
     site.assert_holds_only(&wanted);
+}
+
+#[test]
+fn settings_and_server_code_get_one_warning_whose_flags_leave_them_out() {
+    let strays = [".vscode/settings.json", ".github/workflows/ci.yml", "a/.htaccess", "send.php"];
+    let build = strays.iter().fold(app(1), |build, path| build.with(path, "text"));
+    let site = Site::new();
+    let warned = site.deploy(&build).succeeds();
+    warned
+        .warns_of("`.vscode/`")
+        .warns_of("`.github/`")
+        .warns_of("a/.htaccess")
+        .warns_of("send.php");
+    let [warning] = &warned.document["warnings"].as_array().unwrap()[..] else {
+        panic!("{warned}")
+    };
+
+    let globs = warning.as_str().unwrap().split('"').skip(1).step_by(2);
+    let quiet = site.deploy(&build).args(globs.flat_map(|glob| ["--exclude", glob])).succeeds();
+    assert_eq!(quiet.document["warnings"], serde_json::json!([]));
+    site.assert_holds_only(&app(1));
+}
+
+#[test]
+fn project_folder_in_place_of_its_output_is_a_warning() {
+    let project = app(1).with("package.json", "{}").with("node_modules/a/index.js", "a()");
+    Site::new().deploy(&project).succeeds().warns_of("project's source");
+}
+
+#[test]
+fn env_file_that_the_build_bundled_comes_with_the_rule_that_brings_it_back() {
+    let (site, build) = (Site::new(), app(1).with("assets/.env", "API=/v1"));
+    let warned = site.deploy(&build).succeeds();
+    site.assert_holds_only(&app(1));
+
+    let quoted = warned.document["warnings"][0].as_str().unwrap().split('`');
+    let rule = Vec::from_iter(quoted.filter(|part| part.contains(" = "))).join("\n");
+    site.write_file("assetship.toml", format!("[[rule]]\n{rule}"));
+    site.deploy(&build).succeeds();
+    site.assert_holds_only(&build);
+}
+
+#[test]
+fn data_of_an_old_build_stays_until_prune_and_a_constant_id_may_be_reused() {
+    let version = |id: &str, n| {
+        app(n)
+            .with(&format!("_next/data/{id}/shop.json"), "{}")
+            .with("_next/static/build-TfctsWXpff2fKS/_buildManifest.js", format!("self.v={n}"))
+    };
+    let site = Site::after(&[&version("one", 1), &version("two", 2)]);
+    assert!(site.bucket.get("_next/data/one/shop.json").is_some());
+    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.assert_holds_only(&version("two", 2));
+}
+
+#[test]
+fn file_whose_class_changes_deploys_with_no_flag_and_is_mended() {
+    let (library, fragment) = ("js/html5shiv.min.js", "fragment/en_01b27d0.pf_fragment");
+    let version = |n: u32| app(1).with(library, format!("v{n}")).with(fragment, format!("v{n}"));
+    for next in [1, 2] {
+        let site = Site::new();
+        let rules = "[[rule]]\nmatch = 'js'\nclass = 'immutable'\n[[rule]]\nmatch = 'fragment'\nclass = 'mutable'";
+        site.write_file("wrong.toml", rules);
+        site.deploy(&version(1)).args(["--config", "wrong.toml"]).succeeds();
+        site.take_invalidated();
+
+        let deployed = site.deploy(&version(next)).succeeds();
+        assert_eq!(deployed.document["warnings"].to_string().contains(library), next == 2);
+        assert_eq!(site.header(library, "cache-control"), MUTABLE);
+        assert_eq!(site.header(fragment, "cache-control"), IMMUTABLE);
+        assert_eq!(site.take_invalidated(), [format!("/{fragment}"), format!("/{library}")]);
+    }
 }
 
 #[test]
@@ -106,7 +167,7 @@ fn rule_keeps_the_encoding_off_files_that_the_app_decodes_itself() {
         .with("_framework/app.wasm.br", brotli(b"\0asm"))
         .with("_framework/lib.wasm.br", brotli(b"\0asm"));
     let site = Site::new();
-    let rule = "[[rule]]\nmatch = '_framework/*.br'\ncontent-type = 'application/octet-stream'\n\
+    let rule = "[[rule]]\nmatch = '_framework/**/*.br'\ncontent-type = 'application/octet-stream'\n\
                 headers = { content-encoding = '' }";
     site.write_file("assetship.toml", rule);
     site.deploy(&build).succeeds();

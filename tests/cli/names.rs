@@ -82,6 +82,7 @@ fn odd_prefix_works() {
     for version in [1, 2] {
         site.deploy(&app(version).with("logo.png", noise(version.into(), 50)))
             .args(["--prefix", prefix, "--url", &url, "--verify-timeout", "0s"])
+            .arg("--allow-missing")
             .succeeds();
     }
     site.assert_holds_under(&format!("{prefix}/"), &app(2).without("logo.png"));

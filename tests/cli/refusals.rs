@@ -54,10 +54,14 @@ fn absurdly_nested_manifest() {
 }
 
 #[test]
-fn manifest_naming_a_missing_file_unless_it_is_excluded() {
+fn manifest_naming_a_missing_file_unless_it_is_excluded_or_allowed() {
     let (site, v1) = (Site::new(), app(1));
     let lazy = v1.asset("lazy");
-    refused(&site, site.deploy(&app(1).without(lazy))).mentions(lazy);
+    let partial = app(1).without(lazy);
+    refused(&site, site.deploy(&partial)).mentions(lazy).mentions("--allow-missing");
+    site.deploy(&partial).arg("--allow-missing").succeeds().warns_of(lazy);
+    site.bare(["inspect", "dist1"]).exits(2);
+    site.bare(["inspect", "dist1", "--allow-missing"]).succeeds().warns_of(lazy);
     site.deploy(&v1).args(["--exclude", "assets/lazy-*"]).succeeds();
     site.assert_holds_only(&app(1).without(lazy));
 }
@@ -92,8 +96,10 @@ fn page_whose_hashed_script_is_in_neither_build_nor_bucket() {
 #[test]
 fn other_missing_references_only_warn() {
     let site = Site::new();
-    let build = with_script(app(1), "src='/config.js'");
-    site.deploy(&build).succeeds().warns_of("config.js");
+    for url in ["/config.js", "/js/html5shiv.min.js", "/secp256k1.js", "/a.c04f7b1e.js?v=2"] {
+        let build = with_script(app(1), &format!("src='{url}'"));
+        site.deploy(&build).succeeds().warns_of(url.split('?').next().unwrap());
+    }
 }
 
 #[test]
@@ -171,6 +177,7 @@ fn growth_beyond_the_limit() {
     let site = Site::after(&[&app(1)]);
     let deploy = |build| site.deploy(&build).args(["--max-growth", "20%"]);
     refused(&site, deploy(app(2).with_chunks(0..10))).mentions("--max-growth");
+    site.deploy(&app(2).with_chunks(0..10)).args(["--max-growth", "9kB", "--dry-run"]).succeeds();
     // Only scripts and styles count.
     deploy(app(2).with("photo.jpg", noise(1, 100_000))).succeeds();
 }
@@ -190,6 +197,142 @@ fn removal_of_twenty_files_or_of_under_half_is_ordinary() {
         let deploy = site.deploy(&app(1).with_pages("docs", after, 1));
         deploy.succeeds().has("counts/removed", before - after);
     }
+}
+
+#[test]
+fn removal_counts_what_visitors_would_lose() {
+    let with = |pattern: &str, count| {
+        let paths = (0..count).map(|n| pattern.replace('%', &format!("{n}")));
+        paths.fold(app(1), |build, path| build.with(&path, noise(1, 40)))
+    };
+    let site = Site::after(&[&with("_framework/Lib%.dll", 60)]);
+    site.deploy(&with("_framework/Lib%.wasm", 25)).succeeds();
+    site.deploy(&with("photos/%.jpg", 30)).succeeds();
+    site.deploy(&with("pictures/%.webp", 30)).succeeds();
+    refused(&site, site.deploy(&app(1)))
+        .mentions("pictures/0.webp")
+        .mentions("--allow-mass-removal");
+}
+
+#[test]
+fn objects_made_for_routes_neither_count_as_removed_nor_hide_a_removal() {
+    let version = |pages, rules| {
+        let rules = String::from_iter((0..rules).map(|n| format!("/old/{n} /about/\n")));
+        app(1).with_pages("docs", pages, 1).with("_redirects", rules)
+    };
+    let site = Site::new();
+    let deploy = |pages, rules| site.deploy(&version(pages, rules)).arg("--routes");
+    deploy(21, 80).succeeds();
+    refused(&site, deploy(0, 80)).mentions("21 of");
+    deploy(21, 0).succeeds();
+}
+
+#[test]
+fn loss_of_the_home_page_names_the_folder_that_looks_like_the_site() {
+    let nested = app(2)
+        .files()
+        .fold(Build::default().with("licenses.txt", "MIT"), |build, (path, bytes)| {
+            build.with(&format!("browser/{path}"), bytes)
+        });
+    let site = Site::after(&[&app(1)]);
+    refused(&site, site.deploy(&nested)).mentions("`browser/`").mentions("--allow-mass-removal");
+    refused(&site, site.deploy(&app(1).without("index.html"))).omits("about/");
+    site.deploy(&app(1).without("index.html")).arg("--allow-mass-removal").succeeds();
+
+    let first = |build| site.deploy(build).args(["--prefix", "first"]);
+    refused(&site, first(&nested)).warns_of("`browser/`");
+    let plain = Build::default()
+        .with("browser/index.html", "<script src=a.js></script>")
+        .with("browser/a.js", "");
+    first(&plain).succeeds().warns_of("`browser/`");
+    let assets = Build::default().with_chunks(0..3);
+    let deployed = site.deploy(&assets).args(["--prefix", "assets-only"]).succeeds();
+    assert_eq!(deployed.document["warnings"], json!([]));
+}
+
+#[test]
+fn empty_page_in_place_of_one_with_bytes() {
+    let site = Site::after(&[&app(1)]);
+    site.deploy(&app(1).with("new.html", "")).succeeds().warns_of("new.html");
+    let emptied = app(2).with("index.html", "");
+    refused(&site, site.deploy(&emptied)).mentions("index.html").mentions("--allow-missing");
+    site.deploy(&emptied).arg("--allow-missing").succeeds();
+}
+
+#[test]
+fn page_in_utf16_or_gzip_is_checked_like_any() {
+    let (site, lost) = (Site::new(), app(1).asset("entry").to_owned());
+    let page = format!("\u{feff}<script src='/{lost}'></script>");
+    let wide = Vec::from_iter(page.encode_utf16().flat_map(u16::to_le_bytes));
+    for bytes in [wide, gzip(page.as_bytes())] {
+        refused(&site, site.deploy(&app(2).with("extra.html", bytes))).mentions(&lost);
+    }
+}
+
+#[test]
+fn file_edited_after_an_apps_own_list_hashed_it() {
+    let sha1 = "a9993e364706816aba3e25717850c26c9cd0d89d";
+    let angular = json!({"index": "/shop/index.html", "hashTable": {"/shop/a%20b.txt": sha1}});
+    let blazor = |group: &str, members| json!({"resources": {"hash": "sha256-x", group: members}});
+    let (boot, hash) = ("_framework/blazor.boot.json", integrity(b"abc"));
+    for (list, json, path) in [
+        ("ngsw.json", angular, "a b.txt"),
+        (boot, blazor("assembly", json!({"App.dll": hash})), "_framework/App.dll"),
+        (boot, blazor("satelliteResources", json!({"fr": {"A.dll": hash}})), "_framework/fr/A.dll"),
+    ] {
+        let (site, build) = (Site::new(), app(1).with(list, json.to_string()));
+        refused(&site, site.deploy(&build.clone().with(path, "abd"))).mentions(path).mentions(list);
+        site.deploy(&build.clone().with(path, "abd"))
+            .args(["--exclude", list, "--dry-run"])
+            .succeeds();
+        site.deploy(&build.with(path, "abc")).succeeds();
+        let calls = site.aws.calls();
+        let turn = |key| calls.iter().position(write_of(key)).unwrap();
+        assert!(turn(path) < turn(list), "{list} went before {path}");
+    }
+}
+
+#[test]
+fn picture_that_was_encoded_anew_is_replaced_and_invalidated() {
+    let (picture, font) = ("a_hu_3c9f1e7ab2d40586.jpg", "_astro/face.Bk2Hs8Yv.woff2");
+    let version = |seed| app(1).with(picture, noise(seed, 90)).with(font, noise(seed, 70));
+    let site = Site::after(&[&version(1)]);
+    site.assert_serves(&version(1));
+    let deployed = site.deploy(&version(2)).succeeds();
+    deployed.warns_of(picture).warns_of(font);
+    assert_eq!(deployed.document["warnings"].as_array().unwrap().len(), 1);
+    assert_eq!(site.header(picture, "cache-control"), IMMUTABLE);
+    site.assert_serves(&version(2));
+}
+
+#[test]
+fn script_with_other_line_endings_or_compression_is_replaced() {
+    let vendor = app(1).asset("vendor").to_owned();
+    let site = Site::after(&[&app(1).with(&vendor, "a()\nb()\r\n")]);
+    for bytes in [b"a()\r\nb()\r\n".to_vec(), gzip(b"a()\r\nb()\r\n"), b"a()\nb()\n".to_vec()] {
+        let build = app(1).with(&vendor, bytes);
+        site.deploy(&build).succeeds().warns_of(&vendor);
+        site.assert_holds(&build);
+        assert_eq!(site.take_invalidated(), [format!("/{vendor}")]);
+    }
+}
+
+#[test]
+fn other_line_endings_where_a_page_that_may_be_open_pins_the_integrity() {
+    let vendor = app(1).asset("vendor").to_owned();
+    let plain = |text: &str| app(1).with(&vendor, text);
+    let pinning = |text: &str| {
+        let pin = integrity(text.as_bytes()).replace('+', "&#43;");
+        with_script(plain(text), &format!("src='/{vendor}' integrity='{pin}'"))
+    };
+    let site = Site::after(&[&pinning("a()\n"), &plain("a()\n")]);
+    refused(&site, site.deploy(&plain("a()\r\n")))
+        .mentions("extra.html")
+        .mentions("--overwrite-immutable");
+
+    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    refused(&site, site.deploy(&pinning("a()\r\n"))).mentions("extra.html");
+    site.deploy(&plain("a()\r\n")).succeeds();
 }
 
 #[test]

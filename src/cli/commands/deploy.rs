@@ -25,6 +25,7 @@ pub async fn deploy(context: &Context, flags: &Deploy) -> CommandResult {
     let delivery = delivery(&flags.cdn, target)?;
     let build_options = input::Options {
         prefix: target.site_prefix(),
+        allow_missing: flags.guards.allow_missing,
         cache_tag: (flags.run.invalidate == InvalidationMode::Tag).then(|| target.cache_tag()),
         ..context.build_options(flags.dir.as_deref(), &flags.build, delivery.url.as_ref())?
     };
@@ -45,8 +46,8 @@ pub async fn deploy(context: &Context, flags: &Deploy) -> CommandResult {
         function: flags.function.clone(),
         force: flags.force,
         keep_removed: flags.keep_removed,
-        allow_missing: flags.guards.allow_missing,
         guards: Guards {
+            allow_missing: flags.guards.allow_missing,
             overwrite_immutable: flags.guards.overwrite_immutable,
             allow_mass_removal: flags.guards.allow_mass_removal,
             max_growth: flags.guards.max_growth,

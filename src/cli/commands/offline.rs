@@ -13,13 +13,17 @@ use crate::outcome::Report;
 use crate::store::local::LocalStore;
 
 pub async fn inspect(context: &Context, flags: &Inspect) -> Result<Report> {
-    let options = context.build_options(flags.dir.as_deref(), &flags.build, flags.url.as_ref())?;
+    let options = input::Options {
+        allow_missing: flags.allow_missing,
+        ..context.build_options(flags.dir.as_deref(), &flags.build, flags.url.as_ref())?
+    };
     inspect::inspect(options, &*context.observer).await
 }
 
 pub async fn routes(context: &Context, flags: &Routes) -> Result<Report> {
     let options = input::Options {
         prefix: flags.prefix.clone().unwrap_or_default(),
+        allow_missing: true,
         ..context.build_options(flags.dir.as_deref(), &flags.build, flags.url.as_ref())?
     };
     routes::routes(options, flags.code, &*context.observer).await

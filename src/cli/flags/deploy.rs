@@ -110,7 +110,7 @@ pub struct GuardFlags {
     /// Refuse if scripts and styles grow by more than this, such as 20% or 50kB
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| text.trim().parse::<Growth>())]
     pub max_growth: Option<Growth>,
-    /// Deploy pages whose scripts, styles or images are missing
+    /// Deploy although files that pages or manifests name are missing, or a page is empty
     #[arg(long)]
     pub allow_missing: bool,
     /// Deploy a build that drops most of the site

@@ -16,6 +16,9 @@ pub struct Inspect {
     /// The public address of the folder's root, to check pages against
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
+    /// Only warn of files that a manifest lists and the build lacks
+    #[arg(long)]
+    pub allow_missing: bool,
     #[command(flatten)]
     pub build: BuildFlags,
 }

@@ -9,7 +9,6 @@ pub enum ClassReason {
     Rule,
     Page,
     CleanUrl(SitePath),
-    #[allow(dead_code)]
     Route,
     Manifest,
     ServiceWorker,

@@ -19,32 +19,26 @@ struct Tally<'a> {
     odds: f64,
     /// By their text, so that `x.js` and `x.min.js` are one witness.
     witnesses: BTreeSet<&'a str>,
-    /// The witnesses that may vouch for a scheme, and whether each is beyond doubt.
-    leads: BTreeMap<&'a str, bool>,
+    /// Whether any of them is code, or something else that is not named after IDs.
+    can_vouch: bool,
+    /// Those that can vouch, and that nobody would take for words.
+    leads: BTreeSet<&'a str>,
 }
 
 impl Schemes {
     pub fn establish(suspects: &[Suspect]) -> Self {
-        let mut by_scheme: BTreeMap<Scheme, BTreeMap<&str, Tally>> = BTreeMap::new();
-        for ((scheme, folder), tally) in tally(suspects) {
-            if tally.odds > 0.0 && !tally.leads.is_empty() {
-                by_scheme.entry(scheme).or_default().insert(folder, tally);
-            }
-        }
+        let mut tallies = Vec::from_iter(tally(suspects));
+        tallies.retain(|(_, tally)| tally.odds > 0.0 && tally.can_vouch);
         let mut schemes = BTreeMap::new();
-        for (scheme, folders) in by_scheme {
-            let witnesses =
-                BTreeSet::from_iter(folders.values().flat_map(|tally| &tally.witnesses));
-            let convincing =
-                |tally: &Tally| tally.leads.values().filter(|is_sure| **is_sure).count();
-            let most_leads = folders.values().map(convincing).max().unwrap_or(0);
-            if witnesses.len() >= 2
-                && leads_needed(scheme).is_some_and(|needed| most_leads >= needed)
+        for folders in tallies.chunk_by(|((one, _), _), ((other, _), _)| one == other) {
+            let ((scheme, _), _) = folders[0];
+            let witnesses = folders.iter().flat_map(|(_, tally)| &tally.witnesses);
+            let has_leads = |needed| folders.iter().any(|(_, tally)| tally.leads.len() >= needed);
+            let tops = folders.iter().map(|((_, folder), _)| top_folder(folder).to_owned());
+            if BTreeSet::from_iter(witnesses).len() > 1
+                && leads_needed(scheme).is_some_and(has_leads)
             {
-                schemes.insert(
-                    scheme,
-                    folders.keys().map(|folder| top_folder(folder).into()).collect(),
-                );
+                schemes.insert(scheme, tops.collect());
             }
         }
         Self(schemes)
@@ -98,31 +92,27 @@ fn top_folder(path: &str) -> &str {
 /// Pictures are often named after IDs, and fonts too unless in hex, so they only second a scheme.
 fn tally<'a>(suspects: &[Suspect<'a>]) -> BTreeMap<(Scheme, &'a str), Tally<'a>> {
     let mut tallies: BTreeMap<_, Tally> = BTreeMap::new();
-    for suspect in suspects.iter().filter(|suspect| !suspect.is_versioned) {
-        let (file, tokens) = (suspect.file, &suspect.tokens);
-        let best = tokens.iter().map(|token| token.score).fold(0.0, f64::max);
-        for token in tokens {
+    let has_say = |suspect: &&Suspect| suspect.is_code || is_embedded(suspect.file.media_type);
+    for suspect in suspects.iter().filter(has_say).filter(|suspect| !suspect.is_versioned) {
+        let Some(best) = suspect.tokens.iter().max_by(|a, b| a.score.total_cmp(&b.score)) else {
+            continue;
+        };
+        for token @ Token { text, scheme, score } in &suspect.tokens {
             // A hash also makes the longer readings of its name look random.
-            let is_part_of_best = tokens.iter().any(|other| {
-                other.score == best
-                    && token.text.len() > other.text.len()
-                    && token.text.contains(other.text)
-            });
-            let is_witness =
-                token.score > LIKELY && (suspect.is_code || is_embedded(file.media_type));
-            if is_part_of_best || !(is_witness || suspect.is_code) {
+            let is_echo = best.score > 0.0 && *text != best.text && text.contains(best.text);
+            if is_echo || (!suspect.is_code && *score <= LIKELY) {
                 continue;
             }
-            let tally = tallies.entry((token.scheme, folder_of(&file.path))).or_default();
-            tally.odds += token.score.clamp(PLAUSIBLE, 2.0 * CONVINCING);
-            if is_witness {
-                tally.witnesses.insert(token.text);
-                if suspect.is_code || (suspect.is_font() && token.scheme.alphabet == Alphabet::Hex)
-                {
-                    tally
-                        .leads
-                        .insert(token.text, token.score > CONVINCING && !token.may_be_words());
-                }
+            let tally = tallies.entry((*scheme, folder_of(&suspect.file.path))).or_default();
+            let can_vouch =
+                suspect.is_code || (suspect.is_font() && scheme.alphabet == Alphabet::Hex);
+            tally.odds += score.clamp(PLAUSIBLE, 2.0 * CONVINCING);
+            if *score > LIKELY {
+                tally.witnesses.insert(text);
+                tally.can_vouch |= can_vouch;
+            }
+            if can_vouch && *score > CONVINCING && !token.may_be_words() {
+                tally.leads.insert(text);
             }
         }
     }

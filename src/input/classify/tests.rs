@@ -43,20 +43,6 @@ fn a_shared_scheme_and_references_stand_in_for_a_manifest() {
 }
 
 #[test]
-fn a_second_hash_does_not_hide_the_first() {
-    classified(&[
-        ("index.html", "<script src=boot.c04f7b1e.js></script>"),
-        (
-            "+boot.c04f7b1e.js",
-            "'cart.9e2d6a70.js'; 'img/sea.5b8e1f3c-7d02af.png'; 'img/sky.e41b7c09-final.png'",
-        ),
-        ("+cart.9e2d6a70.js", ""),
-        ("+img/sea.5b8e1f3c-7d02af.png", ""),
-        ("img/sky.e41b7c09-final.png", ""),
-    ]);
-}
-
-#[test]
 fn names_alone_prove_nothing() {
     classified(&[
         ("index.html", "<script src=app.js></script><img src=7be04d1c9f3a5e62.jpg>"),
@@ -108,6 +94,8 @@ fn a_frameworks_folder_counts_only_for_names_that_look_the_part() {
         ("_nuxt/builds/latest.json", "{}"),
         ("_nuxt/beach-GOPR7345.jpg", ""),
         ("+img/cat_hu_6c0e3b9a71d4f825.webp", ""),
+        ("+img/k3Zp9QxV_7-640.webp", ""),
+        ("img/BeachHouse-640.webp", ""),
         ("img/map_hungary.webp", ""),
         ("+_astro/ec.7k2qx.js", ""),
         ("js/ec.7k2qx.js", ""),

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Entry;
+use super::shapes::Entry;
 use crate::input::read::LocalFiles;
 use crate::model::{file_name, folder_of, url_path};
 
@@ -92,7 +92,7 @@ fn spellings(value: &str) -> (Form, Vec<String>) {
 }
 
 /// Keeps a `..` that leads above the start.
-fn normalise(path: &str) -> String {
+pub fn normalise(path: &str) -> String {
     let mut segments = Vec::new();
     for segment in path.split('/').filter(|segment| !["", "."].contains(segment)) {
         match segments.last() {

@@ -7,19 +7,21 @@ mod tests;
 
 use std::path::Path;
 
+pub(super) use locate::normalise;
 use serde::Serialize;
-use serde_json::Value;
+pub use shapes::{Entry, Manifest};
 
 use super::encoding::{LARGEST_PARSED, decompressed};
+use super::exclusions;
 use super::integrity::{self, Claim};
 use super::media_type::JSON;
 use super::naming::looks_hashed;
+use super::options::Options;
 use super::read::{LocalFile, LocalFiles};
 use super::warnings::warn_of_some;
-use super::{Options, exclusions};
 use crate::error::{Error, Result};
+use crate::human;
 use crate::model::{file_name, folder_of, url_path};
-use crate::{charset, human};
 
 /// Where tools write their manifests, from the root of their output.
 pub const WELL_KNOWN: [&str; 11] = [
@@ -41,22 +43,6 @@ const OUTPUT_FOLDERS: [&str; 7] = ["", "assets/", "static/", "build/", "dist/", 
 const MOST_GUESSES: usize = 64;
 const LARGEST_GUESS: u64 = 4 << 20;
 
-#[derive(Debug)]
-pub struct Manifest {
-    pub format: &'static str,
-    pub entries: Vec<Entry>,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Entry {
-    /// A path or URL, as written.
-    pub file: String,
-    /// What the file was called before the build named it. Empty for a file that
-    /// the bundler made and gave no other name; `None` for one that it may have copied.
-    pub source: Option<String>,
-    pub integrity: Option<String>,
-}
-
 #[derive(Debug, Clone, Serialize)]
 pub struct FoundManifest {
     pub path: String,
@@ -76,20 +62,6 @@ enum Standing {
     Named,
     WellKnown,
     Guessed,
-}
-
-impl Manifest {
-    /// `None` for JSON of another kind, such as a web app manifest.
-    pub fn parse(bytes: &[u8]) -> Result<Option<Self>, String> {
-        let text = charset::decode(bytes).ok_or("it is neither UTF-8 nor UTF-16")?;
-        let json: Value = serde_json::from_str(&text).map_err(|cause| cause.to_string())?;
-        let mut manifest = json.as_object().and_then(shapes::recognise);
-        if let Some(Self { entries, .. }) = &mut manifest {
-            entries.sort_unstable();
-            entries.dedup();
-        }
-        Ok(manifest.filter(|manifest| !manifest.entries.is_empty()))
-    }
 }
 
 pub(super) fn find_all(
@@ -214,22 +186,13 @@ fn load(
     if !is_of_this_build {
         return Ok(None);
     }
-    let missing: Vec<String> = missing
-        .into_iter()
-        .map(|(_, entry)| {
-            format!("`{name}` lists `{}`, which is not in the build folder", entry.file)
-        })
-        .collect();
-    if standing != Standing::Guessed && !missing.is_empty() {
-        return Err(Error::refused(format!(
-            "The build lacks {} that its manifest lists",
-            human::count(missing.len(), "file")
-        ))
-        .details(missing)
-        .hint("Run the build again, and deploy the whole of its output folder"));
+    let missing = missing.into_iter().map(|(_, entry)| lacks(&name, &entry.file)).collect();
+    if standing == Standing::Guessed {
+        warn_of_some(warnings, missing);
+    } else {
+        refuse_missing(missing, options, warnings)?;
     }
-    warn_of_some(warnings, missing);
-    if let Some((url, public_path)) = options.url.as_ref().zip(public_path)
+    if let (Some(url), Some(public_path)) = (&options.url, public_path)
         && public_path != url_path::decode(url.path())
     {
         warnings.push(format!(
@@ -248,22 +211,31 @@ fn load(
     }))
 }
 
+pub(super) fn lacks(manifest: &str, file: &str) -> String {
+    format!("`{manifest}` lists `{file}`, which is not in the build folder")
+}
+
+/// `missing` has a line for each file.
+pub(super) fn refuse_missing(
+    missing: Vec<String>,
+    options: &Options,
+    warnings: &mut Vec<String>,
+) -> Result<()> {
+    if missing.is_empty() || options.allow_missing {
+        warn_of_some(warnings, missing);
+        return Ok(());
+    }
+    let files = human::count(missing.len(), "file");
+    Err(Error::refused(format!("The build lacks {files} that its manifest lists")).details(missing).hint(
+        "Run the build again and deploy the whole of its output folder, or pass --allow-missing if \
+         nothing loads them",
+    ))
+}
+
 fn read(disk: &Path) -> Result<Option<Manifest>, String> {
     if std::fs::metadata(disk).is_ok_and(|metadata| metadata.len() > LARGEST_PARSED) {
         return Err(format!("it is larger than {} MiB", LARGEST_PARSED >> 20));
     }
     let stored = std::fs::read(disk).map_err(|cause| cause.to_string())?;
     Manifest::parse(&decompressed(&disk.to_string_lossy(), &stored))
-}
-
-impl Entry {
-    /// Whether it maps a file name to another of the same type, as data seldom does.
-    fn renames(&self) -> bool {
-        let source = file_name(self.source.as_deref().unwrap_or_default());
-        let (stem, extension) = source.rsplit_once('.').unwrap_or((source, ""));
-        let target = file_name(self.file.split(['?', '#']).next().unwrap_or_default());
-        let is_related = (!stem.is_empty() && target.starts_with(stem))
-            || (!extension.is_empty() && target.ends_with(extension));
-        source != target && is_related
-    }
 }

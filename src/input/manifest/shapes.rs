@@ -2,16 +2,59 @@
 
 use serde_json::{Map, Value};
 
-use super::{Entry, Manifest};
+use crate::charset;
 use crate::input::integrity::is_integrity;
 use crate::input::media_type::media_type_of;
+use crate::model::file_name;
 
 type Object = Map<String, Value>;
 type Reader = fn(&Object) -> Option<Vec<Entry>>;
 
 pub const FLAT: &str = "name-to-file map";
 
-pub fn recognise(json: &Object) -> Option<Manifest> {
+#[derive(Debug)]
+pub struct Manifest {
+    pub format: &'static str,
+    pub entries: Vec<Entry>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Entry {
+    /// A path or URL, as written.
+    pub file: String,
+    /// What the file was called before the build named it. Empty for a file that
+    /// the bundler made and gave no other name; `None` for one that it may have copied.
+    pub source: Option<String>,
+    pub integrity: Option<String>,
+}
+
+impl Manifest {
+    /// `None` for JSON of another kind, such as a web app manifest.
+    pub fn parse(bytes: &[u8]) -> Result<Option<Self>, String> {
+        let text = charset::decode(bytes).ok_or("it is neither UTF-8 nor UTF-16")?;
+        let json: Value = serde_json::from_str(&text).map_err(|cause| cause.to_string())?;
+        let mut manifest = json.as_object().and_then(recognise);
+        if let Some(Self { entries, .. }) = &mut manifest {
+            entries.sort_unstable();
+            entries.dedup();
+        }
+        Ok(manifest.filter(|manifest| !manifest.entries.is_empty()))
+    }
+}
+
+impl Entry {
+    /// Whether it maps a file name to another of the same type, as data seldom does.
+    pub(super) fn renames(&self) -> bool {
+        let source = file_name(self.source.as_deref().unwrap_or_default());
+        let (stem, extension) = source.rsplit_once('.').unwrap_or((source, ""));
+        let target = file_name(self.file.split(['?', '#']).next().unwrap_or_default());
+        let is_related = (!stem.is_empty() && target.starts_with(stem))
+            || (!extension.is_empty() && target.ends_with(extension));
+        source != target && is_related
+    }
+}
+
+fn recognise(json: &Object) -> Option<Manifest> {
     let readers: [(&str, Reader); 7] = [
         ("esbuild metafile", esbuild),
         ("Vite", vite),

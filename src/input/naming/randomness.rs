@@ -56,31 +56,17 @@ const OTHER_IDENTIFIER: f64 = 0.02;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Alphabet {
-    Hex,
-    Base32,
-    Base36,
-    Base64,
+    Hex = 16,
+    Base32 = 32,
+    Base36 = 36,
+    Base64 = 64,
 }
 
 impl Alphabet {
     pub const ALL: [Self; 4] = [Self::Hex, Self::Base32, Self::Base36, Self::Base64];
 
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Hex => "hex",
-            Self::Base32 => "base32",
-            Self::Base36 => "base36",
-            Self::Base64 => "base64",
-        }
-    }
-
     fn size(self) -> f64 {
-        match self {
-            Self::Hex => 16.0,
-            Self::Base32 => 32.0,
-            Self::Base36 => 36.0,
-            Self::Base64 => 64.0,
-        }
+        f64::from(self as u8)
     }
 
     pub fn spells(self, token: &str) -> bool {
@@ -159,21 +145,16 @@ fn next_piece(text: &[u8]) -> (Piece, usize) {
     }
 }
 
+/// Each row is in the order of [`Piece`].
 fn follows(previous: Piece, next: Piece) -> f64 {
-    let [lower, capitalised, upper, number, mark] = match previous {
+    let chances = match previous {
         Piece::Mark => [0.42, 0.19, 0.16, 0.22, 0.01],
         // Cameras, parts and products are named like `DSCF0042`.
         Piece::Upper => [0.00, 0.10, 0.00, 0.65, 0.25],
         Piece::Number => [0.30, 0.10, 0.20, 0.00, 0.40],
         _ => [0.00, 0.30, 0.06, 0.34, 0.30],
     };
-    match next {
-        Piece::Lower => lower,
-        Piece::Capitalised => capitalised,
-        Piece::Upper => upper,
-        Piece::Number => number,
-        Piece::Mark => mark,
-    }
+    chances[next as usize]
 }
 
 fn spelling(kind: Piece, piece: &[u8]) -> f64 {

@@ -10,8 +10,6 @@ use crate::model::file_name;
 pub enum Place {
     /// The first part of the name, up to a dot.
     Whole,
-    /// Before the first dash.
-    Leading,
     /// After this separator, up to a dot.
     After(char),
 }
@@ -61,21 +59,14 @@ pub fn tokens(path: &str) -> Vec<Token<'_>> {
         Some((stem, _)) if media_type_of(name).is_some() => stem,
         _ => name,
     };
-    let is_hex = |text| Alphabet::Hex.spells(text);
     let mut tokens = Vec::new();
     for (index, part) in stem.split('.').enumerate() {
         let whole = (if index == 0 { Place::Whole } else { Place::After('.') }, part);
-        // Some tools add a hash of the source's path to that of the content.
-        let leading = match part.split_once('-') {
-            Some((first, _)) if index == 0 => Some((Place::Leading, first)),
-            Some((first, second)) if is_hex(first) && is_hex(second) => Some((whole.0, first)),
-            _ => None,
-        };
         let endings = part
             .char_indices()
             .filter(|(_, c)| matches!(c, '-' | '_' | '~'))
             .map(|(at, c)| (Place::After(c), &part[at + 1..]));
-        for (place, text) in [whole].into_iter().chain(leading).chain(endings) {
+        for (place, text) in [whole].into_iter().chain(endings) {
             tokens.extend(readings(text, place));
         }
     }
@@ -109,10 +100,9 @@ fn has_uuid(name: &str) -> bool {
 
 impl fmt::Display for Scheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let hash = format!("[{} {}]", self.length, self.alphabet.name());
+        let hash = format!("[{} {:?}]", self.length, self.alphabet).to_lowercase();
         match self.place {
             Place::Whole => write!(f, "{hash}"),
-            Place::Leading => write!(f, "{hash}-name"),
             Place::After(separator) => write!(f, "name{separator}{hash}"),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::io::Write;
 use std::path::Path;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
@@ -152,4 +153,10 @@ pub fn noise(seed: u64, length: usize) -> Vec<u8> {
 pub fn url_path(path: &str) -> String {
     const ENCODED: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b'+').add(b'#').add(b'?');
     format!("/{}", utf8_percent_encode(path, ENCODED))
+}
+
+pub fn gzip(content: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    encoder.write_all(content).unwrap();
+    encoder.finish().unwrap()
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use fake_aws::{Call, Op};
 
-pub use build::{Build, app, hashed_name, noise, url_path};
+pub use build::{Build, app, gzip, hashed_name, noise, url_path};
 pub use command::{Cmd, Running};
 pub use outcome::Outcome;
 pub use site::Site;

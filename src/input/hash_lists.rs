@@ -1,0 +1,111 @@
+//! Lists from which an app checks its own files: Angular's `ngsw.json` and Blazor's boot file.
+
+use serde_json::Value;
+
+use super::integrity::{self, Claim, is_integrity};
+use super::options::Options;
+use super::read::{LocalFile, LocalFiles};
+use super::warnings::warn_of_some;
+use super::{exclusions, manifest};
+use crate::charset;
+use crate::error::Result;
+use crate::model::{file_name, folder_of, url_path};
+
+struct Listed<'a> {
+    /// Where it may be, from the list's folder.
+    places: Vec<String>,
+    hash: &'a str,
+    /// The app does not start without it.
+    is_vital: bool,
+}
+
+pub fn check(files: &LocalFiles, options: &Options, warnings: &mut Vec<String>) -> Result<()> {
+    for list in files.iter() {
+        let read: fn(&Value) -> Vec<Listed> = match file_name(&list.path) {
+            "ngsw.json" => of_angular,
+            "blazor.boot.json" => of_blazor,
+            _ => continue,
+        };
+        let text = charset::decode(&list.bytes()?).unwrap_or_default();
+        let json = serde_json::from_str(&text).unwrap_or_default();
+        check_list(list, &read(&json), files, options, warnings)?;
+    }
+    Ok(())
+}
+
+fn check_list(
+    list: &LocalFile,
+    listed: &[Listed],
+    files: &LocalFiles,
+    options: &Options,
+    warnings: &mut Vec<String>,
+) -> Result<()> {
+    let (mut claims, mut vital, mut others) = (Vec::new(), Vec::new(), Vec::new());
+    for Listed { places, hash, is_vital } in listed {
+        let in_site = |place| manifest::normalise(&format!("{}{place}", folder_of(&list.path)));
+        let paths = Vec::from_iter(places.iter().map(in_site));
+        if let Some(index) = paths.iter().find_map(|path| files.position(path)) {
+            claims.push(Claim { file: &files[index], integrity: hash, source: &list.path });
+            continue;
+        }
+        // Some apps fetch only the compressed forms, and decode those themselves.
+        let is_compressed = |end| files.position(&format!("{}.{end}", paths[0])).is_some();
+        if !["br", "gz"].into_iter().any(is_compressed)
+            && exclusions::reason(&paths[0], &options.rules).is_none()
+        {
+            let line = manifest::lacks(&list.path, &paths[0]);
+            if *is_vital { vital.push(line) } else { others.push(line) }
+        }
+    }
+    manifest::refuse_missing(vital, options, warnings)?;
+    warn_of_some(warnings, others);
+    let checked = integrity::check(claims, &options.rules);
+    if file_name(&list.path) != "ngsw.json" {
+        return checked;
+    }
+    checked.map_err(|error| {
+        error.hint(
+            "Run `ngsw-config` after the last step that edits files or converts their line \
+             endings, or switch the service worker off with --exclude ngsw.json",
+        )
+    })
+}
+
+/// SHA-1 digests by URL. The URLs begin with the base path, which the index page's shows.
+fn of_angular(json: &Value) -> Vec<Listed<'_>> {
+    let base = folder_of(json["index"].as_str().unwrap_or("/"));
+    let table = json["hashTable"].as_object().into_iter().flatten();
+    let listed = table.filter_map(|(url, hash)| {
+        let path = url.strip_prefix(base)?;
+        let places = vec![url_path::decode(path), url_path::composed(path).into_owned()];
+        Some(Listed { places, hash: hash.as_str()?, is_vital: false })
+    });
+    listed.collect()
+}
+
+/// Groups of integrity values by name. Translations have a further level, for the language.
+fn of_blazor(json: &Value) -> Vec<Listed<'_>> {
+    fn entries(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
+        object.as_object().into_iter().flatten()
+    }
+    let mut listed = Vec::new();
+    for (group, members) in entries(&json["resources"]) {
+        let is_vital = ["assembly", "coreAssembly"].contains(&group.as_str());
+        for (name, value) in entries(members) {
+            if let Some(hash) = value.as_str().or(value["hash"].as_str()) {
+                listed.push(Listed {
+                    places: vec![name.clone(), format!("../{name}")],
+                    hash,
+                    is_vital,
+                });
+            } else if group == "satelliteResources" {
+                listed.extend(entries(value).filter_map(|(file, hash)| {
+                    let places = vec![format!("{name}/{}", file_name(file))];
+                    Some(Listed { places, hash: hash.as_str()?, is_vital })
+                }));
+            }
+        }
+    }
+    listed.retain(|file| is_integrity(file.hash));
+    listed
+}

@@ -1,0 +1,26 @@
+//! How a folder is to be read.
+
+use std::path::PathBuf;
+
+use url::Url;
+
+use super::rules::Rule;
+
+#[derive(Debug, Clone, Default)]
+pub struct Options {
+    pub folder: PathBuf,
+    pub manifests: Vec<PathBuf>,
+    /// Later rules override earlier ones.
+    pub rules: Vec<Rule>,
+    pub follow_symlinks: bool,
+    /// Files that a manifest lists need not be there.
+    pub allow_missing: bool,
+    pub clean_urls: bool,
+    pub routes: bool,
+    /// The public address of the folder's root.
+    pub url: Option<Url>,
+    /// What the site's keys begin with, which counts towards their length.
+    pub prefix: String,
+    /// For every mutable file to carry.
+    pub cache_tag: Option<String>,
+}

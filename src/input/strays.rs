@@ -1,0 +1,94 @@
+//! Files that a person should look at: some that go though they seem private, and some that
+//! stay behind though the app may need them.
+
+use std::collections::BTreeMap;
+
+use super::exclusions::{LeftOut, SECRETS, by_rule};
+use super::read::LocalFiles;
+use super::rules::Rule;
+use super::warnings::warn_of_some;
+use crate::human;
+use crate::model::{extension, file_name};
+
+/// Settings of editors, CI services and web servers.
+const SETTINGS: [&str; 16] = [
+    ".vscode",
+    ".idea",
+    ".vs",
+    ".cursor",
+    ".claude",
+    ".devcontainer",
+    ".github",
+    ".gitlab",
+    ".circleci",
+    ".gitlab-ci.yml",
+    ".travis.yml",
+    ".mcp.json",
+    ".htaccess",
+    ".user.ini",
+    "web.config",
+    ".terraform",
+];
+/// A bucket runs nothing, so it hands out their source.
+const SERVER_CODE: [&str; 7] = ["php", "phtml", "asp", "aspx", "jsp", "cfm", "cgi"];
+
+pub fn warn(files: &LocalFiles, left_out: &[LeftOut], rules: &[Rule], warnings: &mut Vec<String>) {
+    warnings.extend(of_published(files, rules));
+    let has_packages = files.iter().any(|file| file.path.starts_with("node_modules/"));
+    if has_packages && files.position("package.json").is_some() {
+        let project = "The folder has `package.json` and `node_modules/`, so it looks like a \
+                       project's source, all of which would be public. Name the build's output";
+        warnings.push(project.to_owned());
+    }
+    // One below the root was put there by the build, as Flutter does with its assets.
+    let is_env =
+        |file: &&LeftOut| file.reason == SECRETS && file_name(&file.path).starts_with(".env");
+    let bundled = left_out.iter().filter(is_env).filter(|file| file.path.contains('/'));
+    let lines = bundled.map(|LeftOut { path, .. }| {
+        let glob = toml::Value::from(format!("/{}", globset::escape(path)));
+        format!(
+            "`{path}` is left out, as it may hold secrets. If the app loads it and anyone may read \
+             it, add to assetship.toml a [[rule]] with `match = {glob}` and `exclude = false`"
+        )
+    });
+    warn_of_some(warnings, lines.collect());
+}
+
+fn of_published(files: &LocalFiles, rules: &[Rule]) -> Option<String> {
+    let mut by_glob: BTreeMap<String, Vec<&str>> = BTreeMap::new();
+    for path in files.iter().map(|file| &*file.path) {
+        if let Some((name, glob)) = stray_part(path)
+            && by_rule(path, rules).is_none()
+        {
+            let names = by_glob.entry(glob).or_default();
+            if names.last() != Some(&name) {
+                names.push(name);
+            }
+        }
+    }
+    if by_glob.is_empty() {
+        return None;
+    }
+    let flags = Vec::from_iter(by_glob.keys().map(|glob| format!("--exclude \"{glob}\"")));
+    let names = Vec::from_iter(by_glob.values().map(|names| human::some_of(names)));
+    Some(format!(
+        "Anyone can read these settings and server sources: {}. Leave them out with {}, or keep \
+         them with a [[rule]] that has `exclude = false`",
+        names.join(", "),
+        flags.join(" ")
+    ))
+}
+
+/// As much of `path` as is worth naming, and a glob for its kind.
+fn stray_part(path: &str) -> Option<(&str, String)> {
+    let mut end = 0;
+    for segment in path.split_inclusive('/') {
+        end += segment.len();
+        let name = segment.trim_end_matches('/');
+        if SETTINGS.iter().any(|known| known.eq_ignore_ascii_case(name)) {
+            return Some((&path[..end], name.to_owned()));
+        }
+    }
+    let (_, written) = path.rsplit_once('.')?;
+    SERVER_CODE.contains(&extension(path).as_str()).then(|| (path, format!("*.{written}")))
+}

@@ -1,0 +1,118 @@
+//! What a plan would take from visitors: a page's content, the home page, or most of the site.
+
+use std::collections::BTreeMap;
+
+use crate::error::{Error, Result};
+use crate::human;
+use crate::model::{File, Files, Headers, Release, Role, folders_above, url_path};
+use crate::plan::diff::Plan;
+
+const FEW_REMOVALS: usize = 20;
+pub const HOME: &str = "index.html";
+
+pub fn check_emptied_pages(plan: &Plan) -> Result<()> {
+    let emptied = plan.writes.iter().filter(|write| {
+        let had_bytes = write.displaces.as_ref().is_some_and(|old| old.object.size > 0);
+        had_bytes && plan.files[write.index].is_empty_page()
+    });
+    let paths = Vec::from_iter(emptied.map(|write| plan.files[write.index].path.to_string()));
+    if paths.is_empty() {
+        return Ok(());
+    }
+    let pages = human::count(paths.len(), "page");
+    Err(Error::refused(format!("This deploy would replace {pages} with an empty file"))
+        .details(paths)
+        .hint("Run the build again and let it finish, or pass --allow-missing"))
+}
+
+pub fn check_home_page(plan: &Plan) -> Result<()> {
+    if !plan.removals.iter().any(|removal| &*removal.path == HOME) {
+        return Ok(());
+    }
+    let remedy = match likely_site(&plan.files) {
+        Some(folder) => format!("The build's folder `{folder}` looks like the site: deploy that"),
+        None => "Check that the build is complete and the folder and prefix are right".to_owned(),
+    };
+    Err(Error::refused(format!("This deploy would remove the home page, `{HOME}`"))
+        .hint(format!("{remedy}, or pass --allow-mass-removal")))
+}
+
+pub fn warn_of_no_home(files: &Files) -> Option<String> {
+    if files.find(HOME).is_some() {
+        return None;
+    }
+    let folder = likely_site(files)?;
+    Some(format!(
+        "The build has no `{HOME}` at its root, and its folder `{folder}` looks like the site"
+    ))
+}
+
+/// The largest folder with an index page, if it holds assets of its own or most of the build.
+fn likely_site(files: &Files) -> Option<&str> {
+    let indexed = files.iter().filter_map(|file| url_path::indexed_folder(&file.path));
+    let mut folders: BTreeMap<&str, (usize, bool)> =
+        indexed.map(|folder| (folder, (0, false))).collect();
+    for file in files.iter() {
+        for folder in folders_above(&file.path) {
+            if let Some((count, has_assets)) = folders.get_mut(folder) {
+                *count += 1;
+                *has_assets |= file.role == Role::Asset;
+            }
+        }
+    }
+    // Of folders with the same files, the innermost comes last.
+    let (folder, (count, has_assets)) = folders.into_iter().max_by_key(|(_, (count, _))| *count)?;
+    (has_assets || count * 2 > files.len()).then_some(folder)
+}
+
+/// What a visitor can lose.
+#[derive(Clone, Copy, PartialEq)]
+enum Offering {
+    Page,
+    /// Pictures, documents and data.
+    Other,
+}
+
+/// `None` for what only serves other files: copies, redirects, code, and programs' binaries.
+fn offering(file: &File, release: &Release) -> Option<Offering> {
+    let binaries = ["application/octet-stream", "application/x-msdownload"];
+    let routes = release.routes.as_ref();
+    let is_route = routes.is_some_and(|routes| routes.added.binary_search(&file.path).is_ok());
+    match file.role {
+        _ if file.companion || is_route || file.headers.get(Headers::REDIRECT).is_some() => None,
+        Role::Page => Some(Offering::Page),
+        Role::Other if !binaries.contains(&file.headers.media_type()) => Some(Offering::Other),
+        _ => None,
+    }
+}
+
+pub fn check_losses(plan: &Plan, live: &Release) -> Result<()> {
+    if plan.removals.len() <= FEW_REMOVALS {
+        return Ok(());
+    }
+    // A page's address is public. Other files are reached through pages, so new ones, renamed or
+    // converted, make up for those that go.
+    let is_replacement = |file: &&File| {
+        file.role != Role::Page && !file.companion && live.files.find(&file.path).is_none()
+    };
+    let replacements = plan.files.iter().filter(is_replacement).count();
+    let kinds = [(Offering::Page, 0, "page"), (Offering::Other, replacements, "other file")];
+    for (kind, made_up, noun) in kinds {
+        let is_of_kind = |file: &&File| offering(file, live) == Some(kind);
+        let removed = plan.removals.iter().filter_map(|removal| live.files.find(&removal.path));
+        let removed = Vec::from_iter(removed.filter(is_of_kind));
+        let (lost, all) =
+            (removed.len().saturating_sub(made_up), live.files.iter().filter(is_of_kind).count());
+        if lost > FEW_REMOVALS && lost * 2 > all {
+            let (count, all) = (human::grouped(removed.len()), human::count(all, noun));
+            let message = format!("This deploy would remove {count} of the live release's {all}");
+            return Err(Error::refused(message)
+                .details(removed.iter().map(|file| file.path.to_string()))
+                .hint(
+                    "Check that the build is complete and the folder and prefix are right, or pass \
+                     --allow-mass-removal",
+                ));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,78 @@
+//! Plans that are refused because they are more likely a mistake than a wish.
+
+mod growth;
+mod losses;
+
+pub use growth::Growth;
+use growth::check_growth;
+pub use losses::warn_of_no_home;
+use losses::{HOME, check_emptied_pages, check_home_page, check_losses};
+
+use super::diff::{Plan, WriteReason};
+use super::history::History;
+use crate::error::Result;
+use crate::human;
+use crate::model::{Class, File};
+
+#[derive(Debug, Clone, Default)]
+pub struct Guards {
+    pub overwrite_immutable: bool,
+    pub allow_mass_removal: bool,
+    pub allow_missing: bool,
+    pub max_growth: Option<Growth>,
+}
+
+impl Guards {
+    /// Gives warnings. Immutable files that change take a look at their bytes, and are not
+    /// judged here.
+    pub fn check(&self, plan: &Plan, history: &History) -> Result<Vec<String>> {
+        if !self.allow_missing {
+            check_emptied_pages(plan)?;
+        }
+        if let Some(live) = &history.live {
+            if !self.allow_mass_removal {
+                check_home_page(plan)?;
+                check_losses(plan, live)?;
+            }
+            if let Some(limit) = self.max_growth {
+                check_growth(limit, live.files.code_size(), plan.files.code_size())?;
+            }
+        }
+        let expects_home = history.live.is_none() || history.live_file(HOME).is_some();
+        let homeless = if expects_home { warn_of_no_home(&plan.files) } else { None };
+        Ok(homeless.into_iter().chain(warn_of_demoted(plan, history)).collect())
+    }
+}
+
+fn changed(plan: &Plan) -> impl Iterator<Item = (usize, &File)> {
+    let writes = plan.writes.iter().filter(|write| write.reason == WriteReason::Changed);
+    writes.map(|write| (write.index, &plan.files[write.index]))
+}
+
+/// Those whose old bytes browsers may keep for a year, by their index in the plan.
+pub fn overwritten_immutables(plan: &Plan, history: &History) -> Vec<usize> {
+    let is_conflict = |file: &File| {
+        let live = history.live_file(&file.path);
+        let was_mutable = live.is_some_and(|live| live.class == Class::Mutable);
+        file.class == Class::Immutable && !file.companion && !was_mutable
+    };
+    changed(plan).filter(|(_, file)| is_conflict(file)).map(|(index, _)| index).collect()
+}
+
+fn warn_of_demoted(plan: &Plan, history: &History) -> Option<String> {
+    let is_demoted = |file: &&File| {
+        let live = history.live_file(&file.path);
+        let was_immutable = live.is_some_and(|live| live.class == Class::Immutable);
+        file.class == Class::Mutable && !file.companion && was_immutable
+    };
+    let demoted = changed(plan).map(|(_, file)| file).filter(is_demoted);
+    let paths = Vec::from_iter(demoted.map(|file| &*file.path));
+    if paths.is_empty() {
+        return None;
+    }
+    Some(format!(
+        "Browsers that fetched these while they were immutable may keep the old bytes for a year, \
+         unless pages load them under a new name or query: {}",
+        human::some_of(&paths)
+    ))
+}
