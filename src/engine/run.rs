@@ -83,10 +83,9 @@ async fn release(
     run: &mut PlannedRun,
     checks: &Checks,
 ) -> Result<Vec<Ticket>> {
-    prove_lock(lease, run.release.id).await?;
     let writer = Writer::new(&site.bucket, lease.archive(), run.supply.clone(), &site.observer);
     let packing = writer.start_packing(&run.release);
-    store_journal(lease, run).await?;
+    tokio::try_join!(prove_lock(lease, run.release.id), store_journal(lease, run))?;
     let refined = site.invalidator.refine(std::mem::take(&mut run.invalidations)).map(Ok);
     ((), run.invalidations) = tokio::try_join!(apply(site, &writer, run, checks), refined)?;
     let tickets = invalidate_and_record(site, lease, run).await?;

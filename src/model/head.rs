@@ -5,8 +5,10 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::RunId;
 use crate::human;
+
+/// Numbers a deploy or rollback, and the release that it makes if it finishes.
+pub type RunId = u64;
 
 /// The one object that says which release is live and who may write.
 ///

@@ -2,10 +2,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use jiff::Timestamp;
 
-use super::{Delivery, Files, Routes, SitePath};
-
-/// Numbers a deploy or rollback, and the release that it makes if it finishes.
-pub type RunId = u64;
+use super::{Delivery, Files, Routes, RunId, SitePath};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Release {

@@ -109,7 +109,7 @@ fn any_missing_saved_content_is_found_before_anything_changes() {
     let site = Site::after(&[&rich_app(1), &rich_app(2)]);
     let intact = site.bucket.snapshot();
     let mut refusals = 0;
-    for key in intact.keys().filter(|key| key.contains("/saved/")) {
+    for key in intact.keys().filter(|key| key.contains("/saved/") || key.contains("/packs/")) {
         site.bucket.restore(intact.clone());
         site.bucket.remove(key);
         let mut rollback = site.run(["rollback"]).spawn();

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use fake_aws::Object;
+use fake_aws::{Object, ZoneOrigin};
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::support::*;
 
 const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples");
+const REDIRECT: &str = "x-amz-website-redirect-location";
 const LOCAL: &str = "--local=store";
 /// In every sample, release 1 is pinned and release 4, which restores 2, is live.
 const LIVE: u64 = 4;
@@ -101,7 +102,7 @@ fn assert_holds(site: &Site, release: &Objects) {
     for (key, stored) in release {
         let (expected, found) = (stored.object(), site.bucket.get(key).expect(key));
         assert_eq!(found.body(), expected.body(), "{key}");
-        for name in ["cache-control", "content-type", "content-disposition"] {
+        for name in ["cache-control", "content-type", "content-disposition", REDIRECT] {
             assert_eq!(found.header(name), expected.header(name), "{name} of {key}");
         }
     }
@@ -125,7 +126,8 @@ fn every_release_of_a_sample_bucket_is_restored_and_the_rest_pruned() {
     for sample in Sample::all() {
         for (id, release) in &sample.releases {
             let site = sample.site();
-            site.run(["rollback", &id.to_string(), "--distribution", site.cdn.id()]).succeeds();
+            let here = ["--distribution", site.cdn.id(), "--cloudflare-zone", "none"];
+            site.run(["rollback", &id.to_string()]).args(here).succeeds();
             assert_holds(&site, release);
             site.run(["prune"]).args(NO_RETENTION).succeeds();
             assert_eq!(
@@ -144,7 +146,11 @@ fn every_release_of_a_sample_local_store_is_restored_and_the_rest_pruned() {
     for sample in Sample::all() {
         for (id, release) in &sample.releases {
             let site = sample.site();
-            for (path, stored) in release {
+            // No folder can hold what routes add: both `a` and `a/index.html`.
+            let is_built = |(path, stored): &(&String, &Stored)| {
+                path.contains('.') && !stored.headers.contains_key(REDIRECT)
+            };
+            for (path, stored) in release.iter().filter(is_built) {
                 site.write_file(&format!("expected/{path}"), stored.object().body());
             }
             site.write_file("assetship.toml", RULES);
@@ -163,6 +169,7 @@ const RULES: &str = "[[rule]]\nmatch = '*.pdf'\nheaders = { content-disposition 
 fn version(number: u32) -> Build {
     let build = app(number)
         .with("logo.png", noise(number.into(), 64))
+        .with("_redirects", format!("/old-{number} /about/ 302\n/app/* /index.html 200\n"))
         .with("menü 1+1.pdf", noise(9, 64))
         .with(&format!("only-{number}.html"), format!("<!doctype html>{number}"));
     let map = format!("{}.map", build.asset("vendor"));
@@ -174,7 +181,7 @@ fn version(number: u32) -> Build {
 fn write_the_sample_of_this_format() {
     let (site, mut releases) = (Site::new(), BTreeMap::new());
     site.bucket.configure(|bucket| bucket.kms = true);
-    site.write_file("assetship.toml", RULES);
+    site.write_file("assetship.toml", format!("routes = true\n{RULES}"));
     for number in 1..=3 {
         let (build, label) = (version(number), format!("Version {number}"));
         site.deploy(&build)
@@ -183,13 +190,17 @@ fn write_the_sample_of_this_format() {
             .succeeds();
         site.bare(["deploy", &site.write_build(&build), LOCAL]).succeeds();
         let stored = |path: &str| (path.to_owned(), Stored::of(&site.bucket.get(path).unwrap()));
-        releases.insert(number, build.paths().map(stored).collect::<Objects>());
+        let shown = site.run(["releases", "show"]).succeeds();
+        let paths = shown.list("files").iter().map(|file| file["path"].as_str().unwrap());
+        releases.insert(number, paths.map(stored).collect::<Objects>());
     }
     for args in [&["releases", "pin", "1"][..], &["rollback"]] {
         site.run(args.iter().copied()).succeeds();
         site.bare(args.iter().copied()).arg(LOCAL).succeeds();
     }
-    site.crash_after(site.deploy(&version(5)), write_of("index.html"));
+    let zone = site.aws.create_zone(ZoneOrigin::Distribution(site.cdn.id().into()));
+    let at_cloudflare = ["--cloudflare-zone", zone.id(), "--url", &zone.url(), "--no-verify"];
+    site.crash_after(site.deploy(&version(5)).args(at_cloudflare), write_of("index.html"));
 
     let head: serde_json::Value =
         serde_json::from_slice(&site.bucket.get(".assetship/head.json").unwrap().body()).unwrap();
