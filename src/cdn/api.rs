@@ -10,7 +10,7 @@ use crate::retry::Attempt;
 /// What a CDN shows of the way from a URL to the bucket.
 #[derive(Debug, Clone, Default)]
 pub struct Layout {
-    /// The default behaviour's origin comes first.
+    /// One for each behaviour, the default one first.
     pub origins: Vec<Origin>,
     /// Whether code at the edge sees requests, and so may rewrite their paths.
     pub has_function: bool,
@@ -21,8 +21,8 @@ pub struct Origin {
     pub domain: String,
     /// Empty, or like `/folder`.
     pub path: String,
-    /// The path patterns that lead to it, such as `/api/*`.
-    pub patterns: Vec<String>,
+    /// The paths that lead to it, such as `/api/*`.
+    pub pattern: String,
 }
 
 impl Origin {

@@ -158,7 +158,7 @@ fn rejected_url_is_covered_by_the_sites_prefix() {
     for version in [1, 2] {
         let deploy = zoned.site.run(["deploy", &zoned.site.write_build(&app(version))]);
         let flags = ["--prefix", "shop", "--url", &url, "--cloudflare-zone", zoned.zone.id()];
-        deploy.args(flags).succeeds().warns_of("`/shop/*`");
+        deploy.args(flags).arg("--allow-missing").succeeds().warns_of("`/shop/*`");
         for path in ["/shop", "/shop/"] {
             assert_eq!(zoned.zone.visit(path).body, app(version).content("index.html"));
         }
@@ -228,4 +228,13 @@ fn token_is_never_printed_or_stored() {
     for call in zoned.site.aws.calls().iter().filter(|call| call.op != Op::PurgeCache) {
         assert!(call.headers().all(|(_, value)| !value.contains(Zone::TOKEN)), "{call:?}");
     }
+}
+
+#[test]
+fn cloudfront_that_takes_too_long_does_not_keep_the_zone_stale() {
+    let zoned = Zoned::before_cloudfront();
+    zoned.site.cdn.configure(|cdn| cdn.invalidation_time = DAY);
+    let deploy = zoned.deploy(&app(1)).args(["--distribution", zoned.site.cdn.id()]);
+    deploy.args(["--verify-timeout", "0s"]).succeeds().warns_of("before CloudFront");
+    assert_eq!(zoned.zone.take_purges().len(), 1);
 }

@@ -178,7 +178,7 @@ fn paths_come_from_the_url_where_there_is_one() {
     let url = format!("{}/shop", site.cdn.url());
     for version in [1, 2] {
         let deploy = site.deploy(&app(version)).args(["--prefix", "sites/shop", "--url", &url]);
-        deploy.args(["--verify-timeout", "0s"]).succeeds().omits("pass --url");
+        deploy.args(["--allow-missing", "--verify-timeout", "0s"]).succeeds().omits("pass --url");
         for path in ["/shop", "/shop/", "/shop/index.html"] {
             assert_eq!(site.cdn.visit(path).body, app(version).content("index.html"), "{path}");
         }

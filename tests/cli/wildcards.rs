@@ -151,3 +151,23 @@ fn denied_look_into_the_bucket_does_not_stop_a_deploy() {
     assert_eq!(denied.hits(), 1);
     site.assert_serves(&docs(2));
 }
+
+#[test]
+fn prefix_behind_a_function_needs_a_url_to_be_sure_of() {
+    let site = rewritten_site();
+    for version in [1, 2] {
+        site.deploy(&app(version)).args(["--prefix", "shop"]).succeeds().warns_of("pass --url");
+        site.assert_serves(&app(version));
+    }
+}
+
+#[test]
+fn paths_of_another_origin_are_spared() {
+    let build = Build::default().with("index.html", "<!doctype html>");
+    for (only_pattern, expected) in [(None, &["/*"][..]), (Some("*.html"), &["/", "/index.html"])] {
+        let site = Site::new();
+        site.cdn.configure(|cdn| cdn.settings.only_pattern = only_pattern);
+        site.deploy(&build).succeeds();
+        assert_eq!(site.take_invalidated(), expected);
+    }
+}

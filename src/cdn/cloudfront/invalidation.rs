@@ -3,11 +3,11 @@
 use async_trait::async_trait;
 use aws_sdk_cloudfront::error::ProvideErrorMetadata;
 use aws_sdk_cloudfront::types::{
-    DistributionConfig, EventType, FunctionAssociations, InvalidationBatch,
-    LambdaFunctionAssociations, Paths,
+    Distribution, DistributionConfig, EventType, InvalidationBatch, Paths,
 };
 
 use super::client::{CloudFront, WAY_OUT};
+use super::settings::read_distribution;
 use crate::cdn::api::{Answer, BatchSize, Cdn, Layout, Limits, Origin};
 use crate::error::{Error, Kind};
 use crate::retry::{Attempt, Cause};
@@ -25,8 +25,7 @@ impl Cdn for CloudFront {
     async fn layout(&self, distribution: &str) -> Attempt<Layout> {
         let sent = self.client().get_distribution().id(distribution).send().await;
         let answer = self.check(("cloudfront:GetDistribution", "read"), distribution, sent)?;
-        let config = answer.distribution().and_then(|found| found.distribution_config());
-        Ok(config.map(layout_of).unwrap_or_default())
+        Ok(answer.distribution().and_then(layout_of).unwrap_or_default())
     }
 
     async fn invalidate(
@@ -87,34 +86,22 @@ fn with_way_out(mut error: Error) -> Error {
     }
 }
 
-fn layout_of(config: &DistributionConfig) -> Layout {
-    let default = config.default_cache_behavior();
-    let behaviors = config.cache_behaviors().map(|all| all.items()).unwrap_or_default();
-    let mut origins = Vec::new();
-    for origin in config.origins().map(|all| all.items()).unwrap_or_default() {
-        let leading_here = behaviors.iter().filter(|it| it.target_origin_id() == origin.id());
-        let is_default = default.is_some_and(|it| it.target_origin_id() == origin.id());
-        let found = Origin {
-            domain: origin.domain_name().to_owned(),
-            path: origin.origin_path().unwrap_or_default().to_owned(),
-            patterns: leading_here.map(|it| it.path_pattern().to_owned()).collect(),
-        };
-        origins.insert(if is_default { 0 } else { origins.len() }, found);
-    }
-    let has_function = default.is_some_and(|it| {
-        sees_requests(it.function_associations(), it.lambda_function_associations())
-    }) || behaviors
-        .iter()
-        .any(|it| sees_requests(it.function_associations(), it.lambda_function_associations()));
-    Layout { origins, has_function }
+fn layout_of(found: &Distribution) -> Option<Layout> {
+    let behaviors = read_distribution(found)?.behaviors;
+    let has_function = behaviors.iter().any(|behavior| behavior.request_function.is_some())
+        || found.distribution_config().is_some_and(has_lambda);
+    let origins = behaviors.into_iter().rev().map(|behavior| Origin {
+        pattern: behavior.pattern,
+        domain: behavior.origin_domain,
+        path: behavior.origin_path,
+    });
+    Some(Layout { origins: origins.collect(), has_function })
 }
 
-fn sees_requests(
-    functions: Option<&FunctionAssociations>,
-    lambdas: Option<&LambdaFunctionAssociations>,
-) -> bool {
-    let functions = functions.into_iter().flat_map(|all| all.items()).map(|it| it.event_type());
-    let lambdas = lambdas.into_iter().flat_map(|all| all.items()).map(|it| it.event_type());
-    let mut events = functions.chain(lambdas);
+fn has_lambda(config: &DistributionConfig) -> bool {
+    let default = config.default_cache_behavior().map(|it| it.lambda_function_associations());
+    let others = config.cache_behaviors().into_iter().flat_map(|all| all.items());
+    let lambdas = others.map(|it| it.lambda_function_associations()).chain(default).flatten();
+    let mut events = lambdas.flat_map(|all| all.items()).map(|lambda| lambda.event_type());
     events.any(|event| matches!(event, EventType::ViewerRequest | EventType::OriginRequest))
 }

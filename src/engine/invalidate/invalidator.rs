@@ -105,6 +105,9 @@ impl Invalidator {
     ) -> Result<Invalidations> {
         let mut draft = Invalidations::default();
         let Some(cdns) = &self.cdns else { return Ok(draft) };
+        if delivery.zone.is_some() && delivery.url.is_none() {
+            return Err(zone_without_url());
+        }
         if stale.is_empty() || (delivery.distributions.is_empty() && delivery.zone.is_none()) {
             return Ok(draft);
         }
@@ -122,8 +125,7 @@ impl Invalidator {
             let (roots, strategy) = (self.roots(delivery, Some(id)).await, self.strategy(options));
             draft.distributions.push(share(&cdns.cloudfront, id, String::new(), roots, strategy));
         }
-        if let Some(zone) = &delivery.zone {
-            let url = delivery.url.as_ref().ok_or_else(zone_without_url)?;
+        if let (Some(zone), Some(url)) = (&delivery.zone, &delivery.url) {
             let (origin, roots) = (url.origin().ascii_serialization(), Roots::at(url, prefix));
             draft.zone = Some(share(&cdns.cloudflare, zone, origin, roots, Strategy::Literal));
         }

@@ -63,14 +63,14 @@ impl Neighbours {
     ) {
         let mut seen = BTreeSet::new();
         loop {
+            let starts = paths.iter().filter_map(|path| path.strip_suffix('*'));
+            let unseen = starts.filter(|start| seen.insert(start.to_string()));
             let mut looks = Vec::new();
-            for start in paths.iter().filter_map(|path| path.strip_suffix('*')) {
-                if seen.insert(start.to_owned()) {
-                    for mount in roots.mounts() {
-                        let spans = mount.key_of(start).map(|key| self.spans(&key));
-                        looks
-                            .extend(spans.into_iter().flatten().map(|span| self.look(mount, span)));
-                    }
+            for start in unseen {
+                for mount in roots.mounts() {
+                    let Some(prefix) = mount.key_of(start) else { continue };
+                    looks
+                        .extend(self.spans(&prefix).into_iter().map(|span| self.look(mount, span)));
                 }
             }
             let finds: Vec<Spared> = stream::iter(looks).buffered(PARALLEL_SPANS).collect().await;

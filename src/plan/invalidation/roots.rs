@@ -71,8 +71,7 @@ impl Roots {
         }
         if let Some(ours) = origin {
             let others = origins.iter().filter(|other| other.place() != ours.place());
-            let patterns = others.flat_map(|other| &other.patterns);
-            roots.other_origins = patterns.map(|pattern| start_of(pattern)).collect();
+            roots.other_origins = others.map(|other| start_of(&other.pattern)).collect();
         }
         roots
     }
@@ -109,14 +108,14 @@ mod tests {
     use super::*;
 
     fn layout(has_function: bool) -> Layout {
-        let origin = |domain: &str, path: &str, patterns: &[&str]| Origin {
+        let origin = |domain: &str, path: &str, pattern: &str| Origin {
             domain: domain.into(),
             path: path.into(),
-            patterns: patterns.iter().map(ToString::to_string).collect(),
+            pattern: pattern.into(),
         };
         let origins = vec![
-            origin("api.example.com", "", &["api/*"]),
-            origin("web.s3.amazonaws.com", "/live", &["/app/*"]),
+            origin("api.example.com", "", "api/*"),
+            origin("web.s3.amazonaws.com", "/live", "/app/*"),
         ];
         Layout { origins, has_function }
     }

@@ -158,3 +158,11 @@ fn cloudflare_gets_each_spelling_and_no_wildcard() {
     let paths = plan(&stale(["[id]/it's~.txt"]), &Files::default(), Strategy::Literal);
     assert_eq!(paths, ["/%5Bid%5D/it%27s~.txt", "/%5Bid%5D/it's~.txt", "/[id]/it's~.txt"]);
 }
+
+#[test]
+fn a_changed_wildcard_rule_is_a_wildcard_at_either_cdn() {
+    for strategy in [Strategy::Exact, Strategy::Literal] {
+        let changed = stale(["blog", "blog/*", "blog/a.html"]);
+        assert_eq!(plan(&changed, &Files::default(), strategy), ["/blog", "/blog/*"]);
+    }
+}
