@@ -22,6 +22,7 @@ pub struct Samples {
 pub struct Sample {
     pub usage: Usage,
     pub requests: usize,
+    pub uploading: Duration,
 }
 
 impl Samples {
@@ -58,6 +59,12 @@ impl Samples {
         figures.get(figures.len() / 2).copied()
     }
 
+    fn shares_of(&self, shortest: Duration) -> Option<String> {
+        let (time, uploading) = (self.time()?, self.median(|run| run.uploading)?);
+        let [whole, part] = [time, uploading].map(|time| 100.0 * shortest.div_duration_f64(time));
+        Some(format!("{}; {whole:.0}% ({part:.0}%)", seconds(time)))
+    }
+
     fn memory(&self) -> String {
         let peak = self.runs.iter().filter_map(|run| run.usage.peak_kibibytes).max();
         peak.map_or("unknown".to_owned(), |peak| format!("{} MiB", grouped(peak.div_ceil(1024))))
@@ -91,12 +98,13 @@ pub fn print(rows: &[Row]) {
 
     let limited = rows.iter().filter_map(|row| {
         let shortest = row.shortest_possible?;
-        let share =
-            |time| format!("{}, {:.0}%", seconds(time), 100.0 * shortest.div_duration_f64(time));
-        let shares = each(row, &|samples| or_failed(samples.time().map(share)));
+        let shares = each(row, &|samples| or_failed(samples.shares_of(shortest)));
         Some(format!("{} | {} | {shares}", row.title, seconds(shortest)))
     });
-    print_table(&format!("Time, and share of the limit | At the limit | {names}"), limited);
+    print_table(
+        &format!("Time; share of the limit (while uploading) | At the limit | {names}"),
+        limited,
+    );
 
     let timed = having(|row| row.tools.len() > 1 && row.shortest_possible.is_none()).map(|row| {
         let times = each(row, &|samples| or_failed(samples.time().map(seconds)));

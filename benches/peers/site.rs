@@ -28,6 +28,8 @@ pub struct Shape {
     changed_pages: usize,
     /// Of the files that changed.
     version: u64,
+    /// The last script is an entry that names all others, and pages load it.
+    has_entry: bool,
     photos: usize,
     video_megabytes: usize,
 }
@@ -41,6 +43,7 @@ impl Shape {
             changed_assets: 0,
             changed_pages: 0,
             version: 1,
+            has_entry: false,
             photos: 0,
             video_megabytes: 0,
         }
@@ -55,6 +58,11 @@ impl Shape {
     /// A later version, in which the same files changed again.
     pub fn version(mut self, version: u64) -> Self {
         self.version = version;
+        self
+    }
+
+    pub const fn with_entry(mut self) -> Self {
+        self.has_entry = true;
         self
     }
 
@@ -126,11 +134,18 @@ impl Site {
         let random = &mut Rng::with_seed((version << 32) + index as u64);
         let (path, block, blocks) = match kind {
             Kind::Script(n) => {
-                let script = script(random, shape.mean_file_bytes).into_bytes();
+                let is_entry = shape.has_entry && n + 1 == shape.assets;
+                let imports = if is_entry { &self.files[..n] } else { &[] };
+                let script = script(random, shape.mean_file_bytes, imports).into_bytes();
                 (asset_path(n, &script), script, 1)
             }
             Kind::Page(n) => {
-                let page = page(random, shape.mean_file_bytes, &self.files[..SCRIPTS_PER_PAGE]);
+                let loaded = if shape.has_entry {
+                    shape.assets - 1..shape.assets
+                } else {
+                    0..SCRIPTS_PER_PAGE
+                };
+                let page = page(random, shape.mean_file_bytes, &self.files[loaded]);
                 (page_path(n), page.into_bytes(), 1)
             }
             Kind::Photo(n) => (format!("photos/{n}.jpg"), noise(random, PHOTO_BYTES), 1),
@@ -236,8 +251,9 @@ fn fill(
     text
 }
 
-fn script(random: &mut Rng, mean_bytes: usize) -> String {
-    fill(random, mean_bytes, String::new(), |random| {
+fn script(random: &mut Rng, mean_bytes: usize, imports: &[Built]) -> String {
+    let imports = imports.iter().map(|file| format!("()=>import(\"/{}\");", file.path));
+    fill(random, mean_bytes, imports.collect(), |random| {
         let [name, field, value] = [(); 3].map(|()| word(random));
         format!("function {name}(e){{return e.{field}??\"{value}\"}}")
     })

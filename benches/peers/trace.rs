@@ -1,6 +1,6 @@
 //! A run's requests on a time line, which shows what it waited for.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use fake_aws::{Call, Op};
 
@@ -32,6 +32,16 @@ pub fn print(calls: &[Call], start: Instant) {
         let refused =
             if throttled > 0 { format!(", {throttled} throttled") } else { String::new() };
         eprintln!("  {from:>6} to {to:>6} ms  {requests:>6} {op:?} {subject}{refused}");
+    }
+}
+
+/// From the arrival of the site's first file to the answer for its last.
+pub fn uploading_time(calls: &[Call]) -> Duration {
+    let uploads =
+        || calls.iter().filter(|call| call.op == Op::PutObject && subject(call) == "site");
+    match (uploads().next(), uploads().filter_map(|call| call.ended).max()) {
+        (Some(first), Some(end)) => end - first.started,
+        _ => Duration::ZERO,
     }
 }
 

@@ -135,7 +135,7 @@ impl<'a> Trial<'a> {
             trace::print(&calls, usage.started);
         }
         self.check(action, &calls, &usage)?;
-        Ok(Sample { usage, requests: calls.len() })
+        Ok(Sample { usage, requests: calls.len(), uploading: trace::uploading_time(&calls) })
     }
 
     fn launch(&self, program: &Program, action: Action) -> Result<Usage> {

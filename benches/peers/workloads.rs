@@ -11,6 +11,7 @@ pub enum Name {
     OnePercent,
     AllPages,
     Small,
+    SmallWithEntry,
     SlowLink,
     WriteLimit,
     LargeFile,
@@ -89,6 +90,11 @@ impl Name {
             }
             Self::Small => {
                 small_change("Small app: 30 of 150 assets and one page changed").with_peers()
+            }
+            Self::SmallWithEntry => {
+                let (title, app) =
+                    ("Small app, with an entry script that names every chunk", SMALL.with_entry());
+                deploy(title, &[app], app.changed(30, 1)).with_peers()
             }
             Self::SlowLink => Workload {
                 limit: Some(Limit::Uplink { bits_per_second: 10_000_000 }),

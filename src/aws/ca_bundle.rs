@@ -13,6 +13,7 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 
 use super::profiles;
+use crate::charset;
 use crate::error::{Error, Result};
 
 const VARIABLE: &str = "AWS_CA_BUNDLE";
@@ -40,6 +41,8 @@ impl CaBundle {
                 .hint("Name a file of PEM certificates, each with a BEGIN CERTIFICATE line")
         };
         let pem = std::fs::read(path).map_err(|cause| unusable(cause.to_string()))?;
+        // Windows saves text with a byte-order mark, or as UTF-16.
+        let pem = charset::decode(&pem).map_or(pem, String::into_bytes);
         // Old bundles hold the odd certificate that rustls rejects, on which the SDK would panic.
         let is_usable = |found: &CertificateDer| RootCertStore::empty().add(found.clone()).is_ok();
         let certificates: Vec<_> =
@@ -50,7 +53,6 @@ impl CaBundle {
         Ok(Self(certificates))
     }
 
-    #[allow(dead_code)]
     pub fn trusted_by(&self, client: reqwest::ClientBuilder) -> reqwest::ClientBuilder {
         client.tls_certs_merge(self.0.iter().flat_map(|der| reqwest::Certificate::from_der(der)))
     }

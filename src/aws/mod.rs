@@ -8,7 +8,6 @@ mod profiles;
 mod renewal;
 mod session;
 
-#[allow(unused_imports)]
 pub use ca_bundle::CaBundle;
 pub use failures::{Call, Endpoint, explain_answer};
 pub use profiles::lacks_profile;

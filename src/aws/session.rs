@@ -31,7 +31,6 @@ pub struct Options {
 
 pub struct Session {
     pub config: SdkConfig,
-    #[allow(dead_code)]
     pub ca_bundle: CaBundle,
     /// Given on the command line, so it outranks AWS's own variables.
     endpoint_url: Option<String>,

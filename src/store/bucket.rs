@@ -5,14 +5,13 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::{BATCH, Deletion, Guard, ListPage, ListQuery, Pacer, Store, Survivor, Upload};
+use super::api::{BATCH, Deletion, ListPage, ListQuery, Store, Survivor, Upload};
+use super::pacer::Pacer;
 use crate::error::{Error, Kind, Result};
-use crate::model::{Content, ETag, Headers, Object};
-use crate::retry::{Attempt, Backoff, Fault, within};
+use crate::model::{Headers, Object};
+use crate::retry::{Attempt, Backoff, within};
 use crate::tasks;
 
-/// Short, so that a stuck renewal leaves time for another before the lock runs out.
-pub(super) const SWAP_TIME: Duration = Duration::from_secs(6);
 /// S3 counts each key of a bulk delete against its write rate.
 const PARALLEL_DELETES: usize = 4;
 const DELETE_ROUNDS: u32 = 3;
@@ -167,31 +166,12 @@ impl Bucket {
         }
     }
 
-    /// One attempt at a guarded write. It neither queues behind uploads nor needs
-    /// the lock, being how the lock is taken and kept.
-    pub async fn swap(
-        &self,
-        path: &str,
-        content: &Content,
-        headers: &Headers,
-        guard: &Guard,
-    ) -> Attempt<ETag> {
-        let key = self.key(path);
-        let put = self.store.put(&key, content, headers, guard);
-        self.pacer.uplink.overtake(within(SWAP_TIME, || self.address(path), put)).await
-    }
-
-    /// One attempt at reading back what [`swap`](Self::swap) wrote, just as urgent.
-    pub async fn read_swapped(&self, path: &str) -> Attempt<Option<(Object, Vec<u8>)>> {
-        let key = self.key(path);
-        let read =
-            within(SWAP_TIME, || self.address(path), self.fetch(&key, || Ok(Vec::new()))).await;
-        match read {
-            Err(fault) if fault.error.kind == Kind::AccessDenied => {
-                self.absent_if_hidden(path, Err(fault)).await.map_err(Fault::from)
-            }
-            other => other,
-        }
+    /// Asks for one key by listing, which needs no more than the right to list the prefix.
+    pub(super) async fn probe(&self, path: &str) -> Result<Option<Object>> {
+        let page = self
+            .list(ListQuery { prefix: path.to_owned(), limit: 1, ..ListQuery::default() })
+            .await?;
+        Ok(page.objects.into_iter().find(|(key, _)| key == path).map(|(_, object)| object))
     }
 
     /// Deletes what it can, and gives the paths that are still there.

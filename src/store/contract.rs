@@ -7,10 +7,10 @@ use aws_sdk_s3::config::{Credentials, SharedCredentialsProvider};
 use futures_util::TryStreamExt;
 use futures_util::future::join_all;
 
+use super::api::{CopySource, Deletion, Guard, ListQuery, Store};
 use super::local::LocalStore;
 use super::memory::MemoryStore;
 use super::s3::{S3Store, WriteOptions};
-use super::{CopySource, Deletion, Guard, ListQuery, Store};
 use crate::aws::Session;
 use crate::model::{Content, ETag, Headers, Md5};
 use crate::retry::{Attempt, Cause};

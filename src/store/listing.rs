@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{BATCH, Bucket, ListQuery};
+use super::api::{BATCH, ListQuery};
+use super::bucket::Bucket;
 use crate::error::Result;
 use crate::model::{Object, STATE_FOLDER, SitePath, common_prefix, folders_above};
 use crate::tasks;
@@ -76,7 +77,7 @@ impl Bucket {
         // Some stores mishandle a start before the prefix, or a prefix that is a whole key.
         let before_first = &first[..first.floor_char_boundary(first.len() - 1)];
         let prefix = common_prefix(before_first, last);
-        let start_after = (before_first != prefix).then(|| before_first.to_owned());
+        let start_after = if before_first == prefix { None } else { Some(before_first.to_owned()) };
         let query = ListQuery {
             prefix: prefix.to_owned(),
             start_after,
@@ -114,14 +115,6 @@ impl Bucket {
         Ok(result)
     }
 
-    /// Asks for one key by listing, which needs no more than the right to list the prefix.
-    pub(super) async fn probe(&self, path: &str) -> Result<Option<Object>> {
-        let page = self
-            .list(ListQuery { prefix: path.to_owned(), limit: 1, ..ListQuery::default() })
-            .await?;
-        Ok(page.objects.into_iter().find(|(key, _)| key == path).map(|(_, object)| object))
-    }
-
     /// Shows `visit` every object under the prefix.
     pub async fn walk(&self, mut visit: impl FnMut(String, Object)) -> Result<()> {
         let mut start_after = None;
@@ -134,16 +127,6 @@ impl Bucket {
                 return Ok(());
             }
         }
-    }
-
-    /// The folders above `paths` that are the root of another site.
-    pub async fn sites_above<'a>(
-        &self,
-        paths: impl IntoIterator<Item = &'a str>,
-    ) -> Result<BTreeSet<String>> {
-        let folders: BTreeSet<&str> = paths.into_iter().flat_map(folders_above).collect();
-        let sites = self.sites_among(folders.into_iter().map(str::to_owned).collect()).await?;
-        Ok(sites.into_iter().collect())
     }
 
     async fn sites_among(&self, folders: Vec<String>) -> Result<Vec<String>> {
@@ -173,8 +156,8 @@ fn split(range: Range<usize>, size: usize) -> Vec<Range<usize>> {
 mod tests {
     use super::*;
     use crate::model::Headers;
-    use crate::store::Pacer;
     use crate::store::memory::MemoryStore;
+    use crate::store::pacer::Pacer;
     use crate::testing::random_path;
 
     #[tokio::test]

@@ -18,7 +18,7 @@ use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 use tokio_util::io::ReaderStream;
 
-use super::{
+use super::api::{
     CopySource, Deletion, Download, Guard, ListPage, ListQuery, Store, Survivor, paginate,
 };
 use crate::error::{Error, Kind, Result};
@@ -132,7 +132,11 @@ impl LocalStore {
     /// Begins an object under a temporary name.
     fn stage(&self, preamble: &Preamble) -> Result<NamedTempFile> {
         let stage = || {
-            fs::create_dir_all(&self.objects)?;
+            if !self.exists() {
+                fs::create_dir_all(&self.objects)?;
+                // The store usually lies in a checkout.
+                fs::write(self.objects.join(".gitignore"), "*\n")?;
+            }
             let mut staged = NamedTempFile::new_in(&self.objects)?;
             let mut line = serde_json::to_vec(preamble)?;
             line.push(b'\n');

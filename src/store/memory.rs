@@ -9,7 +9,7 @@ use futures_util::{StreamExt, stream};
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use super::{
+use super::api::{
     CopySource, Deletion, Download, Guard, ListPage, ListQuery, Store, Survivor, paginate,
 };
 use crate::model::{Content, ETag, Headers, Md5, Object};

@@ -1,4 +1,4 @@
-//! Limits on what is in flight, and the gate that stops writes when a lock runs out.
+//! Limits on the requests in flight and on the memory that they hold.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -13,8 +13,9 @@ use crate::tasks::locked;
 
 const BYTES_IN_MEMORY: u64 = 32 << 20;
 const FEWEST_REQUESTS: usize = 4;
-/// One overload fails many requests at once; they count as one signal.
-const SLOWDOWN_INTERVAL: Duration = Duration::from_millis(100);
+/// A refusal takes one request out of the window, and this many successes put one back. The
+/// window so settles at the store's limit, while stray refusals leave it open.
+const SUCCESSES_PER_REQUEST: usize = 8;
 /// The slowest uplink, in bytes a second, on which no upload times out.
 const SLOWEST_UPLINK: u64 = 32 << 10;
 
@@ -24,14 +25,12 @@ pub struct Pacer {
     bytes: Arc<Semaphore>,
     window: Mutex<Window>,
     pub(super) uplink: Uplink,
-    pub(super) gate: Gate,
+    pub gate: Gate,
 }
 
 struct Window {
     size: usize,
-    /// Permits that are in use now and will not be handed out again.
-    surplus: usize,
-    last_slowdown: Option<Instant>,
+    successes: usize,
 }
 
 impl Pacer {
@@ -42,7 +41,7 @@ impl Pacer {
             most: most_requests,
             requests: Semaphore::new(most_requests),
             bytes: Arc::new(Semaphore::new(BYTES_IN_MEMORY as usize)),
-            window: Mutex::new(Window { size: most_requests, surplus: 0, last_slowdown: None }),
+            window: Mutex::new(Window { size: most_requests, successes: 0 }),
             uplink: Uplink::new(),
             gate: Gate::default(),
         }
@@ -59,16 +58,17 @@ impl Pacer {
         let mut window = locked(&self.window);
         match outcome.as_ref().map_err(|fault| fault.cause) {
             Ok(_) if window.size < self.most => {
-                window.size += 1;
-                self.requests.add_permits(1);
+                window.successes += 1;
+                if window.successes.is_multiple_of(SUCCESSES_PER_REQUEST) {
+                    window.size += 1;
+                    self.requests.add_permits(1);
+                }
             }
-            Err(Cause::Throttled | Cause::TimedOut) => window.shrink(),
+            Err(Cause::Throttled | Cause::TimedOut) if window.size > FEWEST_REQUESTS => {
+                window.size -= 1;
+                permit.forget();
+            }
             _ => {}
-        }
-        window.surplus -= self.requests.forget_permits(window.surplus);
-        if window.surplus > 0 {
-            window.surplus -= 1;
-            permit.forget();
         }
         outcome
     }
@@ -99,36 +99,71 @@ impl Pacer {
     }
 }
 
-impl Window {
-    fn shrink(&mut self) {
-        if self.last_slowdown.is_some_and(|last| last.elapsed() < SLOWDOWN_INTERVAL) {
-            return;
-        }
-        let smaller = (self.size / 2).max(FEWEST_REQUESTS).min(self.size);
-        self.surplus += self.size - smaller;
-        self.size = smaller;
-        self.last_slowdown = Some(Instant::now());
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use futures_util::{StreamExt, stream};
+
     use super::*;
     use crate::error::Error;
-    use crate::retry::Fault;
+    use crate::retry::{Backoff, Fault};
+
+    const LATENCY: Duration = Duration::from_millis(30);
+
+    /// How long `count` requests take, against a store that refuses those that `refuses` says.
+    async fn time_of(count: usize, refuses: impl Fn() -> bool) -> f64 {
+        let (pacer, started) = (Pacer::new(256), Instant::now());
+        let request = || async {
+            tokio::time::sleep(LATENCY.mul_f64(0.8 + 0.4 * fastrand::f64())).await;
+            if refuses() {
+                Err(Fault::new(Cause::Throttled, Error::failed("slow down")))
+            } else {
+                Ok(())
+            }
+        };
+        let retried = async |_| {
+            Backoff::for_storage().retry(|| pacer.admit(request())).await.unwrap();
+        };
+        stream::iter(0..count).for_each_concurrent(256, retried).await;
+        started.elapsed().as_secs_f64()
+    }
 
     #[tokio::test(start_paused = true)]
-    async fn concurrency_halves_on_slowdown_and_recovers_on_success() {
-        let pacer = Pacer::new(64);
-        let throttled =
-            || async { Err::<(), _>(Fault::new(Cause::Throttled, Error::failed("slow down"))) };
-        for expected in [32, 16, 8, 4, 4] {
-            pacer.admit(throttled()).await.unwrap_err();
-            pacer.admit(throttled()).await.unwrap_err();
-            assert_eq!(pacer.requests.available_permits(), expected);
-            tokio::time::sleep(SLOWDOWN_INTERVAL).await;
+    async fn requests_settle_at_the_limit_with_few_refused() {
+        fastrand::seed(1);
+        for per_second in [500, 3_500] {
+            let (paid_at, refused) = (Mutex::new(Instant::now()), Mutex::new(0));
+            let is_over_limit = || {
+                let mut paid_at = locked(&paid_at);
+                if *paid_at > Instant::now() + Duration::from_millis(100) {
+                    *locked(&refused) += 1;
+                    return true;
+                }
+                *paid_at = Instant::now().max(*paid_at) + Duration::from_secs(1) / per_second;
+                false
+            };
+            let share = 5_000.0 / f64::from(per_second) / time_of(5_000, is_over_limit).await;
+            assert!(share > 0.9, "{share} of {per_second} a second");
+            assert!(*locked(&refused) < 1_000, "{refused:?} refused at {per_second} a second");
         }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn stray_refusals_leave_the_window_open() {
+        fastrand::seed(1);
+        let took = time_of(5_000, || fastrand::f64() < 0.05).await;
+        // 256 at a time would take 0.6 s without them.
+        assert!(took < 1.5, "took {took} s");
+    }
+
+    #[tokio::test]
+    async fn window_never_shuts_and_never_outgrows_its_limit() {
+        let pacer = Pacer::new(64);
         for _ in 0..100 {
+            let refusal = Fault::new(Cause::Throttled, Error::failed("slow down"));
+            pacer.admit(async { Err::<(), _>(refusal) }).await.unwrap_err();
+        }
+        assert_eq!(pacer.requests.available_permits(), FEWEST_REQUESTS);
+        for _ in 0..1_000 {
             pacer.admit(async { Ok(()) }).await.unwrap();
         }
         assert_eq!(pacer.requests.available_permits(), 64);

@@ -7,7 +7,9 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::{FutureExt, StreamExt, TryStreamExt, future, stream};
 
-use super::{Bucket, CopySource, Guard, Multipart, Pacer, Upload};
+use super::api::{CopySource, Guard, Multipart, Upload};
+use super::bucket::Bucket;
+use super::pacer::Pacer;
 use crate::error::{Error, Result};
 use crate::model::{Content, ETag, Headers, Md5, Md5Writer, Object, Reader, Source};
 use crate::retry::{Attempt, Cause, Fault, within};
@@ -102,7 +104,7 @@ impl Bucket {
         let abort = async |upload: &Upload| {
             let aborted = self.request(&upload.key, limit, || multipart.abort(upload));
             let aborted = matches!(tokio::time::timeout(limit, aborted).await, Ok(Ok(())));
-            (!aborted).then(|| self.store.address(&upload.key))
+            if aborted { None } else { Some(self.store.address(&upload.key)) }
         };
         future::join_all(uploads.iter().map(abort)).await.into_iter().flatten().collect()
     }

@@ -139,8 +139,8 @@ mod tests {
     use tokio::time::{sleep, sleep_until};
 
     use super::*;
-    use crate::store::bucket::SWAP_TIME;
 
+    const RENEWAL_TIME_LIMIT: f64 = 6.0;
     const MEGABIT: f64 = 125_000.0;
 
     /// One queue of any depth, then a fixed delay.
@@ -213,10 +213,7 @@ mod tests {
                     let bytes: u64 = sizes.iter().map(|size| size + HEADER_BYTES).sum();
                     let share = bytes as f64 / link.bytes_per_second / took;
                     let case = format!("{megabits} Mbit/s, {round_trip} ms, {} files", sizes.len());
-                    assert!(
-                        renewal < SWAP_TIME.as_secs_f64(),
-                        "{case}: a renewal took {renewal} s"
-                    );
+                    assert!(renewal < RENEWAL_TIME_LIMIT, "{case}: a renewal took {renewal} s");
                     assert!(share > 0.8, "{case}: {share} of the link");
                 }
             }

@@ -165,6 +165,7 @@ fn ca_bundle_is_trusted_for_sts_s3_and_cloudfront() {
 
     over_tls().env("AWS_CA_BUNDLE", "ca.pem").succeeds();
     assert_eq!(site.cdn.invalidations().len(), 1);
+    site.write_file("ca.pem", format!("\u{feff}{}", fake_aws::ca_pem()));
     over_tls().args(["--profile", "deployer"]).succeeds();
     assert_eq!(take_signers(&site), ["dummy-key", "profile-key", "deployer"]);
 }

@@ -108,6 +108,15 @@ fn slow_uplink_never_has_a_queue_that_would_starve_the_lock() {
 }
 
 #[test]
+fn part_that_outlasts_a_renewal_does_not_cost_the_lock() {
+    // Each part fills the queue for 13 s, so the third is due after the lease's 20.
+    let (site, build) = (Site::new(), app(1).with("film.mp4", noise(1, 17 << 20)));
+    site.aws.set_uplink(5_000_000);
+    site.deploy(&build).succeeds();
+    site.assert_holds(&build);
+}
+
+#[test]
 fn fast_link_is_not_held_to_the_first_window() {
     let before = app(1).without("sw.js");
     // Without growth, the photos alone would take 20.

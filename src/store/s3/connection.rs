@@ -17,7 +17,7 @@ use jiff::Timestamp;
 use crate::aws::{Call, Endpoint, Session};
 use crate::error::{Error, Kind};
 use crate::retry::{Attempt, Cause, Fault};
-use crate::store::without_token;
+use crate::store::api::without_token;
 use crate::tasks::locked;
 
 const REGION_HEADER: &str = "x-amz-bucket-region";
@@ -30,7 +30,6 @@ pub enum Verb {
     Abort,
     Delete,
     /// A call on the bucket itself.
-    #[allow(dead_code)]
     Setting {
         action: &'static str,
         attempted: &'static str,

@@ -8,7 +8,7 @@ use crate::aws::explain_answer;
 use crate::error::Error;
 use crate::model::Md5;
 use crate::retry::{Attempt, Cause, Fault};
-use crate::store::{Deletion, Store, Survivor};
+use crate::store::api::{Deletion, Store, Survivor};
 
 impl S3Store {
     pub(super) async fn delete_objects(&self, deletions: &[Deletion]) -> Attempt<Vec<Survivor>> {

@@ -15,7 +15,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 
 use self::connection::{Connection, Verb};
 pub use self::settings::LifecycleRule;
-use super::{
+use super::api::{
     CopySource, Deletion, Download, Guard, ListPage, ListQuery, Multipart, Store, Survivor,
     without_token,
 };

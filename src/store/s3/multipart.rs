@@ -6,7 +6,7 @@ use super::S3Store;
 use super::connection::Verb;
 use crate::model::{ETag, Headers, Md5};
 use crate::retry::{Attempt, Cause};
-use crate::store::{Multipart, Store, Upload};
+use crate::store::api::{Multipart, Store, Upload};
 
 #[async_trait]
 impl Multipart for S3Store {

@@ -99,11 +99,13 @@ struct Tls {
 
 impl Tls {
     fn generate() -> Result<Self, Box<dyn std::error::Error>> {
+        // The default, P-384, costs a client far more to check than the RSA that S3 has.
+        let new_key = || KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256);
         let mut authority = CertificateParams::default();
         authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         authority.distinguished_name.push(DnType::CommonName, "fake-aws authority");
-        let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate()?)?;
-        let key = KeyPair::generate()?;
+        let authority = CertifiedIssuer::self_signed(authority, new_key()?)?;
+        let key = new_key()?;
         let names = ["127.0.0.1", "localhost"].map(str::to_owned);
         let certificate = CertificateParams::new(names)?.signed_by(&key, &authority)?;
         let config = ServerConfig::builder_with_provider(aws_lc_rs::default_provider().into())
