@@ -17,17 +17,12 @@ mod remote;
 mod urls;
 mod witness;
 
+pub use answer::browser_lifetime;
 pub use checklist::Checklist;
-pub use client::{Client, Network};
+pub use client::{Client, Fetched, Network};
 pub use contents::Contents;
 pub use inquiry::Inquiry;
+pub use judge::LONGEST_PAGE_LIFETIME;
+pub use probe::Redirects;
 pub use remote::discover;
 pub use witness::Witness;
-#[allow(unused_imports)]
-pub use {
-    answer::{Answer, browser_lifetime},
-    client::Fetched,
-    judge::LONGEST_PAGE_LIFETIME,
-    probe::Redirects,
-    problem::Problem,
-};

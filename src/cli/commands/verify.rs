@@ -7,7 +7,7 @@ use crate::aws::CaBundle;
 use crate::cli::flags::{Requests, Target, Verify, Writing};
 use crate::cli::values;
 use crate::error::{Error, Result};
-use crate::input::PendingBuild;
+use crate::input::{self, PendingBuild};
 use crate::ops::{self, releases, serve};
 use crate::outcome::Report;
 use crate::store::local::LocalStore;
@@ -26,6 +26,7 @@ pub async fn verify(context: &Context, flags: &Verify) -> CommandResult {
     let (url, expected) = if has_folder {
         let root = values::root(&url.ok_or_else(no_url)?);
         let options = context.build_options(flags.dir.as_deref(), &flags.build, Some(&root))?;
+        let options = input::Options { allow_missing: flags.allow_missing, ..options };
         build = PendingBuild::start(options).finished().await?;
         (root, Some(Contents::of_build(&build, flags.allow_missing)))
     } else if target.is_given() {

@@ -88,6 +88,32 @@ fn edge_without_the_function_gets_warnings_that_name_it() {
 }
 
 #[test]
+fn published_routes_must_work_and_are_waited_for() {
+    let site = Site::new();
+    let code = site.bare(["routes", &site.write_build(&app(1)), "--code"]).text().succeeds().stdout;
+    site.aws.create_function("edge", &code);
+    let flags = ["--routes", "--function", "edge"];
+    let plain = Build::default().with("index.html", "<!doctype html>Home");
+    deploy_or_roll_back(&site, &plain).args(flags).succeeds();
+
+    // The fake stores the function and does not run it.
+    for rule in ["/blog/* / 302", "/old / 302"] {
+        let build = plain.clone().with("_redirects", rule);
+        let failed = deploy_or_roll_back(&site, &build).args(flags).exits(3);
+        assert!(failed.mentions("does not follow the routes").get("rolled_back_as").is_u64());
+    }
+
+    take_visits(&site);
+    let build = plain.with("_redirects", "/blog/* / 302");
+    let mut running = site.deploy_and_verify(&build).args(flags).spawn();
+    running.wait_until("it has tried the wildcard", |_| {
+        site.aws.calls().iter().any(|call| call.key.starts_with("/blog/") && call.ended.is_some())
+    });
+    redirect(&site, "/blog/assetship-check", 302, "/");
+    running.succeeds();
+}
+
+#[test]
 fn failing_function_is_wrong() {
     let site = deployed(&routed(""));
     let failure = Reply::empty(503);
