@@ -118,7 +118,6 @@ impl Functions {
     }
 
     /// Refuses a function that the site at the URL path `root` could not publish to. It only reads.
-    #[allow(dead_code)]
     pub async fn check(&self, name: &str, root: &str) -> Result<()> {
         match &self.api {
             Some(api) => self.read(&**api, name, root).await.map(drop),
@@ -178,7 +177,7 @@ impl Functions {
     pub async fn publish(&self, staged: &[(Update, Draft)]) -> Result<()> {
         let Some(api) = &self.api else { return Ok(()) };
         for (Update { name, code, .. }, draft) in staged {
-            let publish = || api.publish(name, draft);
+            let publish = || self.bucket.pacer().gate.pass(api.publish(name, draft));
             let Err(fault) = call(name, publish).await else { continue };
             // A lost reply is not a lost write.
             let live = call(name, || api.live_code(name)).await;

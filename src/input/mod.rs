@@ -87,13 +87,14 @@ impl Build {
             if options.url.is_some() { references::spellings(referenced) } else { Vec::new() };
         let (verdicts, schemes) = classify::classify(&files, &manifests, &loads)?;
         let is_hashed = |path: &str| schemes.suggest_hash_in(path);
-        let absent = pages::check(&files, &loads, is_hashed, options, &mut warnings)?;
+        let mut absent = pages::check(&files, &loads, is_hashed, options, &mut warnings)?;
         let type_reasons =
             files.iter().filter_map(|file| Some((file.path.clone(), file.type_reason?))).collect();
         let (mut files, mut origins) =
             assemble::assemble(&files, &verdicts, options, &mut warnings)?;
         let routes = routes::add(&mut files, &mut origins, options, &mut warnings)?;
-        if options.routes {
+        if let Some(routes) = &routes {
+            routes::drop_supplied(&mut absent, routes, &files);
             // Which objects they add is known only now.
             on_scan(files.iter().map(|file| file.path.clone()).collect());
         }

@@ -6,12 +6,13 @@ use std::path::Path;
 use super::Options;
 use super::classify::ClassReason;
 use super::exclusions::LeftOut;
+use super::pages::Absent;
 use super::scan::{Entry, Scan};
 use super::warnings::warn_of_some;
 use crate::charset;
 use crate::error::{Error, Kind, Result};
 use crate::model::{File, Files, Routes, Source, url_path};
-use crate::routes::{self, Body, HEADERS_FILE, REDIRECTS_FILE, Sources};
+use crate::routes::{self, Answer, Body, HEADERS_FILE, REDIRECTS_FILE, Router, Sources};
 
 const RULE_FILES: [&str; 2] = [REDIRECTS_FILE, HEADERS_FILE];
 
@@ -65,6 +66,19 @@ pub fn add(
     *origins = bodies.map(|(file, body)| origin(file, body, files, origins)).collect();
     *files = compiled.files;
     Ok(Some(compiled.routes))
+}
+
+/// A script that a rule supplies is not missing.
+pub fn drop_supplied(absent: &mut Vec<Absent>, routes: &Routes, files: &Files) {
+    if absent.is_empty() {
+        return;
+    }
+    let router = Router::new(routes, files);
+    absent.retain(|script| {
+        let url = url_path::encode(&script.reference);
+        let below_root = url.strip_prefix(&routes.root).unwrap_or(&url);
+        router.answer(&format!("/{below_root}"), None) == Answer::NotFound
+    });
 }
 
 fn origin(file: &File, body: Body, own: &Files, origins: &Origins) -> (Source, ClassReason) {

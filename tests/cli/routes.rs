@@ -109,6 +109,18 @@ fn redirects_follow_the_path_at_which_the_site_is_served() {
 }
 
 #[test]
+fn a_script_that_a_rewrite_supplies_is_not_missing() {
+    let moved = app(1).asset("entry").replace("assets/", "static/");
+    let page = format!("<!doctype html><script src=\"/{moved}\"></script>");
+    let build = with_rules("/static/* /assets/:splat 200").with("legacy.html", page);
+    let site = Site::new();
+    let deploy =
+        |build: &Build| site.bare(["deploy", &site.write_build(build), "--local", "--routes"]);
+    deploy(&build.clone().without("_redirects")).exits(2).mentions(&moved);
+    deploy(&build).succeeds();
+}
+
+#[test]
 fn a_config_rule_wins_over_the_headers_file() {
     let site = Site::new();
     site.write_file(

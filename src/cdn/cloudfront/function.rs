@@ -14,37 +14,26 @@ use crate::retry::{Attempt, Cause, Fault};
 const NO_SUCH_FUNCTION: &str = "NoSuchFunctionExists";
 
 impl CloudFront {
-    fn check_function<T, E>(
+    fn check_function<T, E: ProvideErrorMetadata + std::error::Error + 'static>(
         &self,
-        (action, attempted): (&'static str, &str),
+        (action, verb): (&'static str, &str),
         name: &str,
         sent: Result<T, SdkError<E>>,
-    ) -> Attempt<T>
-    where
-        E: ProvideErrorMetadata + std::error::Error + 'static,
-    {
-        let failure = match sent {
-            Ok(answer) => {
-                self.endpoint.answered();
-                return Ok(answer);
+    ) -> Attempt<T> {
+        let resource = format!("arn:aws:cloudfront::ACCOUNT:function/{name}");
+        let call = Call { action, resource, attempted: format!("{verb} function `{name}`") };
+        sent.inspect(|_| self.endpoint.answered()).map_err(|failure| {
+            let fault = self.endpoint.explain(&failure, &call);
+            let status = failure.raw_response().map(|response| response.status().as_u16());
+            match (status, failure.code()) {
+                (_, Some(NO_SUCH_FUNCTION)) => {
+                    Error { kind: Kind::NotFound, ..*fault.error }.hint("Check --function").into()
+                }
+                (Some(412), _) => Fault::condition_failed(name),
+                // A stand-in for CloudFront that lacks the call.
+                (Some(404 | 405), _) => Fault { cause: Cause::Unsupported, ..fault },
+                _ => fault,
             }
-            Err(failure) => failure,
-        };
-        let call = Call {
-            action,
-            resource: format!("arn:aws:cloudfront::ACCOUNT:function/{name}"),
-            attempted: format!("{attempted} function `{name}`"),
-        };
-        let fault = self.endpoint.explain(&failure, &call);
-        let status = failure.raw_response().map(|response| response.status().as_u16());
-        Err(match (status, failure.code()) {
-            (_, Some(NO_SUCH_FUNCTION)) => {
-                Error { kind: Kind::NotFound, ..*fault.error }.hint("Check --function").into()
-            }
-            (Some(412), _) => Fault::condition_failed(name),
-            // A stand-in for CloudFront that lacks the call.
-            (Some(404 | 405), _) => Fault { cause: Cause::Unsupported, ..fault },
-            _ => fault,
         })
     }
 
