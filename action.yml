@@ -8,7 +8,7 @@ branding:
 # environment, assetship.toml and the tool's defaults still apply.
 inputs:
   command:
-    description: deploy, verify, prune, rollback or destroy
+    description: deploy, verify, prune, rollback, destroy or doctor
     default: deploy
   dir:
     description: The build folder, for deploy and verify
@@ -29,7 +29,9 @@ inputs:
   env:
     description: The [env.NAME] table of the configuration file
   distribution:
-    description: CloudFront distribution IDs, one a line
+    description: CloudFront distribution IDs, one a line, or none to drop the recorded ones
+  cloudflare-zone:
+    description: A Cloudflare zone ID, or none. The token comes from the variable CLOUDFLARE_API_TOKEN.
   url:
     description: The public address of the build folder's root
   header:
@@ -38,16 +40,24 @@ inputs:
     description: Build manifests that are not found by themselves, one a line
   exclude:
     description: Globs of files to leave out, one a line
+  routes:
+    description: true to serve clean URLs, _redirects and _headers
+  function:
+    description: The CloudFront Function that deploy publishes the routes to
+  allow-missing:
+    description: true to deploy or roll back although files are missing
   label:
     description: A name for the release
   invalidate:
     description: auto, exact or tag
   wait:
     description: true to wait until the invalidation completes
+  verify-all:
+    description: true to verify every URL of a large site, not only the change and a sample
   rollback-on-failure:
     description: true to restore the previous release if verification fails
   timeout:
-    description: How long verify retries stale answers, such as 90s
+    description: How long verify and doctor retry stale answers, such as 90s
   deep:
     description: true for verify to compare bodies
   keep:
@@ -174,13 +184,18 @@ runs:
         INPUT_CONFIG: ${{ inputs.config }}
         INPUT_ENV: ${{ inputs.env }}
         INPUT_DISTRIBUTION: ${{ inputs.distribution }}
+        INPUT_CLOUDFLARE_ZONE: ${{ inputs.cloudflare-zone }}
         INPUT_URL: ${{ inputs.url }}
         INPUT_HEADER: ${{ inputs.header }}
         INPUT_MANIFEST: ${{ inputs.manifest }}
         INPUT_EXCLUDE: ${{ inputs.exclude }}
+        INPUT_ROUTES: ${{ inputs.routes }}
+        INPUT_FUNCTION: ${{ inputs.function }}
+        INPUT_ALLOW_MISSING: ${{ inputs.allow-missing }}
         INPUT_LABEL: ${{ inputs.label }}
         INPUT_INVALIDATE: ${{ inputs.invalidate }}
         INPUT_WAIT: ${{ inputs.wait }}
+        INPUT_VERIFY_ALL: ${{ inputs.verify-all }}
         INPUT_ROLLBACK_ON_FAILURE: ${{ inputs.rollback-on-failure }}
         INPUT_TIMEOUT: ${{ inputs.timeout }}
         INPUT_DEEP: ${{ inputs.deep }}

@@ -12,4 +12,4 @@ trap 'cd / && rm -rf "$project"' EXIT
 cd "$project"
 echo '{}' >package.json
 npm install --offline --no-audit --save-optional "$tarballs"/assetship-*.tgz
-npx --no assetship deploy "$root/examples/vite/dist" --local
+npx --no-install assetship deploy "$root/examples/vite/dist" --local

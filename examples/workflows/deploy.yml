@@ -58,4 +58,6 @@ jobs:
           bucket: ${{ vars.BUCKET }}
           distribution: ${{ vars.DISTRIBUTION }}
           url: ${{ vars.SITE_URL }}
+          routes: ${{ vars.FUNCTION != '' }}
+          function: ${{ vars.FUNCTION }}
           rollback-on-failure: true

@@ -58,6 +58,8 @@ jobs:
           bucket: ${{ vars.BUCKET }}
           distribution: ${{ vars.DISTRIBUTION }}
           url: ${{ vars.SITE_URL }}
+          routes: ${{ vars.FUNCTION != '' }}
+          function: ${{ vars.FUNCTION }}
           label: build ${{ github.run_number }}
           rollback-on-failure: true
 
@@ -86,5 +88,7 @@ jobs:
           bucket: ${{ vars.BUCKET }}
           distribution: ${{ vars.DISTRIBUTION }}
           url: ${{ vars.SITE_URL }}
+          routes: ${{ vars.FUNCTION != '' }}
+          function: ${{ vars.FUNCTION }}
           label: build ${{ github.run_number }}
           rollback-on-failure: true

@@ -86,8 +86,14 @@ test("verify passes on the live build, and annotates a failure", async () => {
   assert.match(failed.log, /^::error/m);
 });
 
+test("doctor passes under the deploy role, and leaves the site as it was", async () => {
+  const before = keysUnder("pr-7/");
+  await succeed({ ...site, command: "doctor", timeout: "30s" });
+  assert.deepEqual(keysUnder("pr-7/"), before);
+});
+
 test("rollback restores the release that it is given", async () => {
-  const { outputs } = await succeed({ ...target, command: "rollback", release: "1", header: EDGE_HEADERS });
+  const { outputs } = await succeed({ ...target, command: "rollback", release: "1", header: EDGE_HEADERS, "allow-missing": "true", "verify-all": "true" });
   assert.deepEqual([outputs.release, outputs.changed], ["3", "true"]);
   await succeed({ binary: BINARY, command: "verify", dir: first, url, header: EDGE_HEADERS });
 });

@@ -21,7 +21,7 @@ function run(cwd, [program, ...args], options) {
 }
 
 function deploy(prefix, ...flags) {
-  return run(project, ["npx", "--no", "assetship", "deploy", build, "--bucket=site", `--prefix=${prefix}`, ...flags]);
+  return run(project, ["npx", "--no-install", "assetship", "deploy", build, "--bucket=site", `--prefix=${prefix}`, ...flags]);
 }
 
 /** A copy of the project, in which `script` stands in for the binary. */
@@ -47,7 +47,7 @@ test("from a registry, npm takes this platform's package and locks them all", as
   await npm(user, registry, "ci", "--ignore-scripts");
   assert.deepEqual(readdirSync(join(user, "node_modules/@assetship")), [PLATFORM]);
   assert.match(run(user, ["cat", "package-lock.json"]).stdout, /node_modules\/@assetship\/\w+-s390x/);
-  const { status, stderr } = run(user, ["npx", "--no", "assetship", "deploy", build, "--local"]);
+  const { status, stderr } = run(user, ["npx", "--no-install", "assetship", "deploy", build, "--local"]);
   assert.equal(status, 0, stderr);
 });
 
@@ -77,7 +77,7 @@ for (const [index, { what, command, signal, toGroup, code }] of [
   { what: "SIGINT to the launcher", command: [LAUNCHER, "deploy"], signal: "SIGINT", code: 130 },
   { what: "SIGTERM to the launcher", command: [LAUNCHER, "deploy"], signal: "SIGTERM", code: 143 },
   { what: "Ctrl-C in a terminal", command: [LAUNCHER, "deploy"], signal: "SIGINT", toGroup: true, code: 130 },
-  { what: "SIGTERM to npx", command: ["npx", "--no", "assetship", "deploy"], signal: "SIGTERM" },
+  { what: "SIGTERM to npx", command: ["npx", "--no-install", "assetship", "deploy"], signal: "SIGTERM" },
   { what: "SIGTERM to npm run", command: ["npm", "run", "deploy", "--"], signal: "SIGTERM" },
 ].entries()) {
   test(`${what} stops a deploy, which frees its lock`, async (t) => {
