@@ -27,8 +27,13 @@ pub fn check(files: &LocalFiles, options: &Options, warnings: &mut Vec<String>) 
             _ => continue,
         };
         let text = charset::decode(&list.bytes()?).unwrap_or_default();
-        let json = serde_json::from_str(&text).unwrap_or_default();
-        check_list(list, &read(&json), files, options, warnings)?;
+        match serde_json::from_str(&text) {
+            Ok(json) => check_list(list, &read(&json), files, options, warnings)?,
+            Err(cause) => warnings.push(format!(
+                "`{}` is not JSON, so the app cannot read it either: {cause}",
+                list.path
+            )),
+        }
     }
     Ok(())
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::SetOnce;
 
-use super::Build;
+use super::build::Build;
 use super::options::Options;
 use crate::error::{Error, Result};
 use crate::model::SitePath;

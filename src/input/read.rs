@@ -93,8 +93,8 @@ fn read_one(
         }
         references.add_page(path, plain.as_ref().unwrap_or(buffer));
     }
-    let is_text = media_type.starts_with("text/")
-        && !plain.as_ref().unwrap_or(buffer).iter().take(512).any(|byte| *byte == 0);
+    let start = plain.as_ref().unwrap_or(buffer);
+    let is_text = media_type.starts_with("text/") && !start[..start.len().min(512)].contains(&0);
     let (size, md5, crc, is_stored_as_utf8) = digest(buffer, has_more.then_some(reader), is_text)?;
     let is_utf8 = match plain {
         Some(plain) => is_text && str::from_utf8(&plain).is_ok(),

@@ -285,6 +285,7 @@ fn file_edited_after_an_apps_own_list_hashed_it() {
         site.deploy(&build.clone().with(path, "abd"))
             .args(["--exclude", list, "--dry-run"])
             .succeeds();
+        site.deploy(&app(1).with(list, "{")).arg("--dry-run").succeeds().warns_of(list);
         site.deploy(&build.with(path, "abc")).succeeds();
         let calls = site.aws.calls();
         let turn = |key| calls.iter().position(write_of(key)).unwrap();

@@ -1,0 +1,102 @@
+//! A folder, once read and checked.
+
+use std::collections::HashMap;
+
+use super::classify::{self, ClassReason};
+use super::exclusions::LeftOut;
+use super::manifest::{self, FoundManifest};
+use super::options::Options;
+use super::pages::{self, Absent};
+use super::references::{self, Spelling};
+use super::serving::TypeReason;
+use super::{assemble, hash_lists, read, routes, scan, strays, warnings};
+use crate::error::Result;
+use crate::model::{Content, Files, Routes, SitePath, Source};
+
+#[derive(Debug, Default)]
+pub struct Build {
+    pub files: Files,
+    /// For each file, where its bytes are and why it has its class.
+    origins: Vec<(Source, ClassReason)>,
+    pub routes: Option<Routes>,
+    type_reasons: HashMap<SitePath, TypeReason>,
+    pub manifests: Vec<FoundManifest>,
+    pub left_out: Vec<LeftOut>,
+    pub absent: Vec<Absent>,
+    /// What pages load and link to. Empty unless the site's address is known.
+    pub spellings: Vec<Spelling>,
+    pub warnings: Vec<String>,
+}
+
+impl Build {
+    /// `on_scan` hears the site's paths as soon as they are known, before any file is read.
+    pub(super) fn read(options: &Options, on_scan: impl Fn(Vec<SitePath>)) -> Result<Self> {
+        let (mut scan, mut warnings) = (scan::scan(options)?, Vec::new());
+        routes::set_aside(&mut scan, options, &mut warnings);
+        if !options.routes {
+            on_scan(assemble::expected_paths(&scan.entries, options));
+        }
+        let read::Folder { files, references, private_keys } =
+            read::read_all(scan.entries, options)?;
+        let mut left_out = scan.left_out;
+        left_out.extend(private_keys);
+        if files.is_empty() {
+            return Err(scan::nothing_to_deploy(options, &left_out));
+        }
+        let manifests = manifest::find_all(&files, options, &mut warnings)?;
+        hash_lists::check(&files, options, &mut warnings)?;
+        strays::warn(&files, &left_out, &options.rules, &mut warnings);
+        let referenced = references.finish();
+        let loads = pages::resolve(&files, &referenced, options);
+        let spellings =
+            if options.url.is_some() { references::spellings(referenced) } else { Vec::new() };
+        let (verdicts, schemes) = classify::classify(&files, &manifests, &loads)?;
+        let is_hashed = |path: &str| schemes.suggest_hash_in(path);
+        let mut absent = pages::check(&files, &loads, is_hashed, options, &mut warnings)?;
+        let type_reasons =
+            files.iter().filter_map(|file| Some((file.path.clone(), file.type_reason?))).collect();
+        let (mut files, mut origins) =
+            assemble::assemble(&files, &verdicts, options, &mut warnings)?;
+        let routes = routes::add(&mut files, &mut origins, options, &mut warnings)?;
+        if let Some(routes) = &routes {
+            routes::drop_supplied(&mut absent, routes, &files);
+            // Which objects they add is known only now.
+            on_scan(files.iter().map(|file| file.path.clone()).collect());
+        }
+        warnings::warn_of_empty_pages(&mut warnings, &files);
+        let manifests = manifests.into_iter().map(|manifest| manifest.found).collect();
+        Ok(Self {
+            files,
+            origins,
+            routes,
+            type_reasons,
+            manifests,
+            left_out,
+            absent,
+            spellings,
+            warnings,
+        })
+    }
+
+    pub fn content(&self, index: usize) -> Content {
+        let file = &self.files[index];
+        Content { source: self.origins[index].0.clone(), size: file.size, md5: file.md5 }
+    }
+
+    /// Why a file has its class, and its type where the name does not tell.
+    pub fn reason(&self, index: usize) -> String {
+        let class = &self.origins[index].1;
+        match self.type_reasons.get(&self.files[index].path) {
+            Some(kind) => format!("{class}; {kind}"),
+            None => class.to_string(),
+        }
+    }
+
+    /// `body` gives each file's bytes.
+    #[cfg(test)]
+    pub fn in_memory(files: Files, body: impl Fn(&crate::model::File) -> bytes::Bytes) -> Self {
+        let origins =
+            files.iter().map(|file| (Source::Memory(body(file)), ClassReason::Rule)).collect();
+        Self { files, origins, ..Self::default() }
+    }
+}
