@@ -61,8 +61,13 @@ impl<'a> Queue<'a> {
         loop {
             let snapshot = self.next_free_head().await?;
             // State that was moved has none yet, and may not change for a long time.
-            if snapshot.exists() && !self.dry_run {
-                self.lock.state.store_marker(&snapshot).await?;
+            if snapshot.exists()
+                && !self.dry_run
+                && let Err(error) = self.lock.state.store_marker(&snapshot).await
+            {
+                // The role that prunes may not write it.
+                let warning = format!("The site lacks the marker of its --state. {error}");
+                self.lock.observer.warn(warning);
             }
             let error = match plan(&snapshot).await {
                 Ok(planned) => return Ok((snapshot, planned)),

@@ -121,6 +121,9 @@ fn moved_state_gets_its_marker_from_any_command_that_may_write() {
             private.put(&format!("shop-web/{key}"), site.bucket.get(key).unwrap().body(), &[]);
             site.bucket.remove(key);
         }
+        let denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::PutObject));
+        site.run(["prune", "--state", "s3://private"]).succeeds().warns_of("marker");
+        drop(denied);
         let run = site.run(command.iter().copied()).args(["--state", "s3://private"]);
         run.succeeds().has("changed", false);
         assert!(

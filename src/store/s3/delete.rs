@@ -2,7 +2,7 @@ use aws_sdk_s3::config::http::HttpRequest;
 use aws_sdk_s3::error::ProvideErrorMetadata;
 use aws_sdk_s3::types::{self, Delete, ObjectIdentifier};
 
-use super::S3Store;
+use super::client::S3Store;
 use super::connection::Verb;
 use crate::aws::explain_answer;
 use crate::error::Error;

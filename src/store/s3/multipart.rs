@@ -2,7 +2,7 @@ use async_trait::async_trait;
 use aws_sdk_s3::types::{CompletedMultipartUpload, CompletedPart};
 use bytes::Bytes;
 
-use super::S3Store;
+use super::client::S3Store;
 use super::connection::Verb;
 use crate::model::{ETag, Headers, Md5};
 use crate::retry::{Attempt, Cause};

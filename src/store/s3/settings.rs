@@ -3,7 +3,7 @@
 use aws_sdk_s3::error::ProvideErrorMetadata;
 use aws_sdk_s3::types::{self, ExpirationStatus, TransitionStorageClass};
 
-use super::S3Store;
+use super::client::S3Store;
 use super::connection::Verb;
 use crate::error::Result;
 use crate::retry::{Backoff, within};

@@ -1,0 +1,151 @@
+//! From a build and the site as it is to a run, or to a refusal.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::options::Options;
+use crate::engine::apply::Supply;
+use crate::engine::function::Claim;
+use crate::engine::{PlannedRun, Site, history, overwrites, routes, survey};
+use crate::error::{Error, Result};
+use crate::input::{Build, PendingBuild};
+use crate::model::{Delivery, Release, SitePath};
+use crate::outcome::Observer;
+use crate::plan::diff::{self, Plan, Policy};
+use crate::plan::history::History;
+use crate::state::Snapshot;
+use crate::store::Bucket;
+
+pub async fn plan(
+    site: &Site,
+    snapshot: &Snapshot,
+    build: &PendingBuild,
+    options: &Options,
+) -> Result<PlannedRun> {
+    let (build, history, mut plan) = compare(site, snapshot, build, options).await?;
+    let borrowed = check(site, snapshot, &history, &plan, &build, options).await?;
+    routes::mark_stale(&mut plan, &history, build.routes.as_ref());
+    warn_if_uninvalidated(&*site.observer, &plan, &history, &options.delivery);
+    history::add_missed_paths(&mut plan, snapshot, &history, &options.delivery).await?;
+
+    let release = Release {
+        id: snapshot.head.next_run(),
+        time: site.state.now(),
+        label: options.label.clone(),
+        commit: options.commit.clone(),
+        delivery: options.delivery.clone(),
+        borrowed,
+        routes: build.routes.clone(),
+        ..Release::default()
+    };
+    let (left_out, supply) = (build.left_out.clone(), Supply::Build(build));
+    let (invalidator, served, how) = (&site.invalidator, &options.delivery, options.invalidation);
+    let mut planned =
+        PlannedRun::new(invalidator, &history, plan, release, supply, served, how).await?;
+    let claim = options.function.clone().map(Claim::Named);
+    routes::complete(&mut planned, &site.functions, &history, claim).await?;
+    planned.report.left_out = left_out;
+    Ok(planned)
+}
+
+/// Reads the build, the history and the bucket side by side, and works out what differs.
+async fn compare(
+    site: &Site,
+    snapshot: &Snapshot,
+    build: &PendingBuild,
+    options: &Options,
+) -> Result<(Arc<Build>, History, Plan)> {
+    let Site { bucket, observer, invalidator, .. } = site;
+    let &Options { force, keep_removed, .. } = options;
+    let (history, listing, build, ()) = tokio::try_join!(
+        history::read(snapshot, &**observer),
+        async { bucket.find(build.paths().await?).await },
+        build.finished(),
+        invalidator.load_distributions(&options.delivery.distributions),
+    )?;
+    let inventory =
+        survey::inventory(bucket, observer, &history, &build.files, listing, keep_removed).await?;
+    let new_pack = Some(snapshot.head.next_run());
+    let policy = Policy { force, keep_removed, new_pack, ..Policy::default() };
+    let plan = diff::plan(&build.files, &history, &inventory, &policy);
+    Ok((build, history, plan))
+}
+
+/// Refuses what would break the site, and gives the files that its pages borrow.
+async fn check(
+    site: &Site,
+    snapshot: &Snapshot,
+    history: &History,
+    plan: &Plan,
+    build: &Build,
+    options: &Options,
+) -> Result<Vec<SitePath>> {
+    let (bucket, observer, guards) = (&site.bucket, &*site.observer, &options.guards);
+    // These come first: deploying the wrong folder also makes scripts go missing.
+    for warning in guards.check(plan, history)? {
+        observer.warn(warning);
+    }
+    let borrowed = find_borrowed(bucket, observer, build, guards.allow_missing).await?;
+    if !guards.overwrite_immutable {
+        overwrites::check(bucket, observer, (snapshot, history), plan, build).await?;
+    }
+    routes::check_root(build.routes.as_ref(), &site.invalidator, &options.delivery).await?;
+    Ok(borrowed)
+}
+
+fn warn_if_uninvalidated(
+    observer: &dyn Observer,
+    plan: &Plan,
+    history: &History,
+    named: &Delivery,
+) {
+    let Some(live) = &history.live else { return };
+    let warn = |cache: &str, id: &str, flag: &str| {
+        observer.warn(format!(
+            "Release {} invalidated {cache} {id}, but this deploy has no {flag}",
+            live.id
+        ));
+    };
+    if plan.stale.is_empty() {
+        return;
+    }
+    if let Some(id) = live.delivery.distributions.first()
+        && named.leaves_distributions_open()
+    {
+        warn("distribution", id, "--distribution");
+    }
+    if let Some(id) = &live.delivery.zone
+        && named.leaves_zone_open()
+    {
+        warn("zone", id, "--cloudflare-zone");
+    }
+}
+
+/// Finds in the bucket the hashed scripts and styles that pages load and the build lacks.
+async fn find_borrowed(
+    bucket: &Bucket,
+    observer: &dyn Observer,
+    build: &Build,
+    allow_missing: bool,
+) -> Result<Vec<SitePath>> {
+    let candidates: BTreeSet<&SitePath> =
+        build.absent.iter().flat_map(|absent| &absent.candidates).collect();
+    let listing = bucket.find(candidates.into_iter().cloned().collect::<Arc<_>>()).await?;
+    let (mut borrowed, mut missing) = (BTreeSet::new(), Vec::new());
+    for absent in &build.absent {
+        match absent.candidates.iter().find(|path| listing.objects.contains_key(*path)) {
+            Some(path) => drop(borrowed.insert(path.clone())),
+            None => missing.push(format!(
+                "`{}` loads `{}`, which is in neither the build nor the bucket",
+                absent.page, absent.reference
+            )),
+        }
+    }
+    if !missing.is_empty() && !allow_missing {
+        return Err(Error::refused("The build would leave pages without their scripts or styles")
+            .details(missing)
+            .hint("Rebuild into an empty folder and check --exclude, or pass --allow-missing"));
+    }
+    missing.into_iter().for_each(|line| observer.warn(line));
+    Ok(borrowed.into_iter().collect())
+}
