@@ -42,20 +42,12 @@ impl CloudFront {
     where
         E: ProvideErrorMetadata + std::error::Error + 'static,
     {
-        let failure = match sent {
-            Ok(answer) => {
-                self.endpoint.answered();
-                return Ok(answer);
-            }
-            Err(failure) => failure,
-        };
-        let call = Call {
+        let call = || Call {
             action,
             resource: format!("arn:aws:cloudfront::ACCOUNT:distribution/{distribution}"),
             attempted: format!("{attempted} distribution `{distribution}`"),
         };
-        let fault = self.endpoint.explain(&failure, &call);
-        Err(match failure.code().unwrap_or_default() {
+        self.endpoint.check(sent, call, |failure, fault| match failure.code().unwrap_or_default() {
             "NoSuchDistribution" => Error::new(
                 Kind::NotFound,
                 format!("There is no CloudFront distribution `{distribution}`"),
