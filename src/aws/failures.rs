@@ -43,6 +43,21 @@ impl Endpoint {
         self.has_answered.store(true, Ordering::Relaxed);
     }
 
+    /// `refine` may improve on what [`explain`](Self::explain) makes of a failure.
+    pub fn check<T, E>(
+        &self,
+        sent: Result<T, SdkError<E, HttpResponse>>,
+        call: &Call,
+        refine: impl FnOnce(&SdkError<E, HttpResponse>, Fault) -> Fault,
+    ) -> Result<T, Fault>
+    where
+        E: ProvideErrorMetadata + StdError + 'static,
+    {
+        let answer = sent.map_err(|failure| refine(&failure, self.explain(&failure, call)))?;
+        self.answered();
+        Ok(answer)
+    }
+
     /// Explains the failures that any AWS service can have.
     pub fn explain<E>(&self, failure: &SdkError<E, HttpResponse>, call: &Call) -> Fault
     where

@@ -3,9 +3,9 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
-use super::Options;
 use super::classify::ClassReason;
 use super::exclusions::LeftOut;
+use super::options::Options;
 use super::pages::Absent;
 use super::scan::{Entry, Scan};
 use super::warnings::warn_of_some;

@@ -238,3 +238,18 @@ fn a_workspace_package_deploys_with_its_own_dependency() {
     let expected = format!("{}/tests/cli/snapshots/workflow.yml", env!("CARGO_MANIFEST_DIR"));
     snapbox::assert_data_eq!(workflow, snapbox::Data::read_from(expected.as_ref(), None).raw());
 }
+
+#[test]
+fn the_workflow_runs_the_projects_own_package_however_it_depends_on_it() {
+    for kind in ["dependencies", "devDependencies", "optionalDependencies"] {
+        let site = project();
+        let package = serde_json::json!({"scripts": {"build": "x"}, kind: {"assetship": "0.1.0"}});
+        site.write_file("package.json", package.to_string());
+        init(&site).arg("dist").succeeds();
+        let workflow = read(&site, WORKFLOW);
+        assert!(
+            !workflow.contains("YOUR-ORG") && workflow.contains("assetship deploy"),
+            "{workflow}"
+        );
+    }
+}

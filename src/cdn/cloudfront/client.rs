@@ -42,12 +42,13 @@ impl CloudFront {
     where
         E: ProvideErrorMetadata + std::error::Error + 'static,
     {
-        let call = || Call {
+        let call = Call {
             action,
             resource: format!("arn:aws:cloudfront::ACCOUNT:distribution/{distribution}"),
             attempted: format!("{attempted} distribution `{distribution}`"),
         };
-        self.endpoint.check(sent, call, |failure, fault| match failure.code().unwrap_or_default() {
+        self.endpoint.check(sent, &call, |failure, fault| {
+            match failure.code().unwrap_or_default() {
             "NoSuchDistribution" => Error::new(
                 Kind::NotFound,
                 format!("There is no CloudFront distribution `{distribution}`"),
@@ -58,6 +59,7 @@ impl CloudFront {
             ))
             .into(),
             _ => fault,
+        }
         })
     }
 }

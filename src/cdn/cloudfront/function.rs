@@ -22,8 +22,7 @@ impl CloudFront {
     ) -> Attempt<T> {
         let resource = format!("arn:aws:cloudfront::ACCOUNT:function/{name}");
         let call = Call { action, resource, attempted: format!("{verb} function `{name}`") };
-        sent.inspect(|_| self.endpoint.answered()).map_err(|failure| {
-            let fault = self.endpoint.explain(&failure, &call);
+        self.endpoint.check(sent, &call, |failure, fault| {
             let status = failure.raw_response().map(|response| response.status().as_u16());
             match (status, failure.code()) {
                 (_, Some(NO_SUCH_FUNCTION)) => {

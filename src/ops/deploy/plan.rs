@@ -77,7 +77,7 @@ async fn check(
     snapshot: &Snapshot,
     history: &History,
     plan: &Plan,
-    build: &Build,
+    build: &Arc<Build>,
     options: &Options,
 ) -> Result<Vec<SitePath>> {
     let (bucket, observer, guards) = (&site.bucket, &*site.observer, &options.guards);

@@ -67,6 +67,7 @@ struct Package {
     scripts: BTreeMap<String, serde_json::Value>,
     dependencies: BTreeMap<String, serde_json::Value>,
     dev_dependencies: BTreeMap<String, serde_json::Value>,
+    optional_dependencies: BTreeMap<String, serde_json::Value>,
 }
 
 impl Project {
@@ -160,7 +161,8 @@ impl Package {
     }
 
     fn uses(&self, name: &str) -> bool {
-        self.dependencies.contains_key(name) || self.dev_dependencies.contains_key(name)
+        let kinds = [&self.dependencies, &self.dev_dependencies, &self.optional_dependencies];
+        kinds.iter().any(|dependencies| dependencies.contains_key(name))
     }
 }
 
