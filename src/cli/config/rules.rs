@@ -80,7 +80,8 @@ fn header((written, value): (&String, &Value)) -> Result<(String, String)> {
     });
     if !is_metadata && !Headers::STANDARD.contains(&name.as_str()) {
         return Err(Error::usage(format!("S3 cannot store the header `{written}`")).hint(format!(
-            "Set it in a CloudFront response headers policy. S3 stores {} and x-amz-meta-*",
+            "Set it in `_headers` with --routes, or in a CloudFront response headers policy. S3 \
+             stores {} and x-amz-meta-*",
             Headers::STANDARD.join(", ")
         )));
     }
