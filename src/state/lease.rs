@@ -15,8 +15,11 @@ use crate::store::{Deletion, Guard};
 use crate::tasks::random_id;
 
 const LIFETIME: Duration = Duration::from_secs(30);
+/// After this, writes wait for a renewal, which on a slow link gives that the queue to itself.
 /// The rest of the lifetime is for clock error and for requests in flight to land.
-const WRITABLE: Duration = Duration::from_secs(20);
+const WRITABLE: Duration = Duration::from_secs(10);
+/// How long renewals may keep failing.
+const PATIENCE: Duration = Duration::from_secs(20);
 const RENEWAL: Duration = Duration::from_secs(5);
 
 pub struct Lease {
@@ -87,13 +90,14 @@ impl Lease {
     /// Renews the lease until it is given up, or lost.
     pub async fn keep_alive(&self) -> Result<()> {
         let mut renewed = Instant::now();
+        let mut started = renewed;
         loop {
-            tokio::time::sleep(RENEWAL).await;
-            let started = Instant::now();
+            tokio::time::sleep_until(started + RENEWAL).await;
+            started = Instant::now();
             match self.update(|_| ()).await {
                 Ok(()) => renewed = started,
                 Err(_) if self.was_given_up().await => return Ok(()),
-                Err(error) if error.kind == Kind::Locked || renewed.elapsed() >= WRITABLE => {
+                Err(error) if error.kind == Kind::Locked || renewed.elapsed() >= PATIENCE => {
                     return Err(error);
                 }
                 Err(_) => {}

@@ -11,7 +11,7 @@ use crate::retry::Attempt;
 use crate::tasks::locked;
 
 /// On a slow link, a renewal arrives just after the large upload that held it up.
-const LATE_RENEWAL: Duration = Duration::from_secs(5);
+const LATE_RENEWAL: Duration = Duration::from_secs(15);
 
 #[derive(Default)]
 pub struct Gate {
@@ -47,9 +47,8 @@ impl Gate {
 
     /// Starts `write` only while the gate is open.
     pub async fn pass<T>(&self, write: impl Future<Output = Attempt<T>>) -> Attempt<T> {
-        let changed = self.changed.notified();
         if self.position() == Position::Expired {
-            let _ = tokio::time::timeout(LATE_RENEWAL, changed).await;
+            let _ = tokio::time::timeout(LATE_RENEWAL, self.reopened_or_shut()).await;
         }
         if self.position() != Position::Open {
             let message =
@@ -57,6 +56,17 @@ impl Gate {
             return Err(Error::failed(message).hint("Run the command again").into());
         }
         write.await
+    }
+
+    /// A renewal that was slow enough leaves it expired.
+    async fn reopened_or_shut(&self) {
+        loop {
+            let changed = self.changed.notified();
+            if self.position() != Position::Expired {
+                return;
+            }
+            changed.await;
+        }
     }
 
     fn position(&self) -> Position {
@@ -105,6 +115,14 @@ mod tests {
         };
         gate.open_until(Instant::now());
         assert!(tokio::join!(passes(&gate), renew_soon()).0);
+
+        gate.open_until(Instant::now());
+        let renew_twice = async {
+            sleep(Duration::from_secs(1)).await;
+            gate.extend_until(Instant::now());
+            renew_soon().await;
+        };
+        assert!(tokio::join!(passes(&gate), renew_twice).0);
 
         gate.shut();
         renew_soon().await;

@@ -245,6 +245,7 @@ fn the_workflow_runs_the_projects_own_package_however_it_depends_on_it() {
         let site = project();
         let package = serde_json::json!({"scripts": {"build": "x"}, kind: {"assetship": "0.1.0"}});
         site.write_file("package.json", package.to_string());
+        site.write_file("node_modules/.bin/assetship", "");
         init(&site).arg("dist").succeeds();
         let workflow = read(&site, WORKFLOW);
         assert!(

@@ -109,7 +109,7 @@ fn slow_uplink_never_has_a_queue_that_would_starve_the_lock() {
 
 #[test]
 fn part_that_outlasts_a_renewal_does_not_cost_the_lock() {
-    // Each part fills the queue for 13 s, so the third is due after the lease's 20.
+    // Each part fills the queue for 13 s, so two in a row would outlast the lease.
     let (site, build) = (Site::new(), app(1).with("film.mp4", noise(1, 17 << 20)));
     site.aws.set_uplink(5_000_000);
     site.deploy(&build).succeeds();
