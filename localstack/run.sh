@@ -185,12 +185,18 @@ changed_deploy() {
 
 check_edge() {
   local id
-  step "CloudFront was asked for the changed mutable URLs alone"
+  step "CloudFront was asked for the changed URLs, and for no hashed file"
   id=$(jq --raw-output '.result.invalidation.ids[0]' "$work/out.json")
   aws cloudfront get-invalidation --distribution-id "$distribution" --id "$id" \
     --query Invalidation.InvalidationBatch.Paths.Items >"$work/out.json"
-  expect_json '["/", "/index.html", "/.vite/manifest.json", "/guide", "/guide/", "/guide/index.html"] - .' '[]'
-  expect_json 'map(select(test("^/(\\*|assets|robots|favicon|media/tour)")))' '[]'
+  # shellcheck disable=SC2016 # These variables are jq's.
+  local covered='def covered($urls): . as $paths | $urls | map(. as $url | select($paths
+    | any(. as $path | $path == $url or (endswith("*") and ($url | startswith($path[:-1]))))));'
+  local changed='["/", "/index.html", "/.vite/manifest.json", "/guide", "/guide/", "/guide/index.html"]'
+  local hashed
+  hashed=$(files_in "$v2" | jq --raw-input --null-input --compact-output '[inputs | "/" + . | select(startswith("/assets/"))]')
+  expect_json "$covered $changed - covered($changed)" '[]'
+  expect_json "$covered [($hashed | length) > 0, covered($hashed)]" '[true,[]]'
 
   step "The distribution hides the state"
   expect_equal "the page" 200 "$(http_status /)"
