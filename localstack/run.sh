@@ -267,7 +267,7 @@ prune_page() {
   ship Prune 0 prune "${preview[@]}" --keep 1 --older-than 0s
   expect_json .result.deleted '["old.html"]'
   [[ -z $distribution ]] ||
-    expect_json '.result.invalidation | [.status, .paths]' '["completed",["/kept/old","/kept/old.html"]]'
+    expect_json '.result.invalidation | [.status, .paths]' '["completed",["/kept/old*"]]'
   ship Deploy 0 destroy "${preview[@]}" --yes
 }
 
