@@ -123,3 +123,17 @@ fn a_page_that_cannot_be_restored_stays_as_it_is_and_keeps_its_chunks() {
     assert_eq!(site.bucket.get("index.html").unwrap().body(), app(2).content("index.html"));
     site.assert_no_page_is_broken();
 }
+
+#[test]
+fn a_page_that_stood_in_keeps_its_chunks_while_only_the_edge_has_it() {
+    let site = Site::after(&[&app(1), &app(2)]);
+    lose(&site, "packs/1");
+    site.run(["rollback", "--allow-missing"]).succeeds();
+    site.crash_after(site.deploy(&app(3)), write_of("sw.js"));
+    site.run(["prune"]).args(NO_RETENTION).succeeds().warns_of("has finished");
+    assert!(site.bucket.get(app(2).asset("lazy")).is_some());
+
+    site.deploy(&app(3)).succeeds();
+    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.assert_holds_only(&app(3));
+}

@@ -56,7 +56,12 @@ pub async fn survey(
         Catalog::read(archive, head, Some(&keeping), &*site.observer).await?;
     let expired = head.runs.keys().copied().filter(|id| !kept.contains_key(id)).collect();
     let mut sweep = Sweep { kept, expired, ..Sweep::default() };
-    if !sweep.expired.is_empty() || options.untracked {
+    let borrows_a_page = ledger.suspect_pages().any(|page| ledger.is_borrowed(page));
+    if borrows_a_page && head.unfinished().next().is_some() {
+        // That run may have replaced the page and not told the edge, whose copy may load anything.
+        site.observer.warn("No file is deleted until a deploy or rollback has finished".to_owned());
+        sweep.deferred.clone_from(&sweep.expired);
+    } else if !sweep.expired.is_empty() || options.untracked {
         sweep.choose_files(site, archive, head, &ledger, options).await?;
     }
     sweep.history = items.into_iter().filter(|(item, _)| !sweep.needs(*item, &ledger)).collect();
