@@ -65,6 +65,9 @@ pub struct Run {
     pub restores: Option<RunId>,
     #[serde(default, skip_serializing_if = "Not::not")]
     pub pinned: bool,
+    /// A rollback ended it.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub undone: bool,
     /// A prune has begun on it, so it can no longer be restored.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub expired: bool,
@@ -113,6 +116,7 @@ impl Head {
     }
 
     pub fn commit(&mut self, id: RunId, now: Timestamp) {
+        let is_rollback = self.runs.get(&id).is_some_and(|run| run.restores.is_some());
         for (other, run) in &mut self.runs {
             if *other == id {
                 run.status = RunStatus::Released;
@@ -121,6 +125,7 @@ impl Head {
             if run.status == RunStatus::Unfinished {
                 run.status = RunStatus::Abandoned;
             }
+            run.undone |= is_rollback && self.live == Some(*other);
             run.ended.get_or_insert(now);
         }
         self.live = Some(id);
@@ -153,10 +158,11 @@ impl Head {
 
     /// Whether it can be restored, and was not ended by a rollback.
     pub fn is_good(&self, id: RunId) -> bool {
-        // Past a pruned run, there is no telling what came next.
+        // Not every head has the mark, but the runs that follow tell too, until one is pruned.
         let mut later = (id + 1..).map_while(|id| self.runs.get(&id));
         let next_release = later.find(|run| run.status == RunStatus::Released);
-        self.is_restorable(id) && next_release.is_none_or(|next| next.restores.is_none())
+        let is_undone = next_release.is_some_and(|next| next.restores.is_some());
+        self.runs.get(&id).is_some_and(|run| run.is_restorable() && !run.undone && !is_undone)
     }
 
     /// In format 1, a destroy may have begun by expiring every run, the live one too, and then
@@ -218,6 +224,20 @@ mod tests {
         }
         head.runs.values_mut().skip(2).take(2).for_each(|run| run.expired = true);
         assert_eq!(Vec::from_iter(head.earlier_releases()), [1]);
+    }
+
+    #[test]
+    fn a_release_that_was_rolled_back_never_becomes_good() {
+        let mut head = Head::default();
+        (0..2).for_each(|_| finish(&mut head, None));
+        head.begin(None);
+        finish(&mut head, Some(1));
+        let mut unmarked = head.clone();
+        unmarked.runs.values_mut().for_each(|run| run.undone = false);
+        head.runs.remove(&3);
+        for head in [head, unmarked] {
+            assert_eq!([1, 2, 4].map(|id| head.is_good(id)), [true, false, true]);
+        }
     }
 
     #[test]

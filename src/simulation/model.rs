@@ -28,6 +28,8 @@ pub struct Model {
     pub edge_may_be_stale: bool,
     /// Paths of which some version may be gone for good.
     pub tampered: BTreeSet<String>,
+    /// Releases that a rollback ended.
+    undone: BTreeSet<RunId>,
     /// Releases whose record was deleted.
     pub lost: BTreeSet<RunId>,
 }
@@ -136,6 +138,9 @@ impl Model {
                 let is_as_before = self.head.live.is_some_and(|id| self.retained[&id].0 == version);
                 require(mends_a_run || !is_as_before, || "a rollback changed nothing".into())?;
             }
+            if matches!(writer, Command::Rollback(_)) {
+                self.undone.extend(self.head.live);
+            }
             self.retained.values_mut().for_each(|(_, ended)| *ended = ended.or(Some(now)));
             self.retained.insert(live, (version, None));
         }
@@ -167,8 +172,7 @@ impl Model {
     fn newest_good_builds(&self, count: usize) -> Vec<RunId> {
         let mut good: Vec<RunId> = Vec::new();
         for (id, (version, _)) in self.retained.iter().rev() {
-            let next = self.retained.range(id + 1..).next();
-            let is_undone = next.is_some_and(|(next, _)| self.head.runs[next].restores.is_some());
+            let is_undone = self.undone.contains(id);
             if !is_undone && !good.iter().any(|other| self.retained[other].0 == *version) {
                 good.push(*id);
             }
