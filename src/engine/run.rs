@@ -85,7 +85,10 @@ async fn release(
 ) -> Result<Vec<Ticket>> {
     let writer = Writer::new(&site.bucket, lease.archive(), run.supply.clone(), &site.observer);
     let packing = writer.start_packing(&run.release);
-    tokio::try_join!(prove_lock(lease, run.release.id), store_journal(lease, run))?;
+    let (proof, journal) =
+        tokio::join!(prove_lock(lease, run.release.id), store_journal(lease, run));
+    // A failed proof stops the journal too, and is the cause to report.
+    proof.and(journal)?;
     let refined = site.invalidator.refine(std::mem::take(&mut run.invalidations)).map(Ok);
     ((), run.invalidations) = tokio::try_join!(apply(site, &writer, run, checks), refined)?;
     let tickets = invalidate_and_record(site, lease, run).await?;
