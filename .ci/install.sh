@@ -30,6 +30,30 @@ pip_install() {
   PATH=$venv/bin:$PATH
 }
 
+# conda_install PACKAGE=VERSION...: each from conda-forge into target/conda, and first on PATH.
+conda_install() {
+  local package folder
+  for package; do
+    folder=$root/target/conda/${package/=/-}
+    if [[ ! -e $folder/installed ]]; then
+      if ! command -v micromamba >/dev/null; then
+        echo "This script needs micromamba on PATH, to install $package." >&2
+        exit 1
+      fi
+      echo "Installing $package into target/conda" >&2
+      rm -rf "$folder"
+      micromamba create --quiet --yes --prefix "$folder" --channel conda-forge "$package" >&2
+      touch "$folder/installed"
+    fi
+    PATH=$folder/bin:$PATH
+  done
+}
+
+# actionlint passes each step's script to shellcheck.
+install_shell_linters() {
+  conda_install actionlint=1.7.12 shellcheck=0.11.0
+}
+
 # npm_install DIR
 npm_install() {
   [[ $1/node_modules/.package-lock.json -nt $1/package-lock.json ]] ||

@@ -47,6 +47,7 @@ start_ministack() {
 start_seaweedfs() {
   local ports
   install_servers
+  conda_install seaweedfs=4.18
   read -ra ports < <(free_ports 8)
   # SeaweedFS takes the keys in its environment as its administrator's.
   export AWS_ENDPOINT_URL=http://127.0.0.1:${ports[0]} AWS_ACCESS_KEY_ID=test AWS_SECRET_ACCESS_KEY=test
@@ -54,7 +55,7 @@ start_seaweedfs() {
   mkdir "$work/data"
   weed server -dir="$work/data" -ip=127.0.0.1 -ip.bind=127.0.0.1 \
     -s3 -s3.port="${ports[0]}" -s3.port.grpc="${ports[1]}" \
-    -s3.port.iceberg=0 -s3.port.lance=0 -s3.autoCreateBucket=false \
+    -s3.port.iceberg=0 \
     -master.port="${ports[2]}" -master.port.grpc="${ports[3]}" \
     -master.telemetry=false -master.volumeSizeLimitMB=64 \
     -volume.port="${ports[4]}" -volume.port.grpc="${ports[5]}" -volume.max=100 \

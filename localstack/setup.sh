@@ -187,7 +187,7 @@ workflow() (
 
 lint_workflows() {
   step "Each kind of workflow passes actionlint"
-  pip_install lint-venv "$root/.ci/lint-requirements.txt"
+  install_shell_linters
   git init --quiet --initial-branch main "$work/projects"
   workflow . ""
   workflow pnpm "pnpm-lock.yaml .nvmrc node_modules/.bin/assetship" --cloudflare-zone 023e105f4ecef8ad9ca31a8372d0c353

@@ -40,9 +40,9 @@ struct Options {
     #[command(flatten)]
     conditions: Conditions,
 
-    /// Python environment that holds the peers; made and filled if it does not
-    #[arg(long, env = "PEERS_VENV", default_value = concat!(env!("CARGO_TARGET_TMPDIR"), "/peers-venv"))]
-    venv: PathBuf,
+    /// Folder that holds the peers; those that it lacks are installed
+    #[arg(long, env = "PEERS_FOLDER", default_value = concat!(env!("CARGO_TARGET_TMPDIR"), "/peers"))]
+    peers_folder: PathBuf,
 
     /// The assetship binary to measure
     #[arg(long, env = "ASSETSHIP_BIN", default_value = env!("CARGO_BIN_EXE_assetship"))]
@@ -104,7 +104,9 @@ fn programs(options: &Options, with_peers: bool) -> Result<Vec<Program>> {
     for &tool in &options.tools {
         let path = match tool {
             Tool::Assetship => std::path::absolute(&options.binary)?,
-            peer if with_peers => install::peer(peer, &std::path::absolute(&options.venv)?)?,
+            peer if with_peers => {
+                install::peer(peer, &std::path::absolute(&options.peers_folder)?)?
+            }
             _ => continue,
         };
         programs.push(Program { tool, path });
