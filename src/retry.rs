@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use crate::error::{Error, Kind};
 
+pub const ANSWER_TIME: Duration = Duration::from_secs(30);
+
 pub type Attempt<T> = Result<T, Fault>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,6 +66,14 @@ pub async fn within<T>(
             .hint("Check the network and the endpoint, then run the command again");
         Err(Fault::new(Cause::TimedOut, error))
     })
+}
+
+/// A small request that no pacer governs: each attempt has a time limit, and failures are retried.
+pub async fn request<T, Try>(subject: &str, attempt: impl Fn() -> Try) -> Attempt<T>
+where
+    Try: Future<Output = Attempt<T>>,
+{
+    Backoff::for_storage().retry(|| within(ANSWER_TIME, || subject.to_owned(), attempt())).await
 }
 
 /// The patience of one request. Requests share no budget, so a storm that hits

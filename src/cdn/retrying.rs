@@ -7,10 +7,9 @@ use tokio::time::Instant;
 
 use super::api::{Answer, Cdn, Layout};
 use crate::error::{Error, Kind, Result};
-use crate::retry::{Backoff, Cause, Fault, within};
+use crate::retry::{self, ANSWER_TIME, Backoff, Cause, Fault, within};
 use crate::tasks::random_id;
 
-const ANSWER_TIME: Duration = Duration::from_secs(30);
 const LONGEST_POLL: Duration = Duration::from_secs(3);
 /// How long one request may wait for a quota. Cloudflare blocks for five minutes at a time.
 const QUOTA_TIME: Duration = Duration::from_mins(6);
@@ -43,8 +42,7 @@ impl RetryingCdn {
     /// `None` if it cannot be read: deploying needs no right to, and only a
     /// distribution that does not exist is worth stopping for.
     pub async fn layout(&self, target: &str) -> Result<Option<Layout>> {
-        let ask = || within(ANSWER_TIME, || target.to_owned(), self.0.layout(target));
-        match Backoff::for_storage().retry(ask).await {
+        match retry::request(target, || self.0.layout(target)).await {
             Ok(layout) => Ok(Some(layout)),
             Err(fault)
                 if fault.error.kind == Kind::AccessDenied || fault.cause == Cause::Unsupported =>
@@ -115,8 +113,7 @@ impl RetryingCdn {
         let mut pause = Duration::from_millis(200);
         for Ticket { target, id, .. } in tickets {
             let Some(id) = id else { continue };
-            let poll = || within(ANSWER_TIME, || target.clone(), self.0.is_complete(target, id));
-            while !Backoff::for_storage().retry(poll).await? {
+            while !retry::request(target, || self.0.is_complete(target, id)).await? {
                 if Instant::now() >= deadline {
                     return Ok(false);
                 }

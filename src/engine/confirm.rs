@@ -7,7 +7,7 @@ use std::time::Duration;
 use url::Url;
 
 use super::apply::Supply;
-use super::invalidate::{InvalidationOptions, Invalidator};
+use super::invalidate::{InvalidationOptions, Invalidator, WAIT_TIME};
 use super::planned::PlannedRun;
 use crate::cdn::Ticket;
 use crate::error::{Error, Kind, Result};
@@ -17,7 +17,6 @@ use crate::outcome::{InvalidationStatus, Observer, RunReport, Work};
 use crate::plan::diff::Cached;
 use crate::verify::{Checklist, Client, Contents, Inquiry, Witness};
 
-const WAIT_TIME: Duration = Duration::from_mins(10);
 const VERIFY_TIME: Duration = Duration::from_mins(2);
 /// New assets were never cached, so only a cached error, 10 s by default, is worth waiting out.
 const ASSET_CHECK_TIME: Duration = Duration::from_secs(20);

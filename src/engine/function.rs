@@ -4,18 +4,15 @@
 //! table lists the release's pages, so an old one would hide new pages.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use crate::cdn::cloudfront::{Draft, FunctionApi};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Files, Routes};
 use crate::plan::history::History;
-use crate::retry::{Attempt, Backoff, Cause, within};
+use crate::retry::{self, Cause};
 use crate::routes::Router;
 use crate::routes::function::{self, Existing, Holder, Wildcards};
 use crate::store::Bucket;
-
-const ANSWER_TIME: Duration = Duration::from_secs(30);
 
 /// A local store has no API, and needs none.
 pub struct Functions {
@@ -26,7 +23,7 @@ pub struct Functions {
 
 /// Why a run looks at a function.
 #[derive(Debug, Clone)]
-pub enum Claim {
+pub enum FunctionClaim {
     /// By `--function`. The run is refused if it cannot have it.
     Named(String),
     /// The release to restore has wildcards. A rollback goes on even without the function.
@@ -52,7 +49,7 @@ pub struct Update {
     sample: String,
 }
 
-impl Claim {
+impl FunctionClaim {
     fn name(&self) -> &str {
         let (Self::Named(name) | Self::Restored(name) | Self::Inherited(name)) = self;
         name
@@ -77,7 +74,7 @@ impl Functions {
         routes: Option<&Routes>,
         files: &Files,
         history: &History,
-        own: Option<Claim>,
+        own: Option<FunctionClaim>,
     ) -> Result<FunctionPlan> {
         let mut plan = FunctionPlan::default();
         let Some(api) = &self.api else { return Ok(plan) };
@@ -96,7 +93,7 @@ impl Functions {
             if !may_replace(claim, &existing.holder) {
                 continue;
             }
-            if needs_one || matches!(claim, Claim::Named(_)) {
+            if needs_one || matches!(claim, FunctionClaim::Named(_)) {
                 plan.name.get_or_insert_with(|| name.to_owned());
             }
             let code =
@@ -131,7 +128,7 @@ impl Functions {
         name: &str,
         root: &str,
     ) -> Result<(String, Existing)> {
-        let Some(code) = call(name, || api.live_code(name)).await? else {
+        let Some(code) = retry::request(name, || api.live_code(name)).await? else {
             return Err(Error::refused(format!(
                 "There is no published CloudFront Function `{name}`"
             ))
@@ -167,7 +164,7 @@ impl Functions {
             let Update { name, code, root, sample } = update;
             // Another site's run holds another lock, and may have taken it since the plan.
             self.read(&**api, name, root).await?;
-            let draft = call(name, || api.write_draft(name, code)).await?;
+            let draft = retry::request(name, || api.write_draft(name, code)).await?;
             test(&**api, name, &draft, &format!("{root}{sample}")).await?;
             staged.push((update.clone(), draft));
         }
@@ -178,9 +175,9 @@ impl Functions {
         let Some(api) = &self.api else { return Ok(()) };
         for (Update { name, code, .. }, draft) in staged {
             let publish = || self.bucket.pacer().gate.pass(api.publish(name, draft));
-            let Err(fault) = call(name, publish).await else { continue };
+            let Err(fault) = retry::request(name, publish).await else { continue };
             // A lost reply is not a lost write.
-            let live = call(name, || api.live_code(name)).await;
+            let live = retry::request(name, || api.live_code(name)).await;
             if !matches!(live, Ok(Some(live)) if live == *code) {
                 return Err(fault.into());
             }
@@ -190,31 +187,32 @@ impl Functions {
 }
 
 /// Each function once, the run's own first.
-fn claims(own: Option<Claim>, history: &History) -> Vec<Claim> {
+fn claims(own: Option<FunctionClaim>, history: &History) -> Vec<FunctionClaim> {
     let mut claims = Vec::from_iter(own);
     for routes in history.current().filter_map(|release| release.routes.as_ref()) {
         if let Some(name) = &routes.function
             && function::is_needed(routes)
             && claims.iter().all(|claim| claim.name() != name)
         {
-            claims.push(Claim::Inherited(name.clone()));
+            claims.push(FunctionClaim::Inherited(name.clone()));
         }
     }
     claims
 }
 
 /// A function that was deleted, taken over or put beyond this role must not hold up every later run.
-fn is_out_of_reach(claim: &Claim, error: &Error) -> bool {
-    !matches!(claim, Claim::Named(_)) && matches!(error.kind, Kind::Refused | Kind::AccessDenied)
+fn is_out_of_reach(claim: &FunctionClaim, error: &Error) -> bool {
+    !matches!(claim, FunctionClaim::Named(_))
+        && matches!(error.kind, Kind::Refused | Kind::AccessDenied)
 }
 
 /// `holder` is not another site.
-fn may_replace(claim: &Claim, holder: &Holder) -> bool {
+fn may_replace(claim: &FunctionClaim, holder: &Holder) -> bool {
     match holder {
         Holder::Site(_) => true,
-        Holder::Nobody => !matches!(claim, Claim::Inherited(_)),
+        Holder::Nobody => !matches!(claim, FunctionClaim::Inherited(_)),
         // Someone keeps it in Terraform or the like.
-        Holder::Printed { .. } => matches!(claim, Claim::Named(_)),
+        Holder::Printed { .. } => matches!(claim, FunctionClaim::Named(_)),
     }
 }
 
@@ -226,7 +224,7 @@ fn sample(routes: Option<&Routes>, files: &Files) -> String {
 
 async fn test(api: &dyn FunctionApi, name: &str, draft: &Draft, uri: &str) -> Result<()> {
     for event in function::test_events(uri) {
-        match call(name, || api.test(name, draft, &event)).await {
+        match retry::request(name, || api.test(name, draft, &event)).await {
             Ok(None) => {}
             Ok(Some(message)) => {
                 return Err(Error::failed(format!(
@@ -240,11 +238,4 @@ async fn test(api: &dyn FunctionApi, name: &str, draft: &Draft, uri: &str) -> Re
         }
     }
     Ok(())
-}
-
-async fn call<T, Call>(name: &str, attempt: impl Fn() -> Call) -> Attempt<T>
-where
-    Call: Future<Output = Attempt<T>>,
-{
-    Backoff::for_storage().retry(|| within(ANSWER_TIME, || name.to_owned(), attempt())).await
 }

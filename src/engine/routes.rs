@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::function::{Claim, Functions};
+use super::function::{FunctionClaim, Functions};
 use super::history;
 use super::invalidate::Invalidator;
 use super::planned::PlannedRun;
@@ -28,7 +28,7 @@ pub async fn complete(
     run: &mut PlannedRun,
     functions: &Functions,
     history: &History,
-    claim: Option<Claim>,
+    claim: Option<FunctionClaim>,
 ) -> Result<()> {
     let release = Arc::make_mut(&mut run.release);
     let plan = functions.plan(release.routes.as_ref(), &release.files, history, claim).await?;

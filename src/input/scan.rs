@@ -10,11 +10,9 @@ use super::exclusions::{self, LeftOut};
 use super::options::Options;
 use crate::error::{Error, Result};
 use crate::human;
-use crate::model::{SitePath, url_path};
+use crate::model::{LONGEST_KEY, SitePath, url_path};
 
 const MOST_FILES: usize = 1_000_000;
-/// S3's limit, in bytes.
-const LONGEST_KEY: usize = 1024;
 
 pub struct Entry {
     pub path: SitePath,

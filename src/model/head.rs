@@ -25,14 +25,14 @@ pub struct Head {
     pub live: Option<RunId>,
     pub last_run: RunId,
     pub runs: BTreeMap<RunId, Run>,
-    pub lease: Option<Claim>,
+    pub lease: Option<LeaseClaim>,
     /// A prune has begun to delete pages and has not yet invalidated them.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub prune_owes_invalidation: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Claim {
+pub struct LeaseClaim {
     /// Random, and new for each run.
     pub holder: String,
     pub command: String,
@@ -73,7 +73,7 @@ pub struct Run {
     pub expired: bool,
 }
 
-impl Claim {
+impl LeaseClaim {
     pub fn describe(&self, now: Timestamp) -> String {
         let seconds = now.duration_since(self.since).as_secs().max(1).unsigned_abs();
         let age = human::duration(Duration::from_secs(seconds));
@@ -101,7 +101,7 @@ impl Head {
         unfinished.map(|(id, _)| *id)
     }
 
-    pub fn active_lease(&self, now: Timestamp) -> Option<&Claim> {
+    pub fn active_lease(&self, now: Timestamp) -> Option<&LeaseClaim> {
         self.lease.as_ref().filter(|claim| now < claim.expires)
     }
 

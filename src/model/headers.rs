@@ -17,6 +17,9 @@ impl Headers {
     pub const METADATA_PREFIX: &str = "x-amz-meta-";
     pub const CACHE_TAG: &str = "x-amz-meta-cache-tag";
 
+    /// S3's limit on an object's own metadata, in bytes.
+    pub const MOST_METADATA: usize = 2048;
+
     /// What S3 can store, besides user metadata.
     pub const STANDARD: [&str; 7] = [
         Self::CACHE_CONTROL,
@@ -48,6 +51,24 @@ impl Headers {
     /// Content-Type without its parameters.
     pub fn media_type(&self) -> &str {
         self.get(Self::CONTENT_TYPE).and_then(|value| value.split(';').next()).unwrap_or("").trim()
+    }
+
+    /// As S3 counts it.
+    pub fn metadata_size(&self) -> usize {
+        let own = self.iter().filter_map(|(name, value)| {
+            Some(name.strip_prefix(Self::METADATA_PREFIX)?.len() + value.len())
+        });
+        own.sum()
+    }
+
+    /// For how many seconds a browser may reuse an answer. With `None` it guesses.
+    pub fn browser_lifetime(&self) -> Option<u64> {
+        let value = self.get(Self::CACHE_CONTROL)?.to_ascii_lowercase();
+        let mut directives = value.split([',', ';']).map(str::trim);
+        if directives.clone().any(|directive| matches!(directive, "no-cache" | "no-store")) {
+            return Some(0);
+        }
+        directives.find_map(|directive| directive.strip_prefix("max-age=")?.parse().ok())
     }
 
     /// Whether the two agree on `name`, apart from spacing, case and the order of

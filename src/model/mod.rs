@@ -16,11 +16,12 @@ pub use content::{Content, Reader, Source};
 pub use delivery::Delivery;
 pub use digest::{ETag, Md5, Md5Writer};
 pub use file::{Class, File, Files, Phase, Role};
-pub use head::{Claim, Head, RunId, RunStatus};
+pub use head::{Head, LeaseClaim, RunId, RunStatus};
 pub use headers::Headers;
 pub use object::Object;
 pub use path::{
-    STATE_FOLDER, SitePath, common_prefix, extension, file_name, folder_of, folders_above,
+    LONGEST_KEY, STATE_FOLDER, SitePath, common_prefix, extension, file_name, folder_of,
+    folders_above,
 };
 pub use release::{Journal, Release};
 pub use routes::{RouteRule, Routes};

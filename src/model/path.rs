@@ -3,6 +3,9 @@
 /// The folder under a site's prefix that holds its state.
 pub const STATE_FOLDER: &str = ".assetship/";
 
+/// S3's limit on a key, in bytes.
+pub const LONGEST_KEY: usize = 1024;
+
 /// A file's place in the site: `/`-separated, NFC, with no leading slash.
 pub type SitePath = std::sync::Arc<str>;
 

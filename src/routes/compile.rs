@@ -4,7 +4,6 @@ use url::Url;
 
 use super::function::{MOST_CODE, Wildcards};
 use super::headers::{self, IsPinned};
-use super::metadata::{self, MOST_METADATA};
 use super::objects::{self, Body};
 use super::path::url_of;
 use super::problem::{self, Problem};
@@ -14,10 +13,7 @@ use super::table::Table;
 use super::{header_rules, rules};
 use crate::error::{Error, Result};
 use crate::human;
-use crate::model::{File, Files, Routes, url_path};
-
-/// S3's limit, in bytes.
-const LONGEST_KEY: usize = 1024;
+use crate::model::{File, Files, Headers, LONGEST_KEY, Routes, url_path};
 
 pub struct Sources<'a> {
     pub files: &'a Files,
@@ -104,7 +100,7 @@ fn check_limits(file: &File, prefix: &str) -> Result<(), Problem> {
             "Shorten the path, or match its start with a `*`",
         ));
     }
-    if metadata::size(&file.headers) > MOST_METADATA {
+    if file.headers.metadata_size() > Headers::MOST_METADATA {
         return Err(Problem::new(
             format!(
                 "The route at `{}` needs more than the 2 KB of metadata that S3 stores",

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use super::header_rules::{Block, HEADERS_FILE, comparable};
-use super::metadata::{self, MOST_METADATA};
+use super::metadata;
 use super::objects::{Body, Objects, original_of};
 use super::path::url_of;
 use super::problem::Problem;
@@ -46,7 +46,7 @@ pub fn apply(
         check_size(&headers, file).map_err(|problem| problem.at(HEADERS_FILE, largest.line))?;
         if let Some((_, line)) = chosen.get(Headers::CACHE_CONTROL)
             && file.class == Class::Mutable
-            && browser_lifetime(&headers) > LONG_LIFETIME
+            && headers.browser_lifetime() > Some(LONG_LIFETIME)
         {
             long_lived.entry(*line).or_default().push(file.path.to_string());
         }
@@ -82,8 +82,8 @@ fn size(block: &Block) -> usize {
 }
 
 fn check_size(headers: &Headers, file: &File) -> Result<(), Problem> {
-    let size = metadata::size(headers);
-    if size <= MOST_METADATA {
+    let size = headers.metadata_size();
+    if size <= Headers::MOST_METADATA {
         return Ok(());
     }
     Err(Problem::new(
@@ -94,14 +94,6 @@ fn check_size(headers: &Headers, file: &File) -> Result<(), Problem> {
         ),
         "Shorten this block, or move a long header to a CloudFront response headers policy",
     ))
-}
-
-fn browser_lifetime(headers: &Headers) -> u64 {
-    let value = headers.get(Headers::CACHE_CONTROL).unwrap_or_default().to_ascii_lowercase();
-    let mut directives = value.split([',', ';']);
-    directives
-        .find_map(|directive| directive.trim().strip_prefix("max-age=")?.parse().ok())
-        .unwrap_or(0)
 }
 
 fn warn_of_lifetime(line: usize, paths: &[String]) -> String {

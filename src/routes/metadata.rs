@@ -8,8 +8,6 @@ use crate::model::{Class, Headers};
 pub const CARRIED_PREFIX: &str = "x-amz-meta-header-";
 /// Holds a status, a space and a location.
 pub const REDIRECT: &str = "x-amz-meta-assetship-redirect";
-/// S3's limit on an object's own metadata, in bytes.
-pub const MOST_METADATA: usize = 2048;
 
 /// The name under which a header of `_headers` is stored.
 pub fn stored_name(name: &str) -> String {
@@ -24,14 +22,6 @@ pub fn stored_name(name: &str) -> String {
 pub fn visible_headers(stored: &Headers) -> Headers {
     let sent = stored.iter().filter(|(name, _)| *name != REDIRECT);
     sent.map(|(name, value)| (name.strip_prefix(CARRIED_PREFIX).unwrap_or(name), value)).collect()
-}
-
-/// As S3 counts it.
-pub fn size(headers: &Headers) -> usize {
-    let own = headers.iter().filter_map(|(name, value)| {
-        Some(name.strip_prefix(Headers::METADATA_PREFIX)?.len() + value.len())
-    });
-    own.sum()
 }
 
 /// An object that redirects in three ways: by the function, by an S3 website endpoint,

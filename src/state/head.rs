@@ -208,7 +208,7 @@ async fn entries(folder: &Bucket) -> Result<ListPage> {
     folder.list(ListQuery { limit: BATCH, fold: true, ..ListQuery::default() }).await
 }
 
-pub(super) fn lacks_conditional_writes(how: &str) -> Error {
+pub fn lacks_conditional_writes(how: &str) -> Error {
     Error::failed(format!("This store {how} conditional writes, which the site's lock needs"))
         .hint("Pass --no-lock, and see to it that only one run writes to the site at a time")
 }

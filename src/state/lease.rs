@@ -9,7 +9,7 @@ use super::archive::Archive;
 use super::format::digest;
 use super::head::{HEAD, Snapshot, State, Swap, lacks_conditional_writes};
 use crate::error::{Error, Kind, Result};
-use crate::model::{Claim, ETag, Head};
+use crate::model::{ETag, Head, LeaseClaim};
 use crate::retry::{Backoff, Cause};
 use crate::store::{Deletion, Guard};
 use crate::tasks::random_id;
@@ -49,7 +49,7 @@ impl Lease {
             }
         };
         let (holder, started, since) = (random_id()?, Instant::now(), state.folder.now());
-        head.lease = Some(Claim {
+        head.lease = Some(LeaseClaim {
             holder: holder.clone(),
             command: command.to_owned(),
             since,
@@ -59,7 +59,7 @@ impl Lease {
         let Swap::Won(etag) = state.swap(&mut head, snapshot.etag.as_ref()).await? else {
             return Ok(None);
         };
-        state.folder.pacer().allow_writes_until(started + WRITABLE);
+        state.folder.pacer().gate.open_until(started + WRITABLE);
         let held = Mutex::new(Some((head, etag)));
         Ok(Some(Self { state: state.clone(), holder, archive, held }))
     }
@@ -69,7 +69,7 @@ impl Lease {
     }
 
     pub fn stop_writing(&self) {
-        self.state.folder.pacer().forbid_writes();
+        self.state.folder.pacer().gate.shut();
     }
 
     /// Before a site's first release: a store that ignores guards would let any run take the lock.
@@ -118,7 +118,7 @@ impl Lease {
         };
         let mut held = self.held.lock().await;
         self.write(&mut held, renew, |_| false).await?;
-        self.state.folder.pacer().extend_writes_until(started + WRITABLE);
+        self.state.folder.pacer().gate.extend_until(started + WRITABLE);
         Ok(())
     }
 

@@ -11,6 +11,6 @@ mod rebuild;
 mod record;
 
 pub use archive::{Archive, Item, Stored};
-pub use head::{HEAD, Snapshot, State};
+pub use head::{HEAD, Snapshot, State, lacks_conditional_writes};
 pub use lease::Lease;
 pub use pack::Unpacked;

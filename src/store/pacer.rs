@@ -4,7 +4,6 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio::time::Instant;
 
 use super::gate::Gate;
 use super::uplink::Uplink;
@@ -84,24 +83,13 @@ impl Pacer {
         let shared = size.saturating_mul(self.most as u64).min(BYTES_IN_MEMORY).max(size);
         Self::ANSWER_TIME + Duration::from_secs(shared / SLOWEST_UPLINK)
     }
-
-    pub fn allow_writes_until(&self, deadline: Instant) {
-        self.gate.open_until(deadline);
-    }
-
-    /// Does nothing once writes are forbidden.
-    pub fn extend_writes_until(&self, deadline: Instant) {
-        self.gate.extend_until(deadline);
-    }
-
-    pub fn forbid_writes(&self) {
-        self.gate.shut();
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use futures_util::{StreamExt, stream};
+
+    use tokio::time::Instant;
 
     use super::*;
     use crate::error::Error;

@@ -129,16 +129,6 @@ impl Answer {
     }
 }
 
-/// For how many seconds a browser may reuse an answer. With `None` it guesses.
-pub fn browser_lifetime(headers: &Headers) -> Option<u64> {
-    let value = headers.get(Headers::CACHE_CONTROL)?.to_ascii_lowercase();
-    let mut directives = value.split(',').map(str::trim);
-    if directives.clone().any(|directive| matches!(directive, "no-cache" | "no-store")) {
-        return Some(0);
-    }
-    directives.find_map(|directive| directive.strip_prefix("max-age=")?.parse().ok())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -17,7 +17,6 @@ mod remote;
 mod urls;
 mod witness;
 
-pub use answer::browser_lifetime;
 pub use checklist::Checklist;
 pub use client::{Client, Fetched, Network};
 pub use contents::Contents;

@@ -8,8 +8,6 @@ use crate::input::{Pattern, Rule};
 use crate::model::{Class, Headers};
 
 const KEYS: [&str; 6] = ["match", "class", "cache-control", "content-type", "headers", "exclude"];
-/// S3's limit on an object's own metadata.
-const MOST_METADATA: usize = 2048;
 
 pub fn parse(rules: Value) -> Result<Vec<Rule>> {
     let tables = rules
@@ -61,10 +59,7 @@ fn rule(table: &Table) -> Result<Rule> {
         .chain(direct)
         .map(header)
         .collect::<Result<_>>()?;
-    let metadata = headers.iter().filter_map(|(name, value)| {
-        Some(name.strip_prefix(Headers::METADATA_PREFIX)?.len() + value.len())
-    });
-    if metadata.sum::<usize>() > MOST_METADATA {
+    if Headers::from_iter(headers.iter().cloned()).metadata_size() > Headers::MOST_METADATA {
         return Err(
             Error::usage("S3 stores at most 2 KB of x-amz-meta-* headers").hint("Shorten them")
         );

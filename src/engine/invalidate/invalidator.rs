@@ -17,7 +17,8 @@ use crate::plan::diff::Cached;
 use crate::plan::invalidation::{self, DEFAULT_BUDGET, Reach, Roots, Scope, Spared, Strategy};
 use crate::store::Bucket;
 
-const WAIT_TIME: Duration = Duration::from_mins(10);
+/// How long an invalidation is waited for, by default.
+pub const WAIT_TIME: Duration = Duration::from_mins(10);
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum InvalidationMode {

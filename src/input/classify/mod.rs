@@ -55,7 +55,7 @@ pub(super) fn classify(
         if folders_above(&suspect.file.path).any(|folder| build_folders.contains(folder)) {
             verdict.role = Role::Asset;
         }
-        settle(verdict, suspect, proof, &schemes)?;
+        apply_evidence(verdict, suspect, proof, &schemes)?;
     }
     for index in 0..verdicts.len() {
         if verdicts[index].original.is_some_and(|original| verdicts[original].role == Role::Asset) {
@@ -94,7 +94,7 @@ fn build_folders<'a>(suspects: &[Suspect<'a>]) -> HashSet<&'a str> {
     loaded.flat_map(|suspect| folders_above(&suspect.file.path)).filter(is_random).collect()
 }
 
-fn settle(
+fn apply_evidence(
     verdict: &mut Verdict,
     suspect: &Suspect,
     proof: Option<ClassReason>,

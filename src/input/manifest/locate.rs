@@ -11,7 +11,7 @@ use crate::model::{file_name, folder_of, url_path};
 const SAMPLES: usize = 8;
 
 #[derive(Default)]
-pub struct Outcome {
+pub struct Matches {
     pub listed: Vec<(usize, Entry)>,
     /// Each with the path at which it was looked for.
     pub missing: Vec<(String, Entry)>,
@@ -33,14 +33,14 @@ struct Mapping {
     add: String,
 }
 
-pub fn locate(entries: Vec<Entry>, manifest_folder: &str, files: &LocalFiles) -> Outcome {
+pub fn locate(entries: Vec<Entry>, manifest_folder: &str, files: &LocalFiles) -> Matches {
     let mut by_form: BTreeMap<Form, Vec<(Vec<String>, Entry)>> = BTreeMap::new();
     for entry in entries {
         let (form, spellings) = spellings(&entry.file);
         by_form.entry(form).or_default().push((spellings, entry));
     }
     let is_all_remote = by_form.keys().all(|form| matches!(form, Form::OnHost(_)));
-    let mut outcome = Outcome::default();
+    let mut matches = Matches::default();
     for (form, values) in by_form {
         let find = |mapping: &Mapping, spellings: &[String]| {
             spellings.iter().find_map(|path| files.position(&mapping.apply(path)?))
@@ -56,22 +56,22 @@ pub fn locate(entries: Vec<Entry>, manifest_folder: &str, files: &LocalFiles) ->
             continue;
         }
         if form != Form::Relative && best.add.is_empty() && fits_any {
-            outcome.public_path = Some(format!("/{}", best.drop));
+            matches.public_path = Some(format!("/{}", best.drop));
         }
         for (spellings, entry) in values {
             // A mapping that was learned from some other file's name could match by chance.
             let usable =
                 mappings.iter().filter(|mapping| *mapping == best || mapping.drop.is_empty());
             match usable.into_iter().find_map(|mapping| find(mapping, &spellings)) {
-                Some(index) => outcome.listed.push((index, entry)),
-                None => outcome.missing.push((
+                Some(index) => matches.listed.push((index, entry)),
+                None => matches.missing.push((
                     best.apply(&spellings[0]).unwrap_or_else(|| spellings[0].clone()),
                     entry,
                 )),
             }
         }
     }
-    outcome
+    matches
 }
 
 /// The paths that a value may mean, without a leading slash: `%`, `?` and `#` may be part of a name.

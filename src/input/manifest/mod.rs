@@ -165,7 +165,7 @@ fn load(
     };
     let is_plain_map = manifest.format == shapes::FLAT;
     let folder = index.map_or("", |index| folder_of(&files[index].path));
-    let locate::Outcome { listed, mut missing, public_path } =
+    let locate::Matches { listed, mut missing, public_path } =
         locate::locate(manifest.entries, folder, files);
     missing.retain(|(path, _)| {
         !path.ends_with(".map") && exclusions::reason(path, &options.rules).is_none()

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::options::Options;
 use crate::engine::apply::Supply;
-use crate::engine::function::Claim;
+use crate::engine::function::FunctionClaim;
 use crate::engine::{PlannedRun, Site, history, overwrites, routes, survey};
 use crate::error::{Error, Result};
 use crate::input::{Build, PendingBuild};
@@ -42,7 +42,7 @@ pub async fn plan(
     let (invalidator, served, how) = (&site.invalidator, &options.delivery, options.invalidation);
     let mut planned =
         PlannedRun::new(invalidator, &history, plan, release, supply, served, how).await?;
-    let claim = options.function.clone().map(Claim::Named);
+    let claim = options.function.clone().map(FunctionClaim::Named);
     routes::complete(&mut planned, &site.functions, &history, claim).await?;
     planned.report.left_out = left_out;
     Ok(planned)

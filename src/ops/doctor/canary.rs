@@ -70,7 +70,7 @@ impl Canary {
     }
 
     /// Lets a write in flight end, which could otherwise land after the removal.
-    pub async fn settle(&self) {
+    pub async fn await_write(&self) {
         let _ = tokio::time::timeout(GRACE, self.writing.lock()).await;
     }
 

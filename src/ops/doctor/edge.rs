@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::human;
 use crate::model::{Class, Headers, STATE_FOLDER, folder_of, url_path};
 use crate::outcome::{Check, CheckStatus};
-use crate::verify::{LONGEST_PAGE_LIFETIME, browser_lifetime};
+use crate::verify::LONGEST_PAGE_LIFETIME;
 
 pub fn page_headers() -> Headers {
     Headers::from_iter([
@@ -68,7 +68,7 @@ pub async fn page_lifetime(visitor: &Visitor<'_>, canary: &Canary) -> Result<Che
             _ => Check::failed(NAME, message).remedy("Check the CDN's rules for `*.html`"),
         });
     }
-    let (status, found) = match browser_lifetime(&fetched.answer.headers) {
+    let (status, found) = match fetched.answer.headers.browser_lifetime() {
         Some(0) => return Ok(Check::passed(NAME, "Browsers are told to revalidate a page")),
         None => (CheckStatus::Warning, "as long as they like".to_owned()),
         Some(seconds) => {

@@ -35,12 +35,12 @@ pub async fn doctor(
 ) -> Result<Partial<Diagnosis>> {
     let _cleanup_pending = interrupt.defer().await;
     // No run knows the canary's name, so it needs no lock.
-    site.bucket.pacer().allow_writes_until(Instant::now() + Duration::from_hours(24));
+    site.bucket.pacer().gate.open_until(Instant::now() + Duration::from_hours(24));
     let canary = Canary::new()?;
     let mut examination = Examination::new(site, services, options, &canary);
     let stopped = async {
         let error = interrupt.raised().await;
-        canary.settle().await;
+        canary.await_write().await;
         error
     };
     let interruption = tokio::select! {

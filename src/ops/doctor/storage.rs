@@ -6,12 +6,9 @@ use super::canary::{self, Canary, file_headers};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Content, ETag, Md5};
 use crate::outcome::{Check, CheckStatus};
-use crate::retry::{Attempt, Backoff, Cause, within};
-use crate::state::State;
-use crate::store::{Bucket, Guard, Multipart, Pacer};
-
-const NO_LOCK: &str =
-    "Pass --no-lock, and see to it that only one run writes to the site at a time";
+use crate::retry::{Backoff, Cause, request};
+use crate::state::{State, lacks_conditional_writes};
+use crate::store::{Bucket, Guard, Multipart};
 
 pub async fn history(state: &State) -> Check {
     let described = state.load().await.map(|snapshot| match snapshot.head.live {
@@ -77,16 +74,14 @@ async fn try_conditions(folder: &Bucket, canary: &Canary) -> Result<()> {
     let swap = async |guard: Guard| {
         canary.write(folder, &path, folder.swap(&path, &content, &headers, &guard)).await
     };
-    let lacking = |how: &str| {
-        Error::failed(format!("The store {how} conditional writes, which the lock needs"))
-            .hint(NO_LOCK)
-    };
     let another = ETag::parse(&Md5::of(b"another object").to_string());
     for guard in [Guard::MustBeNew, Guard::StillAt(another)] {
         match Backoff::for_storage().retry(|| swap(guard.clone())).await {
-            Ok(_) => return Err(lacking("ignores")),
+            Ok(_) => return Err(lacks_conditional_writes("ignores")),
             Err(fault) if fault.cause == Cause::ConditionFailed => {}
-            Err(fault) if fault.cause == Cause::Unsupported => return Err(lacking("refuses")),
+            Err(fault) if fault.cause == Cause::Unsupported => {
+                return Err(lacks_conditional_writes("refuses"));
+            }
             Err(fault) => return Err(fault.into()),
         }
     }
@@ -97,7 +92,9 @@ async fn try_conditions(folder: &Bucket, canary: &Canary) -> Result<()> {
     };
     match Backoff::for_storage().retry(replace).await {
         Ok(_) => Ok(()),
-        Err(fault) if fault.cause == Cause::ConditionFailed => Err(lacking("wrongly fails")),
+        Err(fault) if fault.cause == Cause::ConditionFailed => {
+            Err(lacks_conditional_writes("wrongly fails"))
+        }
         Err(fault) => Err(fault.into()),
     }
 }
@@ -116,19 +113,11 @@ async fn begin_and_abort(store: &dyn Multipart, key: &str, body: Bytes) -> Resul
     let headers = file_headers();
     let upload = request(key, || store.begin(key, &headers)).await?;
     let Err(refusal) = request(key, || store.abort(&upload)).await else { return Ok(()) };
-    if refusal.kind == Kind::AccessDenied {
+    if refusal.error.kind == Kind::AccessDenied {
         // The one other way to leave no upload open.
         let parts =
             [request(key, || store.put_part(&upload, 1, body.clone(), Md5::of(&body))).await?];
         request(key, || store.complete(&upload, &parts)).await?;
     }
-    Err(refusal)
-}
-
-async fn request<T, Try>(key: &str, attempt: impl Fn() -> Try) -> Result<T>
-where
-    Try: Future<Output = Attempt<T>>,
-{
-    let timed = || within(Pacer::ANSWER_TIME, || key.to_owned(), attempt());
-    Ok(Backoff::for_storage().retry(timed).await?)
+    Err(refusal.into())
 }

@@ -5,20 +5,18 @@ mod survey;
 mod untracked;
 
 use std::collections::BTreeSet;
-use std::time::Duration;
 
 pub use self::survey::Options;
 use self::survey::{Sweep, survey};
 use crate::cdn::Ticket;
 use crate::engine::Site;
+use crate::engine::invalidate::WAIT_TIME;
 use crate::engine::sweep::delete;
 use crate::error::{Result, SiteState};
 use crate::model::{Head, RunId};
 use crate::outcome::{InvalidationStatus, KeptRun, Partial, Pruned, Work};
 use crate::state::{Lease, Snapshot};
 use crate::store::require_deleted;
-
-const INVALIDATION_TIME: Duration = Duration::from_mins(10);
 
 pub async fn prune(site: &Site, options: &Options) -> Result<Partial<Pruned>> {
     let target = site.bucket.address("");
@@ -58,7 +56,7 @@ async fn sweep_all(site: &Site, options: &Options, report: &mut Pruned) -> Resul
         }
         site.observer.stage("Waiting for the invalidation", Work::Unmeasured);
         // Even if it has not completed, the pages have outlived their five minutes at the edge.
-        let has_completed = site.invalidator.wait(&tickets, INVALIDATION_TIME).await?;
+        let has_completed = site.invalidator.wait(&tickets, WAIT_TIME).await?;
         let status =
             if has_completed { InvalidationStatus::Completed } else { InvalidationStatus::Pending };
         report.invalidation = sweep.invalidations.report(&tickets, status);

@@ -7,7 +7,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use crate::engine::records;
 use crate::error::Result;
-use crate::input::{Mentions, media_type_of};
+use crate::input::{Mentions, is_embedded, media_type_of};
 use crate::model::{Head, RunId, SitePath};
 use crate::state::Archive;
 use crate::store::Bucket;
@@ -77,8 +77,7 @@ async fn mentioned_in(
     path: &str,
     mentions: &Mentions<'_>,
 ) -> Result<Vec<SitePath>> {
-    let media_type = media_type_of(path).unwrap_or_default();
-    if ["image/", "font/", "audio/", "video/"].iter().any(|kind| media_type.starts_with(kind)) {
+    if media_type_of(path).is_some_and(is_embedded) {
         return Ok(Vec::new());
     }
     let Some((_, bytes)) = bucket.read(path).await? else { return Ok(Vec::new()) };

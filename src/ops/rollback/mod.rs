@@ -3,7 +3,7 @@
 mod restore;
 
 use self::restore::plan_restore;
-use crate::engine::function::Claim;
+use crate::engine::function::FunctionClaim;
 use crate::engine::invalidate::InvalidationOptions;
 use crate::engine::{Checks, PlannedRun, Site, history, records, routes, run};
 use crate::error::{Error, Kind, Result};
@@ -55,7 +55,8 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
     routes::mark_stale(&mut plan, &history, restored.routes.as_ref());
     history::add_missed_paths(&mut plan, snapshot, &history, &served).await?;
 
-    let (target, claim) = (restored.id, Claim::to_restore(restored.routes.as_ref(), &history));
+    let (target, claim) =
+        (restored.id, FunctionClaim::to_restore(restored.routes.as_ref(), &history));
     let release = Release {
         id: snapshot.head.next_run(),
         time: site.state.now(),

@@ -3,12 +3,13 @@
 use crate::model::url_path;
 
 /// Replacements that together give another spelling of a URL. An edge caches each apart.
-pub type Spelling = &'static [(&'static str, &'static str)];
+pub type Respelling = &'static [(&'static str, &'static str)];
 
-pub const CLOUDFRONT_SPELLINGS: &[Spelling] = &[&[("%20", "+")], &[("%2B", "+")], &[("&", "%26")]];
+pub const CLOUDFRONT_SPELLINGS: &[Respelling] =
+    &[&[("%20", "+")], &[("%2B", "+")], &[("&", "%26")]];
 
 /// Cloudflare takes every URL as it is spelled, and charges nothing for one more.
-pub const CLOUDFLARE_SPELLINGS: &[Spelling] = &[
+pub const CLOUDFLARE_SPELLINGS: &[Respelling] = &[
     &[("%20", "+")],
     // What browsers send for an unescaped link. They disagree on the last two.
     &[("%2B", "+"), ("%5B", "["), ("%5D", "]")],
@@ -42,7 +43,7 @@ pub fn urls_of(root: &str, path: &str) -> Vec<String> {
 }
 
 /// `url`, and each of its other spellings.
-pub fn spelled(url: String, spellings: &[Spelling]) -> Vec<String> {
+pub fn spelled(url: String, spellings: &[Respelling]) -> Vec<String> {
     let mut urls = Vec::new();
     for spelling in spellings {
         if spelling.iter().any(|(from, _)| url.contains(from)) {

@@ -6,8 +6,8 @@ use aws_sdk_s3::types::{self, ExpirationStatus, TransitionStorageClass};
 use super::client::S3Store;
 use super::connection::Verb;
 use crate::error::Result;
-use crate::retry::{Backoff, within};
-use crate::store::{Pacer, Store};
+use crate::retry;
+use crate::store::Store;
 
 const LIFECYCLE: Verb = Verb::Setting {
     action: "s3:GetLifecycleConfiguration",
@@ -41,8 +41,7 @@ impl S3Store {
             let answer = self.connection.check(LIFECYCLE, "", sent).await?;
             Ok(answer.rules().iter().filter_map(read_rule).collect())
         };
-        let timed = || within(Pacer::ANSWER_TIME, || self.address(""), read());
-        Ok(Backoff::for_storage().retry(timed).await?)
+        Ok(retry::request(&self.address(""), read).await?)
     }
 
     /// Whether the bucket keeps what is deleted or replaced.
@@ -52,8 +51,7 @@ impl S3Store {
             let answer = self.connection.check(VERSIONING, "", request.send().await).await?;
             Ok(answer.status == Some(types::BucketVersioningStatus::Enabled))
         };
-        let timed = || within(Pacer::ANSWER_TIME, || self.address(""), read());
-        Ok(Backoff::for_storage().retry(timed).await?)
+        Ok(retry::request(&self.address(""), read).await?)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use url::{Position, Url};
 
-use super::answer::{Answer, Body, browser_lifetime};
+use super::answer::{Answer, Body};
 use super::probe::{Expected, Probe, Redirect, Stored};
 use super::problem::{Difference, Problem};
 use crate::input::HTML;
@@ -128,7 +128,7 @@ fn headers(probe: &Probe, answer: &Answer) -> Verdict {
         expected: expected.to_owned(),
         found: answer.headers.get(name).map(str::to_owned),
     };
-    let lifetime = browser_lifetime(&answer.headers).unwrap_or(0);
+    let lifetime = answer.headers.browser_lifetime().unwrap_or(0);
     match &probe.expected {
         Expected::File(stored) => stored_headers(&stored.file, answer),
         Expected::Type(expected) if *expected != Some(HTML) && answer.is_page() => {
@@ -177,7 +177,7 @@ fn carried_headers(file: &File, answer: &Answer) -> Verdict {
 }
 
 fn is_kept_longer(stored: &Headers, served: &Headers) -> bool {
-    match (browser_lifetime(stored), browser_lifetime(served)) {
+    match (stored.browser_lifetime(), served.browser_lifetime()) {
         (Some(stored), Some(served)) => served > stored,
         (Some(_), None) => true,
         (None, _) => false,

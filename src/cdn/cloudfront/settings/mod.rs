@@ -2,8 +2,6 @@
 
 mod distribution;
 
-use std::time::Duration;
-
 use aws_sdk_cloudfront::types::{
     self, Aliases, DistributionConfig, EventType, FunctionAssociations,
 };
@@ -12,9 +10,7 @@ pub use self::distribution::{Behavior, Distribution, Hosts, Lifetimes};
 use super::client::CloudFront;
 use crate::aws::Call;
 use crate::error::{Error, Result};
-use crate::retry::{Attempt, Backoff, within};
-
-const ANSWER_TIME: Duration = Duration::from_secs(30);
+use crate::retry;
 
 /// AWS's own cache policies, which need no right to read: ID, least and greatest lifetime.
 const MANAGED_POLICIES: [(&str, u64, u64); 3] = [
@@ -25,7 +21,7 @@ const MANAGED_POLICIES: [(&str, u64, u64); 3] = [
 
 impl CloudFront {
     pub async fn distribution(&self, id: &str) -> Result<Distribution> {
-        let answer = ask(id, || async {
+        let answer = retry::request(id, || async {
             let sent = self.client().get_distribution().id(id).send().await;
             self.check(("cloudfront:GetDistribution", "read"), id, sent)
         });
@@ -44,7 +40,7 @@ impl CloudFront {
         };
         let (mut all, mut marker) = (Vec::new(), None);
         loop {
-            let answer = ask("CloudFront", || async {
+            let answer = retry::request("CloudFront", || async {
                 let sent = self.client().list_distributions().set_marker(marker.clone()).send();
                 sent.await.map_err(|failure| self.endpoint.explain(&failure, &call))
             });
@@ -69,7 +65,7 @@ impl CloudFront {
             resource: format!("arn:aws:cloudfront::ACCOUNT:cache-policy/{id}"),
             attempted: format!("read cache policy `{id}`"),
         };
-        let answer = ask(id, || async {
+        let answer = retry::request(id, || async {
             let sent = self.client().get_cache_policy().id(id).send().await;
             sent.map_err(|failure| self.endpoint.explain(&failure, &call))
         });
@@ -79,14 +75,6 @@ impl CloudFront {
         })?;
         Ok(read_lifetimes(Some(config.min_ttl), config.max_ttl))
     }
-}
-
-async fn ask<T, Try>(subject: &str, attempt: impl Fn() -> Try) -> Result<T>
-where
-    Try: Future<Output = Attempt<T>>,
-{
-    let timed = || within(ANSWER_TIME, || subject.to_owned(), attempt());
-    Ok(Backoff::for_storage().retry(timed).await?)
 }
 
 /// The SDK has two types with the same fields, for the default behaviour and for the others.
