@@ -73,8 +73,7 @@ impl Writer {
         files: &Files,
         writes: &[Write],
     ) -> Result<Vec<(usize, ETag)>> {
-        let mut writes: Vec<&Write> =
-            writes.iter().filter(|write| files[write.index].phase() == phase).collect();
+        let mut writes: Vec<&Write> = writes.iter().filter(|write| write.phase == phase).collect();
         // A large file that starts last would hold up the next phase alone.
         writes.sort_by_key(|write| files[write.index].size < COPY_IN_PLACE);
         let jobs = writes.into_iter().map(|write| {

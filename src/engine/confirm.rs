@@ -106,7 +106,7 @@ fn contents<'a>(run: &'a PlannedRun, checks: &Checks) -> Contents<'a> {
     match &*run.supply {
         // Pages spell URLs for the site's public address, and for no other.
         Supply::Build(build) if checks.url.is_none() => {
-            contents.as_spelled_in(build, checks.allow_missing)
+            contents.as_spelled_in(build, checks.allow_missing).inheriting(&run.inherited_gaps)
         }
         _ => contents,
     }

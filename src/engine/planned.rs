@@ -21,6 +21,8 @@ pub struct PlannedRun {
     pub stale: Vec<SitePath>,
     /// Immutable files that the live release lacks, and that no edge holds an old copy of.
     pub new_assets: Vec<usize>,
+    /// URLs that pages load, and that the site loaded and lacked before this run too. Sorted.
+    pub inherited_gaps: Vec<String>,
     pub function_updates: Vec<function::Update>,
     /// A draft, until the run has refined it.
     pub invalidations: Invalidations,
@@ -61,6 +63,7 @@ impl PlannedRun {
             writes: plan.writes,
             removals: plan.removals,
             stale: plan.stale.into_keys().collect(),
+            inherited_gaps: Vec::new(),
             function_updates: Vec::new(),
             invalidations,
             supply: Arc::new(supply),
@@ -112,7 +115,7 @@ fn changed_urls(plan: &Plan, url: Option<&Url>, root: &str) -> Vec<String> {
 
 fn new_assets(plan: &Plan, history: &History) -> Vec<usize> {
     let is_new_asset = |file: &File| {
-        file.phase() == Phase::Immutable
+        file.phase() == Phase::Assets
             && history.live_file(&file.path).is_none()
             && !plan.stale.contains_key(&file.path)
     };
@@ -122,7 +125,7 @@ fn new_assets(plan: &Plan, history: &History) -> Vec<usize> {
 /// In the order in which they are made.
 fn changes(plan: &Plan) -> Vec<Change> {
     let mut writes: Vec<&Write> = plan.writes.iter().collect();
-    writes.sort_by_key(|write| plan.files[write.index].phase());
+    writes.sort_by_key(|write| (write.phase, plan.files[write.index].class == Class::Mutable));
     let writes = writes.into_iter().map(|write| {
         let file = &plan.files[write.index];
         let action = if write.displaces.is_some() { Action::Update } else { Action::Add };

@@ -124,14 +124,14 @@ async fn apply(
         site.observer.stage("Uploading", Work::Uploads { files, bytes });
     }
     let drafts = site.functions.stage(&run.function_updates).await?;
-    write_phase(writer, run, Phase::Immutable).await?;
+    write_phase(writer, run, Phase::Assets).await?;
     confirm::new_assets(&site.invalidator, &site.observer, run, checks).await?;
 
-    let writes_more = run.written_files().any(|file| file.phase() != Phase::Immutable);
+    let writes_more = run.writes.iter().any(|write| write.phase != Phase::Assets);
     if writes_more || !run.removals.is_empty() {
         site.visible.set(SiteState::PartlyUpdated);
     }
-    write_phase(writer, run, Phase::Mutable).await?;
+    write_phase(writer, run, Phase::OtherFiles).await?;
     write_phase(writer, run, Phase::Pages).await?;
     write_phase(writer, run, Phase::ServiceWorkers).await?;
     site.functions.publish(&drafts).await?;

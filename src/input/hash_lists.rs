@@ -19,32 +19,50 @@ struct Listed<'a> {
     is_vital: bool,
 }
 
+const ANGULAR_REMEDY: &str = "Run `ngsw-config` after the last step that edits files or converts \
+     their line endings, or switch the service worker off with --exclude ngsw.json";
+const BLAZOR_REMEDY: &str = "Publish again, and see that no later step edits files or converts \
+     their line endings, or switch the check off by setting BlazorCacheBootResources to false";
+
 pub fn check(files: &LocalFiles, options: &Options, warnings: &mut Vec<String>) -> Result<()> {
     for list in files.iter() {
-        let read: fn(&Value) -> Vec<Listed> = match file_name(&list.path) {
-            "ngsw.json" => of_angular,
-            "blazor.boot.json" => of_blazor,
+        let (read, remedy): (fn(&Value) -> Vec<Listed>, _) = match file_name(&list.path) {
+            "ngsw.json" => (of_angular, ANGULAR_REMEDY),
+            "blazor.boot.json" => (of_blazor, BLAZOR_REMEDY),
             _ => continue,
         };
         let text = charset::decode(&list.bytes()?).unwrap_or_default();
-        match serde_json::from_str(&text) {
-            Ok(json) => check_list(list, &read(&json), files, options, warnings)?,
-            Err(cause) => warnings.push(format!(
-                "`{}` is not JSON, so the app cannot read it either: {cause}",
-                list.path
-            )),
+        let json: Value = match serde_json::from_str(&text) {
+            Ok(json) => json,
+            Err(cause) => {
+                let path = &list.path;
+                warnings.push(format!(
+                    "`{path}` is not JSON, so the app cannot read it either: {cause}"
+                ));
+                continue;
+            }
+        };
+        let claims = find_listed(list, &read(&json), files, options, warnings)?;
+        if !skips_digests(&json) {
+            integrity::check(claims, &options.rules).map_err(|error| error.hint(remedy))?;
         }
     }
     Ok(())
 }
 
-fn check_list(
-    list: &LocalFile,
-    listed: &[Listed],
-    files: &LocalFiles,
+/// Blazor has two settings for that.
+fn skips_digests(json: &Value) -> bool {
+    json["cacheBootResources"] == false || json["disableIntegrityCheck"] == true
+}
+
+/// Refuses the build if it lacks a vital file.
+fn find_listed<'a>(
+    list: &'a LocalFile,
+    listed: &[Listed<'a>],
+    files: &'a LocalFiles,
     options: &Options,
     warnings: &mut Vec<String>,
-) -> Result<()> {
+) -> Result<Vec<Claim<'a>>> {
     let (mut claims, mut vital, mut others) = (Vec::new(), Vec::new(), Vec::new());
     for Listed { places, hash, is_vital } in listed {
         let in_site = |place| manifest::normalise(&format!("{}{place}", folder_of(&list.path)));
@@ -64,16 +82,7 @@ fn check_list(
     }
     manifest::refuse_missing(vital, options, warnings)?;
     warn_of_some(warnings, others);
-    let checked = integrity::check(claims, &options.rules);
-    if file_name(&list.path) != "ngsw.json" {
-        return checked;
-    }
-    checked.map_err(|error| {
-        error.hint(
-            "Run `ngsw-config` after the last step that edits files or converts their line \
-             endings, or switch the service worker off with --exclude ngsw.json",
-        )
-    })
+    Ok(claims)
 }
 
 /// SHA-1 digests by URL. The URLs begin with the base path, which the index page's shows.

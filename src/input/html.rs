@@ -34,6 +34,13 @@ pub enum Usage {
     Link,
 }
 
+impl Usage {
+    /// Whether a visitor would see that it is missing.
+    pub fn is_needed(self) -> bool {
+        matches!(self, Self::Code | Self::Media)
+    }
+}
+
 const LOADERS: &str = "base, template, script, link, img, source, video, audio";
 
 /// Finds what the page loads.

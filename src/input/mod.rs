@@ -39,5 +39,5 @@ pub use mentions::Mentions;
 pub use naming::looks_hashed;
 pub use options::Options;
 pub use pending::PendingBuild;
-pub use references::Spelling;
+pub use references::{Spelling, urls_loaded_by};
 pub use rules::{Pattern, Rule};

@@ -5,6 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use url::{Position, Url};
 
+use super::encoding::decompressed;
 use super::html::{self, Reference, Usage};
 use crate::model::{SitePath, url_path};
 use crate::tasks::locked;
@@ -45,12 +46,15 @@ impl References {
     }
 
     pub fn add_page(&self, path: &SitePath, bytes: &[u8]) {
-        let page =
+        let mut page =
             if self.is_root_known { html::parse_with_links(bytes) } else { html::parse(bytes) };
         if page.references.is_empty() {
             return;
         }
         let address = url_path::join(&self.root, path);
+        if page.base.is_none() && !html::looks_like_page(bytes) {
+            page.references.iter_mut().for_each(loosen_in_fragment);
+        }
         let base = page.base.and_then(|base| address.join(&base).ok()).unwrap_or(address);
         let references = Vec::from_iter(page.references.into_iter().filter_map(|reference| {
             Some(Reference { url: self.spell(reference.url, &base)?, ..reference })
@@ -92,6 +96,21 @@ impl References {
         found.sort_unstable();
         found
     }
+}
+
+/// A relative URL in a piece of a page counts from the page that includes it, which is not known.
+fn loosen_in_fragment(reference: &mut Reference) {
+    if reference.usage == Usage::Media && !reference.url.starts_with('/') {
+        reference.usage = Usage::Hint;
+    }
+}
+
+/// What a stored page loads, spelled as in a [`Spelling`].
+pub fn urls_loaded_by(root: &Url, path: &SitePath, stored: &[u8]) -> Vec<String> {
+    let references = References::new(Some(root));
+    references.add_page(path, &decompressed(path, stored));
+    let found = references.finish().into_iter().map(|(reference, _)| reference);
+    found.filter(|reference| reference.usage.is_needed()).map(|reference| reference.url).collect()
 }
 
 /// Most references are, and are sent just as they are written.

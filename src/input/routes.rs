@@ -12,9 +12,9 @@ use super::warnings::warn_of_some;
 use crate::charset;
 use crate::error::{Error, Kind, Result};
 use crate::model::{File, Files, Routes, Source, url_path};
-use crate::routes::{self, Answer, Body, HEADERS_FILE, REDIRECTS_FILE, Router, Sources};
-
-const RULE_FILES: [&str; 2] = [REDIRECTS_FILE, HEADERS_FILE];
+use crate::routes::{
+    self, Answer, Body, HEADERS_FILE, REDIRECTS_FILE, RULE_FILES, Router, Sources,
+};
 
 type Origins = Vec<(Source, ClassReason)>;
 

@@ -44,8 +44,8 @@ pub enum Role {
 /// Each phase ends before the next starts, so nothing names a file that is not there yet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Phase {
-    Immutable,
-    Mutable,
+    Assets,
+    OtherFiles,
     Pages,
     ServiceWorkers,
 }
@@ -72,8 +72,8 @@ impl File {
         match (self.role, self.class) {
             (Role::Page | Role::Manifest, _) => Phase::Pages,
             (Role::ServiceWorker, _) => Phase::ServiceWorkers,
-            (_, Class::Immutable) => Phase::Immutable,
-            (_, Class::Mutable) => Phase::Mutable,
+            (_, Class::Immutable) => Phase::Assets,
+            (_, Class::Mutable) => Phase::OtherFiles,
         }
     }
 

@@ -42,12 +42,15 @@ pub struct Mismatch {
     pub cause: String,
     /// A page that spells the URL so, if no file does.
     pub page: Option<SitePath>,
+    /// It was no better before this run, so a rollback would not mend it.
+    #[serde(skip)]
+    pub is_inherited: bool,
 }
 
 impl Verification {
     /// Whether a rollback is called for.
     pub fn is_wrong(&self) -> bool {
-        self.count(Finding::Wrong) > 0
+        self.failures.iter().any(|miss| miss.result == Finding::Wrong && !miss.is_inherited)
     }
 
     /// Whether nothing failed but the check itself.

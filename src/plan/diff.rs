@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::history::{Found, History, Inventory};
-use crate::model::{Class, File, Files, Headers, Md5, Object, RunId, SitePath};
+use crate::model::{Class, File, Files, Headers, Md5, Object, Phase, Role, RunId, SitePath};
 
 const LARGEST_PACKED: u64 = 4 << 20;
 
@@ -61,6 +61,7 @@ pub struct Displaced {
 pub struct Write {
     /// Into the plan's files.
     pub index: usize,
+    pub phase: Phase,
     pub reason: WriteReason,
     pub displaces: Option<Displaced>,
 }
@@ -106,7 +107,7 @@ pub fn plan(wanted: &Files, history: &History, inventory: &Inventory, policy: &P
             if reason == WriteReason::Forced && (file.class == Class::Mutable || file.companion) {
                 plan.stale.insert(file.path.clone(), cached(live, found));
             }
-            plan.writes.push(Write { index, reason, displaces });
+            plan.writes.push(Write { index, phase: phase_of(file, &reason), reason, displaces });
         }
         let mut file = File {
             etag: None,
@@ -141,6 +142,12 @@ fn reason_to_write(file: &File, live: Option<&File>, found: Option<&Found>) -> O
             WriteReason::of_headers(&file.headers, found.headers.as_deref().unwrap_or(&unknown))
         }
     }
+}
+
+/// Nothing names a new asset yet, hashed or not, and a script that changes may be about to.
+fn phase_of(file: &File, reason: &WriteReason) -> Phase {
+    let is_new_asset = *reason == WriteReason::New && file.role == Role::Asset;
+    if is_new_asset { Phase::Assets } else { file.phase() }
 }
 
 fn is_stale(file: &File, live: Option<&File>, found: Option<&Found>, is_written: bool) -> bool {

@@ -29,3 +29,5 @@ pub use objects::Body;
 pub use path::{canonical, key_of, url_of};
 pub use redirects::{NOT_FOUND_PAGE, REDIRECTS_FILE};
 pub use router::{Answer, Object, Router, with_query};
+
+pub const RULE_FILES: [&str; 2] = [REDIRECTS_FILE, HEADERS_FILE];

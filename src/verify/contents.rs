@@ -11,17 +11,25 @@ pub struct Contents<'a> {
     pub(super) spellings: &'a [Spelling],
     /// Whether pages may load what nothing serves.
     pub(super) allow_missing: bool,
+    /// Spellings that the site loaded and lacked before this run too. Sorted.
+    pub(super) inherited: &'a [String],
 }
 
 impl<'a> Contents<'a> {
     pub fn of(release: &'a Release) -> Self {
-        let routes = release.routes.as_ref();
-        Self { files: &release.files, routes, spellings: &[], allow_missing: false }
+        Self::new(&release.files, release.routes.as_ref())
     }
 
     pub fn of_build(build: &'a Build, allow_missing: bool) -> Self {
-        let routes = build.routes.as_ref();
-        Self { files: &build.files, routes, spellings: &build.spellings, allow_missing }
+        Self::new(&build.files, build.routes.as_ref()).as_spelled_in(build, allow_missing)
+    }
+
+    fn new(files: &'a Files, routes: Option<&'a Routes>) -> Self {
+        Self { files, routes, spellings: &[], allow_missing: false, inherited: &[] }
+    }
+
+    pub fn inheriting(self, inherited: &'a [String]) -> Self {
+        Self { inherited, ..self }
     }
 
     /// For a release that was made from `build`.

@@ -6,10 +6,13 @@ use super::problem::Problem;
 use crate::human;
 use crate::model::{Md5, file_name};
 use crate::outcome::{Finding, Mismatch};
+use crate::routes::RULE_FILES;
 
 pub fn mismatch(Failure { probe, problem, .. }: &Failure) -> Mismatch {
     let page = match &probe.purpose {
-        Purpose::LoadedBy(page) | Purpose::LinkedBy(page) => Some(page.clone()),
+        Purpose::LoadedBy(page) | Purpose::StillLoadedBy(page, _) | Purpose::LinkedBy(page) => {
+            Some(page.clone())
+        }
         _ => None,
     };
     Mismatch {
@@ -19,6 +22,7 @@ pub fn mismatch(Failure { probe, problem, .. }: &Failure) -> Mismatch {
         found: problem.found(),
         cause: cause_at(probe, problem).unwrap_or(problem.cause()).to_owned(),
         page,
+        is_inherited: matches!(probe.purpose, Purpose::StillLoadedBy(..)),
     }
 }
 
@@ -82,6 +86,13 @@ fn cause_at(probe: &Probe, problem: &Problem) -> Option<&'static str> {
             "A page loads this, the build lacks it there, and nothing else serves it: add the \
              file, correct the page or the build's base path, or pass --allow-missing",
         )
+    } else if matches!(probe.purpose, Purpose::StillLoadedBy(..)) {
+        Some(
+            "A page loads this, and the site lacked it before this deploy too: add the file, \
+             correct the page, or pass --allow-missing",
+        )
+    } else if file.is_some_and(|file| RULE_FILES.contains(&&*file.path)) {
+        Some("A deploy with --routes does not upload this file: pass --routes here too")
     } else if file.is_some() && path.ends_with('/') {
         Some(
             "Nothing maps this folder URL to its index.html: add a default root object or a \

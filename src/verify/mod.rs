@@ -24,4 +24,5 @@ pub use inquiry::Inquiry;
 pub use judge::LONGEST_PAGE_LIFETIME;
 pub use probe::Redirects;
 pub use remote::discover;
+pub use urls::Urls;
 pub use witness::Witness;

@@ -2,6 +2,7 @@
 
 use url::Url;
 
+use crate::input::Usage;
 use crate::model::{File, Files, Headers, Md5, SitePath};
 
 #[derive(Debug, Clone)]
@@ -35,6 +36,8 @@ pub enum Purpose {
     UnpublishedRoute,
     /// This page needs it, and spells it so.
     LoadedBy(SitePath),
+    /// The same, but the site loaded and lacked it before this run too.
+    StillLoadedBy(SitePath, Usage),
     /// This page spells it so, and works without it.
     LinkedBy(SitePath),
 }
@@ -83,7 +86,12 @@ impl Probe {
 
     /// Whether its failure is the site's, and not just a warning.
     pub fn is_vital(&self) -> bool {
-        !matches!(self.purpose, Purpose::LinkedBy(_) | Purpose::UnpublishedRoute)
+        !matches!(
+            self.purpose,
+            Purpose::LinkedBy(_)
+                | Purpose::UnpublishedRoute
+                | Purpose::StillLoadedBy(_, Usage::Media)
+        )
     }
 }
 

@@ -60,7 +60,8 @@ impl<'a> Urls<'a> {
 
     fn add_spelling(&mut self, Spelling { url, usage, pages }: &Spelling, changed: &HashSet<&str>) {
         let Some(page) = pages.first().cloned() else { return };
-        let is_loaded = matches!(usage, Usage::Code | Usage::Media);
+        let is_loaded = usage.is_needed();
+        let is_inherited = self.contents.inherited.binary_search(url).is_ok();
         let mut url = self.on_host(url);
         if !is_loaded {
             url.set_query(None);
@@ -78,12 +79,22 @@ impl<'a> Urls<'a> {
         };
         let Some(mut probe) = probe else { return };
         if probe.is_vital() {
-            probe.purpose =
-                if is_loaded { Purpose::LoadedBy(page) } else { Purpose::LinkedBy(page) };
+            probe.purpose = match (is_loaded, is_inherited) {
+                (false, _) => Purpose::LinkedBy(page),
+                (true, false) => Purpose::LoadedBy(page),
+                (true, true) => Purpose::StillLoadedBy(page, *usage),
+            };
         }
         let matters = file.is_some_and(|file| changed.contains(&*file.path))
             || (is_loaded && pages.iter().any(|page| changed.contains(&**page)));
         self.add(probe, if matters { Priority::Always } else { unchanged });
+    }
+
+    /// Whether a file or a route of the site answers for it.
+    pub fn has(&self, spelling: &Spelling) -> bool {
+        let url = self.on_host(&spelling.url);
+        let file = self.file_meant_by(&url, spelling.usage);
+        self.probe(url, file).is_some()
     }
 
     /// A link may leave out `.html`, as it can on a hosted platform.

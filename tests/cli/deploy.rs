@@ -52,6 +52,17 @@ fn second_deploy_uploads_only_what_changed_and_keeps_old_chunks() {
 }
 
 #[test]
+fn new_script_without_a_hash_is_there_before_the_one_that_imports_it_changes() {
+    let site = Site::after(&[&app(1).with("main.js", "start();")]);
+    site.aws.set_latency(std::time::Duration::from_millis(40));
+    let split = app(1).with("main.js", "import './part.js';").with("part.js", "start();");
+    site.deploy(&split).succeeds();
+    let calls = site.aws.calls();
+    let write = |key| calls.iter().find(|call| write_of(key)(call)).unwrap();
+    assert!(write("part.js").precedes(write("main.js")), "{}", listing(&calls));
+}
+
+#[test]
 fn each_phase_ends_before_the_next_starts() {
     let v2 = app(2);
     let site = Site::after(&[&app(1).with_pages("old", 1, 1)]);

@@ -294,6 +294,21 @@ fn file_edited_after_an_apps_own_list_hashed_it() {
 }
 
 #[test]
+fn blazor_app_that_checks_no_digests_may_have_edited_files() {
+    let build = |settings: &[(&str, bool)]| {
+        let mut boot = json!({"resources": {"assembly": {"App.dll": integrity(b"abc")}}});
+        settings.iter().for_each(|(key, value)| boot[key] = json!(value));
+        app(1).with("_framework/blazor.boot.json", boot.to_string()).with("_framework/App.dll", "x")
+    };
+    let site = Site::new();
+    let checking = build(&[("cacheBootResources", true)]);
+    refused(&site, site.deploy(&checking)).mentions("BlazorCacheBootResources");
+    for setting in [("cacheBootResources", false), ("disableIntegrityCheck", true)] {
+        site.deploy(&build(&[setting])).succeeds();
+    }
+}
+
+#[test]
 fn picture_that_was_encoded_anew_is_replaced_and_invalidated() {
     let (picture, font) = ("a_hu_3c9f1e7ab2d40586.jpg", "_astro/face.Bk2Hs8Yv.woff2");
     let version = |seed| app(1).with(picture, noise(seed, 90)).with(font, noise(seed, 70));

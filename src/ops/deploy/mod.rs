@@ -1,5 +1,6 @@
 //! `deploy`: a build becomes the live release.
 
+mod gaps;
 mod options;
 mod plan;
 mod undo;

@@ -1,3 +1,5 @@
+use url::Url;
+
 use crate::engine::Checks;
 use crate::engine::invalidate::InvalidationOptions;
 use crate::model::Delivery;
@@ -16,4 +18,11 @@ pub struct Options {
     pub invalidation: InvalidationOptions,
     pub checks: Checks,
     pub rollback_on_failure: bool,
+}
+
+impl Options {
+    pub(super) fn url_to_verify(&self) -> Option<&Url> {
+        let verifies = self.checks.client.is_some() && !self.dry_run;
+        if verifies { self.delivery.url.as_ref() } else { None }
+    }
 }

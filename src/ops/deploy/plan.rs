@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::gaps;
 use super::options::Options;
 use crate::engine::apply::Supply;
 use crate::engine::function::FunctionClaim;
@@ -26,7 +27,12 @@ pub async fn plan(
     let borrowed = check(site, snapshot, &history, &plan, &build, options).await?;
     routes::mark_stale(&mut plan, &history, build.routes.as_ref());
     warn_if_uninvalidated(&*site.observer, &plan, &history, &options.delivery);
+    warn_if_routes_end(&*site.observer, &history, &build);
     history::add_missed_paths(&mut plan, snapshot, &history, &options.delivery).await?;
+    let inherited_gaps = match options.url_to_verify() {
+        Some(root) => gaps::inherited(&site.bucket, root, &build, &plan, &history).await?,
+        None => Vec::new(),
+    };
 
     let release = Release {
         id: snapshot.head.next_run(),
@@ -44,6 +50,7 @@ pub async fn plan(
         PlannedRun::new(invalidator, &history, plan, release, supply, served, how).await?;
     let claim = options.function.clone().map(FunctionClaim::Named);
     routes::complete(&mut planned, &site.functions, &history, claim).await?;
+    planned.inherited_gaps = inherited_gaps;
     planned.report.left_out = left_out;
     Ok(planned)
 }
@@ -118,6 +125,16 @@ fn warn_if_uninvalidated(
         && named.leaves_zone_open()
     {
         warn("zone", id, "--cloudflare-zone");
+    }
+}
+
+fn warn_if_routes_end(observer: &dyn Observer, history: &History, build: &Build) {
+    if let Some(Release { id, routes: Some(_), .. }) = &history.live
+        && build.routes.is_none()
+    {
+        observer.warn(format!(
+            "Release {id} has routes, and this deploy has no --routes, so it takes them away"
+        ));
     }
 }
 

@@ -72,5 +72,49 @@ fn sample_covers_what_a_changed_page_loads_but_not_where_it_links() {
     for path in ["/page.html", "/logo.png", "/uploads/a.png"] {
         assert!(visits.iter().any(|call| call.key == path), "{path} was not checked");
     }
-    deploy_or_roll_back(&site, &build(2)).arg("--verify-all").exits(3).mentions("gone.png");
+    deploy_or_roll_back(&site, &build(2)).arg("--verify-all").succeeds().warns_of("gone.png");
+}
+
+#[test]
+fn picture_that_the_site_lacked_before_is_a_warning_and_a_new_one_rolls_back() {
+    let adopted = Site::new();
+    let old_page = gzip(b"<!doctype html><img src=gone.png>");
+    adopted.bucket.put("page.html", old_page, &[("content-encoding", "gzip")]);
+    for site in [adopted, Site::after(&[&with_page("<img src=gone.png>")])] {
+        let edited = with_page("<p>Edited</p><img src=/gone.png>");
+        for _ in ["changed", "unchanged"] {
+            let deployed = deploy_or_roll_back(&site, &edited).succeeds();
+            deployed.has("verification/warnings/0/url", site.cdn.url() + "/gone.png");
+        }
+        let worse = with_page("<img src=/gone.png><img src=/typo.png>");
+        let failed = deploy_or_roll_back(&site, &worse).exits(3);
+        failed.has("verification/failures/0/url", site.cdn.url() + "/typo.png");
+        site.assert_holds(&edited);
+    }
+}
+
+#[test]
+fn picture_that_a_deploy_takes_from_an_unchanged_page_rolls_back() {
+    let build = with_page("<img src=/logo.png>");
+    let site = Site::after(&[&build]);
+    deploy_or_roll_back(&site, &build.without("logo.png")).exits(3).has("rolled_back_as", 3);
+}
+
+#[test]
+fn script_that_the_site_lacked_before_fails_and_rolls_nothing_back() {
+    let build = |version| with_page(&format!("{version}<script src=/gone.js></script>"));
+    let site = Site::after(&[&build(1)]);
+    let failed = deploy_or_roll_back(&site, &build(2)).exits(3);
+    failed.mentions("lacked it before").has("rolled_back_as", ());
+    site.assert_holds(&build(2));
+    deploy_or_roll_back(&site, &build(2)).exits(3);
+    deploy_or_roll_back(&site, &build(3)).arg("--allow-missing").succeeds();
+}
+
+#[test]
+fn relative_picture_of_a_fragment_counts_from_a_page_that_is_not_known() {
+    let site = Site::new();
+    let with_fragment = |markup: &str| app(1).with("views/header.html", markup);
+    deploy_or_roll_back(&site, &with_fragment("<nav><img src=logo.png></nav>")).succeeds();
+    deploy_or_roll_back(&site, &with_fragment("<nav><img src=/typo.png></nav>")).exits(3);
 }
