@@ -13,7 +13,7 @@ staging=$(mktemp -d)
 trap 'rm -rf "$staging"' EXIT
 mkdir -p "$out" "$staging/completions" "$staging/man"
 cp "$binary" "$staging/$program"
-cp "$root"/{README.md,LICENSE-APACHE,LICENSE-MIT} "$staging"
+cp -R "$root"/{README.md,docs,LICENSE-APACHE,LICENSE-MIT} "$staging"
 "$binary" man "$staging/man"
 "$binary" completions bash >"$staging/completions/assetship.bash"
 "$binary" completions zsh >"$staging/completions/_assetship"

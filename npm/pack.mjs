@@ -4,7 +4,7 @@
 // launcher, which depends on each platform that has a tarball in OUT_DIR: it
 // never sends npm to a registry for a package that was not built.
 import { execFileSync, execSync } from "node:child_process";
-import { chmodSync, copyFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -34,7 +34,7 @@ function cargoField(name) {
  * @param {string} out
  * @param {object} manifest
  * @param {Record<string, string>} programs The source of each executable file, by its name in the package.
- * @param {string[]} documents Files of the repository's root, beside the licences.
+ * @param {string[]} documents Files and folders of the repository's root, beside the licences.
  */
 function pack(out, manifest, programs, documents) {
   const staging = mkdtempSync(join(tmpdir(), "assetship-npm-"));
@@ -43,7 +43,9 @@ function pack(out, manifest, programs, documents) {
       copyFileSync(source, join(staging, name));
       chmodSync(join(staging, name), 0o755);
     }
-    for (const name of [...documents, "LICENSE-APACHE", "LICENSE-MIT"]) copyFileSync(join(root, name), join(staging, name));
+    for (const name of [...documents, "LICENSE-APACHE", "LICENSE-MIT"]) {
+      cpSync(join(root, name), join(staging, name), { recursive: true });
+    }
     const fields = { ...manifest, version, license: cargoField("license") };
     writeFileSync(join(staging, "package.json"), `${JSON.stringify(fields, null, 2)}\n`);
 
@@ -101,7 +103,7 @@ function packLauncher(out) {
     engines: { node: ">=18" },
     optionalDependencies,
   };
-  pack(out, manifest, { "launcher.mjs": join(root, "npm/launcher.mjs") }, ["README.md"]);
+  pack(out, manifest, { "launcher.mjs": join(root, "npm/launcher.mjs") }, ["README.md", "docs"]);
 }
 
 const [out, binary, ...extra] = process.argv.slice(2);

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::error::ErrorKind;
+use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, CommandFactory, FromArgMatches};
 
@@ -19,6 +19,9 @@ use crate::input::Rule;
 
 /// Consent is given each time, and the others say where the settings are.
 const FLAG_ONLY: [&str; 5] = ["yes", "help", "version", "config", "env"];
+
+/// What `init --url` asks CloudFront for. The file's values may be those of another address.
+const LOOKED_UP: [&str; 5] = ["bucket", "prefix", "distribution", "routes", "function"];
 
 pub struct Invocation {
     pub cli: Cli,
@@ -43,9 +46,20 @@ pub fn resolve(args: &[OsString]) -> Result<Invocation, Stop> {
         ErrorKind::DisplayHelp
         | ErrorKind::DisplayVersion
         | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => Stop::Help(error),
+        _ if is_path_after_local(&error, args) => {
+            Stop::Usage(usage(&error).hint("Name a store with an equals sign: --local=PATH"))
+        }
         _ => Stop::Usage(usage(&error)),
     })?;
     layer(args, &typed, parser).map_err(Stop::Usage)
+}
+
+fn is_path_after_local(error: &clap::Error, args: &[OsString]) -> bool {
+    let Some(stray) = error.get(ContextKind::InvalidArg).map(ToString::to_string) else {
+        return false;
+    };
+    !stray.starts_with('-')
+        && args.array_windows().any(|[flag, next]| flag == "--local" && *next == *stray)
 }
 
 fn layer(args: &[OsString], typed: &ArgMatches, mut parser: clap::Command) -> Result<Invocation> {
@@ -89,10 +103,16 @@ fn layer(args: &[OsString], typed: &ArgMatches, mut parser: clap::Command) -> Re
         |flag: &&Arg| own.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine);
     let mut settled: BTreeSet<&str> =
         flags.iter().filter(is_typed).filter_map(Arg::get_long).collect();
+    let looks_up_anew = command == "init"
+        && settled.contains("url")
+        && config.layers.iter().any(|settings| settings.contains_key("distribution"));
     let typed_args = args.to_vec();
     let (mut args, mut matches, mut warnings) = (args.to_vec(), typed.clone(), Vec::new());
     for (depth, settings) in [&from_variables].into_iter().chain(&config.layers).enumerate() {
         settled.extend(overruled(&matches));
+        if looks_up_anew && depth > 0 {
+            settled.extend(LOOKED_UP);
+        }
         for (flag, name) in flags.iter().filter_map(|flag| Some((flag, flag.get_long()?))) {
             let Some(values) = settings.get(name).filter(|_| settled.insert(name)) else {
                 continue;
@@ -188,8 +208,6 @@ fn usage(error: &clap::Error) -> Error {
 
 /// An address with a login in it, or the second word of a `--header` that lacked its quotes.
 fn without_secrets(message: &str, error: &clap::Error) -> String {
-    use clap::error::ContextKind;
-
     let quoted = |kind| error.get(kind).map(ToString::to_string);
     let stray = quoted(ContextKind::InvalidArg)
         .filter(|arg| error.kind() == ErrorKind::UnknownArgument && !arg.starts_with('-'));

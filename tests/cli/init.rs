@@ -64,6 +64,16 @@ fn the_site_is_found_behind_any_kind_of_origin() {
 }
 
 #[test]
+fn an_address_is_looked_up_whatever_the_file_says() {
+    let site = project();
+    init(&site).succeeds();
+    let other = site.aws.create_distribution(&site.aws.create_bucket("blog-web"));
+    let again = site.bare(["init", "--url", &other.url()]).succeeds();
+    again.has("settings/bucket", "blog-web").warns_of("blog-web").warns_of(other.id());
+    assert_eq!(config(&site)["bucket"].as_str(), Some("shop-web"));
+}
+
+#[test]
 fn an_exact_alias_on_a_later_page_beats_a_wildcard() {
     let site = project();
     site.cdn.configure(|cdn| cdn.settings.aliases = vec!["*.example.com".into()]);

@@ -130,3 +130,34 @@ fn local_and_bucket_together_are_refused() {
     site.deploy(&app(1)).arg("--local").exits(2).mentions("--local");
     assert!(site.aws.calls().is_empty());
 }
+
+#[test]
+fn store_named_without_an_equals_sign_gets_the_spelling_that_works() {
+    let site = Site::new();
+    let folder = site.write_build(&app(1));
+    site.bare(["deploy", &folder, "--local", "store"]).exits(2).mentions("--local=PATH");
+    site.bare(["deploy", &folder, "--local=store"]).succeeds();
+}
+
+#[test]
+fn public_is_the_build_only_where_it_is_no_source() {
+    let hashed = format!("public/{}", app(1).asset("entry"));
+    for (dependency, files, deployed) in [
+        ("react-scripts", &[("public/index.html", "<a href=%PUBLIC_URL%/>")][..], None),
+        ("vite", &[("public/icon.svg", "<svg/>")], None),
+        ("@11ty/eleventy", &[("public/a.css", "a{}"), ("_site/b.html", "B")], Some("b.html")),
+        ("@11ty/eleventy", &[("public/index.html", "Home")], Some("index.html")),
+        ("vite", &[(&*hashed, "start();")], Some(app(1).asset("entry"))),
+        ("gatsby", &[("public/a.css", "a{}")], Some("a.css")),
+    ] {
+        let site = Site::new();
+        site.write_file("package.json", format!(r#"{{"dependencies": {{"{dependency}": "1"}}}}"#));
+        files.iter().for_each(|(path, text)| site.write_file(path, text));
+        let deploy = site.bare(["deploy", "--local"]);
+        if let Some(path) = deployed {
+            deploy.succeeds().has("changes/0/path", path);
+        } else {
+            deploy.exits(2).mentions("this project builds to");
+        }
+    }
+}

@@ -16,8 +16,6 @@ use crate::input::{self, Rule};
 use crate::model::Delivery;
 use crate::outcome::{Observer, Partial, Report};
 
-const USUAL_FOLDERS: [&str; 4] = ["dist", "build", "out", "public"];
-
 pub type CommandResult = Result<Partial<Report>>;
 
 pub struct Context {
@@ -89,7 +87,7 @@ impl Context {
         Ok(input::Options {
             folder: dir
                 .or(self.invocation.default_dir.as_deref())
-                .map_or_else(usual_folder, as_typed)?,
+                .map_or_else(input::usual_folder, as_typed)?,
             manifests: flags
                 .manifest
                 .iter()
@@ -113,26 +111,6 @@ fn as_typed(path: &Path) -> Result<PathBuf> {
             .hint("If it comes from a variable, check that it is set")),
         Some(clean) => Ok(clean.into()),
         None => Ok(path.to_owned()),
-    }
-}
-
-fn usual_folder() -> Result<PathBuf> {
-    let mut found: Vec<&str> =
-        USUAL_FOLDERS.into_iter().filter(|name| Path::new(name).is_dir()).collect();
-    // For many frameworks `public` is source, which the build copies beside its pages.
-    let has_home_page = |name: &str| Path::new(name).join("index.html").is_file();
-    if !has_home_page("public") && found.iter().any(|name| has_home_page(name)) {
-        found.retain(|name| *name != "public");
-    }
-    match found[..] {
-        [only] => Ok(only.into()),
-        [] => Err(Error::usage(format!(
-            "There is no build folder here: none of {}",
-            USUAL_FOLDERS.join(", ")
-        ))
-        .hint("Run the build first, or name its folder")),
-        _ => Err(Error::usage(format!("Several folders could be the build: {}", found.join(", ")))
-            .hint("Name the one that the build writes")),
     }
 }
 

@@ -1,29 +1,11 @@
 //! What the working folder says about how its site is built.
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use serde::Deserialize;
-
-use crate::charset;
 use crate::error::{Error, Result};
+use crate::input::Package;
 
-/// Where each framework builds to. Those that are built on another come before it.
-const FRAMEWORK_FOLDERS: [(&str, &str); 12] = [
-    ("next", "out"),
-    ("nuxt", ".output/public"),
-    ("gatsby", "public"),
-    ("hexo", "public"),
-    ("@sveltejs/kit", "build"),
-    ("@docusaurus/core", "build"),
-    ("@react-router/dev", "build/client"),
-    ("react-scripts", "build"),
-    ("@11ty/eleventy", "_site"),
-    ("@angular/core", "dist/{name}/browser"),
-    ("astro", "dist"),
-    ("vite", "dist"),
-];
 const OUTPUT_FOLDERS: [&str; 4] = ["dist", "build", "out", "_site"];
 const LOCK_FILES: [(&str, Manager); 6] = [
     ("pnpm-lock.yaml", Manager::Pnpm),
@@ -60,16 +42,6 @@ pub struct Project {
     pub node_version_file: Option<String>,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct Package {
-    name: String,
-    scripts: BTreeMap<String, serde_json::Value>,
-    dependencies: BTreeMap<String, serde_json::Value>,
-    dev_dependencies: BTreeMap<String, serde_json::Value>,
-    optional_dependencies: BTreeMap<String, serde_json::Value>,
-}
-
 impl Project {
     pub fn find() -> Result<Self> {
         let here =
@@ -85,7 +57,7 @@ impl Project {
             root: root.to_owned(),
             folder: with_slashes(inside),
             branch: main_branch(),
-            package: Package::read(Path::new("package.json"))?,
+            package: Package::read()?,
             manager,
             lock_folder,
             node_version_file: version_files.find(|file| root.join(file).is_file()),
@@ -95,7 +67,7 @@ impl Project {
     /// The script that builds the site. Nuxt's `build` makes a server.
     pub fn build_script(&self) -> Option<&'static str> {
         let name = if self.package.uses("nuxt") { "generate" } else { "build" };
-        if self.package.scripts.contains_key(name) { Some(name) } else { None }
+        if self.package.has_script(name) { Some(name) } else { None }
     }
 
     /// Where the npm package's command is, from the working folder, if the project has it.
@@ -128,11 +100,9 @@ impl Project {
 
     /// The site need not have been built yet.
     pub fn build_folder(&self) -> Result<String> {
-        let framework = FRAMEWORK_FOLDERS.iter().find(|(name, _)| self.package.uses(name));
-        let usual = framework.map(|(_, folder)| folder.replace("{name}", &self.package.name));
         let exists = |folder: &str| Path::new(folder).is_dir();
         let present: Vec<&str> = OUTPUT_FOLDERS.into_iter().filter(|name| exists(name)).collect();
-        match (usual, &present[..]) {
+        match (self.package.usual_output(), &present[..]) {
             (Some(usual), present) if exists(&usual) || present.is_empty() => Ok(usual),
             (_, [only]) => Ok((*only).to_owned()),
             // Last, as most bundlers keep their sources in it.
@@ -140,29 +110,6 @@ impl Project {
             _ => Err(Error::usage("It is not clear which folder the build writes")
                 .hint("Name it, as in `assetship init dist`")),
         }
-    }
-}
-
-impl Package {
-    fn read(path: &Path) -> Result<Self> {
-        let bytes = match std::fs::read(path) {
-            Ok(bytes) => bytes,
-            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {
-                return Ok(Self::default());
-            }
-            Err(cause) => return Err(Error::io("read", path, &cause)),
-        };
-        let text =
-            charset::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into());
-        serde_json::from_str(&text).map_err(|cause| {
-            Error::usage(format!("Cannot read `{}`: {cause}", path.display()))
-                .hint("Mend it; the workflow's build steps come from it")
-        })
-    }
-
-    fn uses(&self, name: &str) -> bool {
-        let kinds = [&self.dependencies, &self.dev_dependencies, &self.optional_dependencies];
-        kinds.iter().any(|dependencies| dependencies.contains_key(name))
     }
 }
 

@@ -146,6 +146,10 @@ impl Connection {
                     .hint("Check the name and the AWS account, or create the bucket first")
                     .into()
             }
+            // The bucket has answered before, so its name is right.
+            (Some(403), _) if let Verb::Setting { action, .. } = verb => {
+                hinted(&format!("Grant `{action}` on `arn:aws:s3:::{}`", self.bucket))
+            }
             (_, "NoSuchUpload") => Fault { cause: Cause::UploadGone, ..fault },
             (Some(412), _) | (_, "NoSuchKey") => Fault::condition_failed(&self.address(key)),
             (_, "AccessControlListNotSupported") => {

@@ -1,0 +1,70 @@
+//! What a project's package.json says of its build.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+
+use crate::charset;
+use crate::error::{Error, Result};
+
+/// Where each framework builds to. Those that are built on another come before it.
+const FRAMEWORK_FOLDERS: [(&str, &str); 12] = [
+    ("next", "out"),
+    ("nuxt", ".output/public"),
+    ("gatsby", "public"),
+    ("hexo", "public"),
+    ("@sveltejs/kit", "build"),
+    ("@docusaurus/core", "build"),
+    ("@react-router/dev", "build/client"),
+    ("react-scripts", "build"),
+    ("@11ty/eleventy", "_site"),
+    ("@angular/core", "dist/{name}/browser"),
+    ("astro", "dist"),
+    ("vite", "dist"),
+];
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Package {
+    name: String,
+    scripts: BTreeMap<String, serde_json::Value>,
+    dependencies: BTreeMap<String, serde_json::Value>,
+    dev_dependencies: BTreeMap<String, serde_json::Value>,
+    optional_dependencies: BTreeMap<String, serde_json::Value>,
+}
+
+impl Package {
+    /// Of the working folder. Empty if there is none.
+    pub fn read() -> Result<Self> {
+        let path = Path::new("package.json");
+        let bytes = match std::fs::read(path) {
+            Ok(bytes) => bytes,
+            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {
+                return Ok(Self::default());
+            }
+            Err(cause) => return Err(Error::io("read", path, &cause)),
+        };
+        let text =
+            charset::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into());
+        serde_json::from_str(&text).map_err(|cause| {
+            Error::usage(format!("Cannot read `{}`: {cause}", path.display()))
+                .hint("Mend it; the workflow's build steps come from it")
+        })
+    }
+
+    /// Where its framework builds to, unless told otherwise.
+    pub fn usual_output(&self) -> Option<String> {
+        let (_, folder) = FRAMEWORK_FOLDERS.iter().find(|(name, _)| self.uses(name))?;
+        Some(folder.replace("{name}", &self.name))
+    }
+
+    pub fn has_script(&self, name: &str) -> bool {
+        self.scripts.contains_key(name)
+    }
+
+    pub fn uses(&self, name: &str) -> bool {
+        let kinds = [&self.dependencies, &self.dev_dependencies, &self.optional_dependencies];
+        kinds.iter().any(|dependencies| dependencies.contains_key(name))
+    }
+}
