@@ -21,6 +21,8 @@ pub struct Options {
     pub url: Option<Url>,
     /// What the site's keys begin with, which counts towards their length.
     pub prefix: String,
+    /// The site is served at its prefix, whatever its public address.
+    pub is_local: bool,
     /// For every mutable file to carry.
     pub cache_tag: Option<String>,
 }

@@ -103,18 +103,14 @@ pub fn check(
     integrity::check(claims.collect(), &options.rules)?;
 
     let declared = declared_base(options);
-    let (mut absent, mut missing, mut other_bases) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
+    let (mut absent, mut missing, mut bases) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
     for Load { page, path: url, is_code, has_query, file, base, .. } in loads {
         let may_be_in_site = base.is_some() || declared.is_none();
         if file.is_some() {
-            if let (Some(declared), Some(base)) = (&declared, base)
-                && declared != base
-                && other_bases.insert(base)
+            if let Some(base) = base
+                && bases.insert(base)
             {
-                warnings.push(format!(
-                    "`{page}` loads the build's files from `{base}`, but --url puts them at \
-                     `{declared}`"
-                ));
+                warnings.extend(warn_of_base(page, base, options));
             }
         } else if *is_code && !has_query && may_be_in_site && is_hashed(url) {
             let mut candidates = Vec::from_iter(base.as_ref().map(|base| url[base.len()..].into()));
@@ -129,4 +125,19 @@ pub fn check(
     }
     warn_of_some(warnings, missing.into_iter().map(|(_, line)| line).collect());
     Ok(absent)
+}
+
+/// `page` loads the build's files from `base`, which is empty for a relative reference.
+fn warn_of_base(page: &str, base: &str, options: &Options) -> Option<String> {
+    let (served_at, by) = match declared_base(options) {
+        Some(declared) => (declared, "--url puts them"),
+        None if options.is_local => {
+            (format!("/{}", options.prefix), "without that --prefix they are")
+        }
+        None => return None,
+    };
+    if base.is_empty() || base == served_at {
+        return None;
+    }
+    Some(format!("`{page}` loads the build's files from `{base}`, but {by} at `{served_at}`"))
 }

@@ -24,7 +24,8 @@ pub fn resolve_target(rule: &mut RouteRule, build: &Router) -> Result<(), Proble
     let Some(file) = keys.iter().find_map(|key| build.find_file(key)) else {
         return Err(Problem::new(
             format!("The build has no file for `{}`", rule.to),
-            "A rule with status 200 serves a file of the build; check its name and --exclude",
+            "A rule with status 200 serves a file of the build; check its name and --exclude. \
+             Rules count from the site's root, so leave out any base path",
         ));
     };
     rule.to = url_of(file);
@@ -37,7 +38,9 @@ pub fn assign_to_function(rules: &mut [RouteRule], files: &Files) {
     for rule in rules.iter_mut() {
         let key = key_of(&rule.from);
         let names_an_index = rule.from.ends_with("/index.html") && files.find(&key).is_some();
-        rule.in_function = !Pattern(&rule.from).is_exact() || (rule.force && names_an_index);
+        rule.in_function = !Pattern(&rule.from).is_exact()
+            || (rule.force && names_an_index)
+            || leads_to_its_own_object(rule, files);
     }
     // A rule that moves to the function may bring another target with it.
     loop {
@@ -55,6 +58,15 @@ pub fn assign_to_function(rules: &mut [RouteRule], files: &Files) {
             None => return,
         }
     }
+}
+
+/// `/a/` and `/a/index.html` are one object, so a stub from either to the other would loop.
+fn leads_to_its_own_object(rule: &RouteRule, files: &Files) -> bool {
+    let target = key_of(&rule.to);
+    let is_same_object =
+        path::with_and_without_slash(&rule.from).iter().any(|from| key_of(from) == target);
+    let applies = rule.force || files.find(&target).is_none();
+    rule.is_redirect() && applies && is_same_object && path::without_slash(&rule.to) != rule.from
 }
 
 /// The folders in which a wildcard leaves assets to the bucket.

@@ -337,3 +337,14 @@ fn all_that_a_changed_wildcard_answers_for_is_stale() {
         "guide/index.html guide/index.html/index.html"
     );
 }
+
+#[test]
+fn redirect_between_a_folder_and_its_index_is_no_loop() {
+    let to_index = site("/guide/ /guide/index.html 301!");
+    assert_eq!(to_index.visit("/guide/"), "301 /guide/index.html");
+    assert_eq!(to_index.visit("/guide/index.html"), "guide/index.html");
+    let to_nothing = site("/gone/index.html /gone/");
+    assert_eq!(to_nothing.visit("/gone/index.html"), "301 /gone/");
+    assert_eq!(to_nothing.visit("/gone/"), "404");
+    assert!(!function::is_needed(&site("/guide/index.html /guide/").routes));
+}

@@ -161,3 +161,13 @@ fn public_is_the_build_only_where_it_is_no_source() {
         }
     }
 }
+
+#[test]
+fn build_for_another_base_path_warns_until_it_has_that_prefix() {
+    let page = format!("<!doctype html><script src=/shop/{}></script>", app(1).asset("entry"));
+    let site = Site::new();
+    let folder = site.write_build(&app(1).without("about/index.html").with("index.html", page));
+    let deploy = || site.bare(["deploy", &folder, "--local"]);
+    deploy().succeeds().warns_of("from `/shop/`").warns_of("--prefix");
+    deploy().args(["--prefix", "shop"]).succeeds().omits("warning:");
+}

@@ -25,6 +25,7 @@ pub async fn deploy(context: &Context, flags: &Deploy) -> CommandResult {
     let delivery = delivery(&flags.cdn, target)?;
     let build_options = input::Options {
         prefix: target.site_prefix(),
+        is_local: target.local.is_some(),
         allow_missing: flags.guards.allow_missing,
         cache_tag: (flags.run.invalidate == InvalidationMode::Tag).then(|| target.cache_tag()),
         ..context.build_options(flags.dir.as_deref(), &flags.build, delivery.url.as_ref())?

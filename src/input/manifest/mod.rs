@@ -168,7 +168,7 @@ fn load(
     let locate::Matches { listed, mut missing, public_path } =
         locate::locate(manifest.entries, folder, files);
     missing.retain(|(path, _)| {
-        !path.ends_with(".map") && exclusions::reason(path, &options.rules).is_none()
+        is_for_browsers(path) && exclusions::reason(path, &options.rules).is_none()
     });
     // Any map of names to file names has this shape, so it must also fit the build.
     let is_of_this_build = match standing {
@@ -209,6 +209,11 @@ fn load(
         index,
         listed,
     }))
+}
+
+/// Maps are often left out, and Gatsby deletes its page renderer once the pages are built.
+fn is_for_browsers(path: &str) -> bool {
+    !path.ends_with(".map") && path != "render-page.js"
 }
 
 pub(super) fn lacks(manifest: &str, file: &str) -> String {

@@ -198,6 +198,8 @@ fn collect(value: &Value, source: Option<&str>, entries: &mut Vec<Entry>) {
             .iter()
             .find_map(|key| details.get(*key)?.as_str())
         {
+            // Feeds and other data link to pages so.
+            Some(link) if link.ends_with('/') => {}
             Some(file) => entries.push(entry(file, source, Some(value))),
             // `text` is an inlined script, not a file.
             None => details

@@ -91,6 +91,16 @@ fn a_manifest_under_another_name_is_used_but_only_warns() {
     );
 }
 
+#[test]
+fn what_no_browser_loads_is_not_missed() {
+    let gatsby = json!({"main.js": "render-page.js", "app.js": SCRIPT});
+    let feed = json!({"app.js": SCRIPT, "author": {"url": "https://example.org/"}});
+    for manifest in [gatsby, feed] {
+        let build = read_with("manifest.json", &manifest, &[SCRIPT]).unwrap();
+        assert_eq!((build.manifests.len(), build.warnings), (1, vec![]), "{manifest}");
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn any_name_is_found_however_the_manifest_spells_it() {
