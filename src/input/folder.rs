@@ -20,7 +20,11 @@ pub fn usual_folder() -> Result<PathBuf> {
     if !has_home_page(PUBLIC) && found.iter().any(|name| has_home_page(name)) {
         found.retain(|name| *name != PUBLIC);
     }
-    let of_framework = Package::read().unwrap_or_default().usual_output();
+    let of_framework = match Package::read() {
+        Ok(package) => package.usual_output(),
+        Err(error) if found == [PUBLIC] && !has_home_page(PUBLIC) => return Err(error),
+        Err(_) => None,
+    };
     if found.contains(&PUBLIC) && public_is_source(of_framework.as_deref()) {
         found.retain(|name| *name != PUBLIC);
     }

@@ -49,7 +49,7 @@ impl Package {
             charset::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into());
         serde_json::from_str(&text).map_err(|cause| {
             Error::usage(format!("Cannot read `{}`: {cause}", path.display()))
-                .hint("Mend it; the workflow's build steps come from it")
+                .hint("Mend it, as it tells how the site is built")
         })
     }
 

@@ -163,6 +163,16 @@ fn public_is_the_build_only_where_it_is_no_source() {
 }
 
 #[test]
+fn damaged_package_json_stops_only_a_guess_that_needs_it() {
+    let site = Site::new();
+    site.write_file("package.json", "{,}");
+    site.write_file("public/icon.svg", "<svg/>");
+    site.bare(["inspect"]).exits(2).mentions("package.json");
+    app(1).write_to(&site.path("dist"));
+    site.bare(["inspect"]).succeeds();
+}
+
+#[test]
 fn build_for_another_base_path_warns_until_it_has_that_prefix() {
     let page = format!("<!doctype html><script src=/shop/{}></script>", app(1).asset("entry"));
     let site = Site::new();

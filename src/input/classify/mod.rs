@@ -21,7 +21,7 @@ use self::schemes::Schemes;
 use self::suspect::Suspect;
 use super::manifest::Located;
 use super::media_type::{SCRIPT, is_code_type, original_of};
-use super::naming::{CONVINCING, Place, looks_hashed, readings};
+use super::naming::{CONVINCING, PLAUSIBLE, Place, Token, looks_hashed, readings};
 use super::pages::Load;
 use super::read::{LocalFile, LocalFiles};
 use crate::error::Result;
@@ -100,8 +100,7 @@ fn apply_evidence(
     proof: Option<ClassReason>,
     schemes: &Schemes,
 ) -> Result<()> {
-    let mut tokens = suspect.tokens.iter();
-    let hash = tokens.rfind(|token| token.score > CONVINCING || schemes.is_followed_by(token));
+    let hash = suspect.tokens.iter().rfind(|token| may_be_hash(token, suspect, schemes));
     let may_be_worker = suspect.file.media_type == SCRIPT && !suspect.is_loaded_by_page;
     if may_be_worker
         && hash.is_some_and(|hash| workers::is_named_as_one(&suspect.file.path, Some(hash.text)))
@@ -118,4 +117,14 @@ fn apply_evidence(
         (verdict.role, verdict.reason) = (Role::ServiceWorker, ClassReason::ServiceWorker);
     }
     Ok(())
+}
+
+/// Enough to keep a file for open tabs. One real hash in a hundred has only capitals and digits,
+/// and scores low, so a picture beside hashed code gets the benefit of the doubt.
+fn may_be_hash(token: &Token, suspect: &Suspect, schemes: &Schemes) -> bool {
+    let is_beside_its_like =
+        !suspect.is_code && schemes.is_used_at(token.scheme, &suspect.file.path);
+    token.score > CONVINCING
+        || schemes.is_followed_by(token)
+        || (is_beside_its_like && token.score > PLAUSIBLE)
 }

@@ -202,3 +202,15 @@ fn service_workers_stay_mutable_and_go_last() {
         .collect();
     assert_eq!(workers, ["offline.js", "service-worker.js"]);
 }
+
+#[test]
+fn a_picture_whose_hash_is_in_doubt_stays_for_open_tabs() {
+    let build = classified(&[
+        ("+assets/boot-Bq7xK_2m.js", ""),
+        ("+assets/skin-x9TfQ1wZ.css", ""),
+        ("assets/logo-QW7KZXRV.svg", ""),
+        ("assets/flag-Pakistan.svg", ""),
+    ]);
+    assert!(build.files.find("assets/logo-QW7KZXRV.svg").unwrap().lingers());
+    assert!(!build.files.find("assets/flag-Pakistan.svg").unwrap().lingers());
+}
