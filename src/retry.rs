@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::error::{Error, Kind};
 
-pub const ANSWER_TIME: Duration = Duration::from_secs(30);
+pub const API_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub type Attempt<T> = Result<T, Fault>;
 
@@ -73,22 +73,22 @@ pub async fn request<T, Try>(subject: &str, attempt: impl Fn() -> Try) -> Attemp
 where
     Try: Future<Output = Attempt<T>>,
 {
-    Backoff::for_storage().retry(|| within(ANSWER_TIME, || subject.to_owned(), attempt())).await
+    Backoff::for_storage().retry(|| within(API_TIMEOUT, || subject.to_owned(), attempt())).await
 }
 
-/// The patience of one request. Requests share no budget, so a storm that hits
+/// The budget of one request. Requests share no budget, so a storm that hits
 /// many at once does not make any of them give up early.
 pub struct Backoff {
     pause: Duration,
-    longest_pause: Duration,
-    patience: u32,
+    max_pause: Duration,
+    budget: u32,
 }
 
 impl Backoff {
-    const PATIENCE: u32 = 15;
+    const BUDGET: u32 = 15;
 
-    pub fn new(first_pause: Duration, longest_pause: Duration) -> Self {
-        Self { pause: first_pause, longest_pause, patience: Self::PATIENCE }
+    pub fn new(first_pause: Duration, max_pause: Duration) -> Self {
+        Self { pause: first_pause, max_pause, budget: Self::BUDGET }
     }
 
     pub fn for_storage() -> Self {
@@ -99,15 +99,15 @@ impl Backoff {
     pub async fn absorb(&mut self, fault: Fault) -> Attempt<()> {
         let cost = match fault.cause {
             Cause::Transient | Cause::Throttled => 1,
-            Cause::TimedOut | Cause::NeverAnswered => Self::PATIENCE / 3,
-            _ => Self::PATIENCE,
+            Cause::TimedOut | Cause::NeverAnswered => Self::BUDGET / 3,
+            _ => Self::BUDGET,
         };
-        self.patience = self.patience.saturating_sub(cost);
-        if self.patience == 0 {
+        self.budget = self.budget.saturating_sub(cost);
+        if self.budget == 0 {
             return Err(fault);
         }
         tokio::time::sleep(self.pause.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
-        self.pause = (self.pause * 2).min(self.longest_pause);
+        self.pause = (self.pause * 2).min(self.max_pause);
         Ok(())
     }
 

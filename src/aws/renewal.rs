@@ -14,7 +14,7 @@ use crate::tasks::locked;
 
 /// How long before their expiry credentials are renewed.
 const MARGIN: Duration = Duration::from_mins(5);
-const SHORTEST_PAUSE: Duration = Duration::from_secs(2);
+const MIN_PAUSE: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Clone)]
 struct Latest(Arc<Mutex<Result<Credentials>>>);
@@ -38,7 +38,7 @@ async fn keep_renewing(
 ) {
     while let Some(end) = expiry {
         let left = end.duration_since(SystemTime::now()).unwrap_or_default();
-        tokio::time::sleep(left.saturating_sub(MARGIN).max(left / 2).max(SHORTEST_PAUSE)).await;
+        tokio::time::sleep(left.saturating_sub(MARGIN).max(left / 2).max(MIN_PAUSE)).await;
         let renewed = fetch(&source).await;
         match &renewed {
             Ok(credentials) => expiry = credentials.expiry(),

@@ -55,7 +55,7 @@ pub struct Limits {
 }
 
 #[derive(Debug)]
-pub enum Answer {
+pub enum Submission {
     /// With the ID by which to follow it.
     InProgress(String),
     Completed,
@@ -80,7 +80,7 @@ pub trait Cdn: Send + Sync {
 
     /// A path that ends in `*` covers all that start like it. Sending a request again, with the
     /// same `reference`, does no harm.
-    async fn invalidate(&self, id: &str, paths: &[String], reference: &str) -> Attempt<Answer>;
+    async fn invalidate(&self, id: &str, paths: &[String], reference: &str) -> Attempt<Submission>;
 
     async fn is_complete(&self, id: &str, invalidation: &str) -> Attempt<bool>;
 }

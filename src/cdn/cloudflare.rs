@@ -12,7 +12,7 @@ use tokio::sync::Mutex;
 use tokio::time::Instant;
 use url::Url;
 
-use super::api::{Answer, BatchSize, Cdn, Layout, Limits};
+use super::api::{BatchSize, Cdn, Layout, Limits, Submission};
 use crate::aws::CaBundle;
 use crate::error::{Error, Kind, Result, root_cause};
 use crate::retry::{Attempt, Cause, Fault};
@@ -84,7 +84,7 @@ impl Cloudflare {
     }
 
     /// One request purges one `kind` of item.
-    async fn purge(&self, zone: &str, kind: &str, items: &[&str]) -> Attempt<Answer> {
+    async fn purge(&self, zone: &str, kind: &str, items: &[&str]) -> Attempt<Submission> {
         let endpoint = self.endpoint(zone)?;
         let request = (self.client(&endpoint)?.post(endpoint.clone()))
             .bearer_auth(&self.token)
@@ -140,7 +140,12 @@ impl Cdn for Cloudflare {
         Ok(Layout::default())
     }
 
-    async fn invalidate(&self, zone: &str, urls: &[String], _reference: &str) -> Attempt<Answer> {
+    async fn invalidate(
+        &self,
+        zone: &str,
+        urls: &[String],
+        _reference: &str,
+    ) -> Attempt<Submission> {
         self.require_credentials(zone)?;
         let (mut files, mut prefixes) = (Vec::new(), Vec::new());
         for url in urls {
@@ -156,11 +161,11 @@ impl Cdn for Cloudflare {
                 continue;
             }
             match self.purge(zone, kind, &items).await? {
-                Answer::Completed => {}
+                Submission::Completed => {}
                 refusal => return Ok(refusal),
             }
         }
-        Ok(Answer::Completed)
+        Ok(Submission::Completed)
     }
 
     async fn is_complete(&self, _zone: &str, _purge: &str) -> Attempt<bool> {
@@ -194,9 +199,9 @@ impl Reply {
     const BAD_TOKEN: [u32; 5] = [6003, 6111, 9106, 9109, 10000];
     const NO_SUCH_ZONE: [u32; 3] = [1001, 7000, 7003];
 
-    fn judge(&self, zone: &str, status: u16, retry_after: Option<Duration>) -> Attempt<Answer> {
+    fn judge(&self, zone: &str, status: u16, retry_after: Option<Duration>) -> Attempt<Submission> {
         if self.success && (200..300).contains(&status) {
-            return Ok(Answer::Completed);
+            return Ok(Submission::Completed);
         }
         let has = |codes: &[u32]| self.errors.iter().any(|error| codes.contains(&error.code));
         let said = match self.errors.first() {
@@ -209,7 +214,7 @@ impl Reply {
         };
         if status == 429 || has(&Self::RATE_LIMITED) {
             let error = error(Kind::Failed, "Run the command again in a few minutes");
-            return Ok(Answer::Later(error, retry_after));
+            return Ok(Submission::Later(error, retry_after));
         }
         if [401, 403].contains(&status) || has(&Self::BAD_TOKEN) {
             // To a token, a zone that it does not cover is denied and not missing.
@@ -227,7 +232,7 @@ impl Reply {
         }
         let refused = || error(Kind::Failed, "Check that the host of --url is in this zone");
         match status {
-            400 | 413 => Ok(Answer::Rejected(refused())),
+            400 | 413 => Ok(Submission::Rejected(refused())),
             408 | 500.. => {
                 let error = error(Kind::Failed, "The service kept failing; run the command again");
                 Err(Fault::new(Cause::Transient, error))

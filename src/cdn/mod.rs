@@ -6,6 +6,6 @@ pub mod cloudfront;
 mod retrying;
 
 #[cfg(test)]
-pub use api::{Answer, BatchSize, Cdn, Limits};
+pub use api::{BatchSize, Cdn, Limits, Submission};
 pub use api::{Layout, Origin};
 pub use retrying::{RetryingCdn, Ticket};

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::api::{Answer, Cdn, Layout};
+use super::api::{Cdn, Layout, Submission};
 use crate::error::{Error, Kind, Result};
-use crate::retry::{self, ANSWER_TIME, Backoff, Cause, Fault, within};
+use crate::retry::{self, API_TIMEOUT, Backoff, Cause, Fault, within};
 use crate::tasks::random_id;
 
-const LONGEST_POLL: Duration = Duration::from_secs(3);
+const MAX_POLL_INTERVAL: Duration = Duration::from_secs(3);
 /// How long one request may wait for a quota. Cloudflare blocks for five minutes at a time.
 const QUOTA_TIME: Duration = Duration::from_mins(6);
 /// CloudFront does not say how much of its quota may be used at once, so a batch that is put off
@@ -60,14 +60,14 @@ impl RetryingCdn {
             let batch = size.take(unsent);
             let can_shrink = limits.modest.take(unsent).len() < batch.len();
             let id = match self.send(target, batch, can_shrink).await? {
-                Answer::InProgress(id) => Some(id),
-                Answer::Completed => None,
-                Answer::Later(..) | Answer::TooLarge(_) if can_shrink => {
+                Submission::InProgress(id) => Some(id),
+                Submission::Completed => None,
+                Submission::Later(..) | Submission::TooLarge(_) if can_shrink => {
                     size = limits.modest;
                     continue;
                 }
-                Answer::Later(error, _) => return Err(error),
-                Answer::TooLarge(error) | Answer::Rejected(error) => {
+                Submission::Later(error, _) => return Err(error),
+                Submission::TooLarge(error) | Submission::Rejected(error) => {
                     return Ok(Sent { tickets, rejection: Some(error) });
                 }
             };
@@ -77,8 +77,8 @@ impl RetryingCdn {
         Ok(Sent { tickets, rejection: None })
     }
 
-    /// Gives [`Answer::Later`] once it is no use to wait any longer.
-    async fn send(&self, target: &str, batch: &[String], can_shrink: bool) -> Result<Answer> {
+    /// Gives [`Submission::Later`] once it is no use to wait any longer.
+    async fn send(&self, target: &str, batch: &[String], can_shrink: bool) -> Result<Submission> {
         let reference = format!("assetship-{}", random_id()?);
         let deadline = Instant::now() + QUOTA_TIME;
         // A quota may free up only as earlier invalidations finish, which takes minutes.
@@ -87,8 +87,8 @@ impl RetryingCdn {
         let mut refusals = 0;
         loop {
             let request = self.0.invalidate(target, batch, &reference);
-            let (error, pause) = match within(ANSWER_TIME, || target.to_owned(), request).await {
-                Ok(Answer::Later(error, pause)) => (error, pause),
+            let (error, pause) = match within(API_TIMEOUT, || target.to_owned(), request).await {
+                Ok(Submission::Later(error, pause)) => (error, pause),
                 Ok(answer) => return Ok(answer),
                 Err(fault) => {
                     outage.absorb(fault).await?;
@@ -99,7 +99,7 @@ impl RetryingCdn {
             let left = deadline.saturating_duration_since(Instant::now());
             let should_shrink = can_shrink && refusals == REFUSALS_BEFORE_SHRINKING;
             if should_shrink || pause.is_some_and(|pause| pause > left) {
-                return Ok(Answer::Later(error, pause));
+                return Ok(Submission::Later(error, pause));
             }
             let asked_for = tokio::time::sleep(pause.unwrap_or_default());
             quota.absorb(Fault::new(Cause::Throttled, error)).await?;
@@ -118,7 +118,7 @@ impl RetryingCdn {
                     return Ok(false);
                 }
                 tokio::time::sleep_until(deadline.min(Instant::now() + pause)).await;
-                pause = (pause * 2).min(LONGEST_POLL);
+                pause = (pause * 2).min(MAX_POLL_INTERVAL);
             }
         }
         Ok(true)

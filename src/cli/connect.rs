@@ -19,7 +19,7 @@ use crate::store::s3::{S3Store, WriteOptions};
 use crate::store::{Bucket, Pacer};
 
 /// A disk gains nothing from more.
-const MOST_LOCAL_REQUESTS: usize = 16;
+const MAX_LOCAL_REQUESTS: usize = 16;
 /// For standard streams, the runtime, and the threads that read the build.
 const SPARE_DESCRIPTORS: u64 = 64;
 
@@ -51,7 +51,7 @@ impl Target {
         // Each may hold a connection to the bucket, one to the CDN, and a file.
         const EACH: u64 = 3;
         let asked = if self.local.is_some() {
-            MOST_LOCAL_REQUESTS.min(self.concurrency.into())
+            MAX_LOCAL_REQUESTS.min(self.concurrency.into())
         } else {
             self.concurrency.into()
         };

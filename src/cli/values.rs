@@ -9,7 +9,7 @@ use crate::model::{STATE_FOLDER, url_path};
 type Parsed<T> = Result<T, String>;
 
 /// Far beyond any use, and far from overflowing a clock.
-const LONGEST_DURATION: Duration = Duration::from_hours(100 * 366 * 24);
+const MAX_DURATION: Duration = Duration::from_hours(100 * 366 * 24);
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Location {
@@ -85,7 +85,7 @@ pub fn root(url: &Url) -> Url {
 pub fn duration(text: &str) -> Parsed<Duration> {
     let parsed = humantime::parse_duration(text.trim())
         .map_err(|_| "give a number and a unit, such as 90s, 10m, 12h or 30d")?;
-    Ok(parsed.min(LONGEST_DURATION))
+    Ok(parsed.min(MAX_DURATION))
 }
 
 pub fn function(text: &str) -> Parsed<String> {
@@ -186,6 +186,6 @@ mod tests {
     fn a_duration_needs_a_unit_and_cannot_overflow() {
         assert!(duration("30").is_err());
         assert_eq!(duration(" 12h "), Ok(Duration::from_hours(12)));
-        assert_eq!(duration("99999999999y"), Ok(LONGEST_DURATION));
+        assert_eq!(duration("99999999999y"), Ok(MAX_DURATION));
     }
 }

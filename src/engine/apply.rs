@@ -18,12 +18,12 @@ use crate::tasks;
 const COPY_IN_PLACE: u64 = 1 << 20;
 
 /// Where a release's bytes come from.
-pub enum Supply {
+pub enum ContentSource {
     Build(Arc<Build>),
     History { unpacked: Unpacked, saved: HashMap<Md5, Object> },
 }
 
-impl Supply {
+impl ContentSource {
     pub fn content(&self, index: usize, file: &File) -> Option<Content> {
         match self {
             Self::Build(build) => Some(build.content(index)),
@@ -42,7 +42,7 @@ impl Supply {
 pub struct Writer {
     bucket: Bucket,
     archive: Archive,
-    supply: Arc<Supply>,
+    source: Arc<ContentSource>,
     observer: Arc<dyn Observer>,
 }
 
@@ -50,11 +50,11 @@ impl Writer {
     pub fn new(
         bucket: &Bucket,
         archive: &Archive,
-        supply: Arc<Supply>,
+        source: Arc<ContentSource>,
         observer: &Arc<dyn Observer>,
     ) -> Arc<Self> {
         let (bucket, archive, observer) = (bucket.clone(), archive.clone(), observer.clone());
-        Arc::new(Self { bucket, archive, supply, observer })
+        Arc::new(Self { bucket, archive, source, observer })
     }
 
     /// Only a committed release needs its pack, so that may go up alongside everything else.
@@ -62,7 +62,7 @@ impl Writer {
     pub fn start_packing(&self, release: &Release) -> JoinSet<Result<()>> {
         let members = release.files.iter().enumerate();
         let members = members.filter(|(_, file)| file.pack == Some(release.id));
-        let contents = members.filter_map(|(index, file)| self.supply.content(index, file));
+        let contents = members.filter_map(|(index, file)| self.source.content(index, file));
         JoinSet::from_iter([self.archive.clone().store_pack(release.id, contents.collect())])
     }
 
@@ -87,7 +87,7 @@ impl Writer {
                 Ok((write.index, etag))
             }
         });
-        tasks::all(self.bucket.pacer().most_requests(), jobs).await
+        tasks::all(self.bucket.pacer().max_requests(), jobs).await
     }
 
     async fn write(&self, write: &Write, file: &File) -> Result<ETag> {
@@ -95,7 +95,7 @@ impl Writer {
             Box::pin(self.save(&file.path, displaced)).await?;
         }
         let in_place = write.displaces.as_ref().filter(|_| write.changes_only_headers());
-        let copied = match (self.supply.content(write.index, file), in_place) {
+        let copied = match (self.source.content(write.index, file), in_place) {
             (Some(content), _) if in_place.is_none() || file.size < COPY_IN_PLACE => {
                 let sent = |bytes| self.observer.advance(0, bytes);
                 return self.bucket.put_reporting(&file.path, &content, &file.headers, &sent).await;
@@ -111,7 +111,7 @@ impl Writer {
             }
             (_, None) => {
                 let saved = self
-                    .supply
+                    .source
                     .saved(file.md5)
                     .ok_or_else(|| Error::failed(format!("No copy of `{}` was kept", file.path)))?;
                 Box::pin(self.archive.restore(
@@ -128,7 +128,7 @@ impl Writer {
     }
 
     async fn save(&self, path: &str, displaced: &Displaced) -> Result<()> {
-        match displaced.save.filter(|md5| self.supply.saved(*md5).is_none()) {
+        match displaced.save.filter(|md5| self.source.saved(*md5).is_none()) {
             Some(md5) => self.archive.save(&self.bucket, path, &displaced.object, md5).await,
             None => Ok(()),
         }
@@ -140,7 +140,7 @@ impl Writer {
                 let (writer, removal) = (self.clone(), removal.clone());
                 async move { writer.save(&removal.path, &removal.displaces).await }
             });
-        tasks::all(self.bucket.pacer().most_requests(), saves).await?;
+        tasks::all(self.bucket.pacer().max_requests(), saves).await?;
         let deletions = removals.iter().map(|Removal { path, displaces }| {
             self.observer.detail(&|| format!("Removing {path}"));
             Deletion { key: path.to_string(), etag: Some(displaces.object.etag.clone()) }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use url::Url;
 
-use super::apply::Supply;
+use super::apply::ContentSource;
 use super::invalidate::{InvalidationOptions, Invalidator, WAIT_TIME};
 use super::planned::PlannedRun;
 use crate::cdn::Ticket;
@@ -15,7 +15,7 @@ use crate::human;
 use crate::model::{File, Release};
 use crate::outcome::{InvalidationStatus, Observer, RunReport, Work};
 use crate::plan::diff::Cached;
-use crate::verify::{Checklist, Client, Contents, Inquiry, Witness};
+use crate::verify::{Checklist, Client, Contents, Verifier, Witness};
 
 const VERIFY_TIME: Duration = Duration::from_mins(2);
 /// New assets were never cached, so only a cached error, 10 s by default, is worth waiting out.
@@ -39,7 +39,7 @@ pub struct Checks {
 
 impl Checks {
     /// What to verify `release` with, and where.
-    fn verifier<'a>(&'a self, release: &'a Release) -> Option<(&'a Client, &'a Url)> {
+    fn target<'a>(&'a self, release: &'a Release) -> Option<(&'a Client, &'a Url)> {
         let url = self.url.as_ref().or(release.delivery.url.as_ref())?;
         Some((self.client.as_ref()?, url))
     }
@@ -52,7 +52,7 @@ pub async fn new_assets(
     run: &PlannedRun,
     checks: &Checks,
 ) -> Result<()> {
-    let Some((client, url)) = checks.verifier(&run.release) else { return Ok(()) };
+    let Some((client, url)) = checks.target(&run.release) else { return Ok(()) };
     if run.new_assets.is_empty() {
         return Ok(());
     }
@@ -62,9 +62,9 @@ pub async fn new_assets(
     let unchanged = files.iter().filter(is_unchanged).min_by_key(|file| file.size);
     let checklist = Checklist::of_new_assets(url, Contents::of(&run.release), assets, unchanged);
     let limit = checks.timeout.map_or(ASSET_CHECK_TIME, |limit| limit.min(ASSET_CHECK_TIME));
-    let mut inquiry = Inquiry::start(client, &checks.witness, checklist, None).await?;
-    refresh_stale_assets(invalidator, observer, &run.release, &mut inquiry, checks).await?;
-    let verification = inquiry.finish(limit).await?;
+    let mut verifier = Verifier::start(client, &checks.witness, checklist, None).await?;
+    refresh_stale_assets(invalidator, observer, &run.release, &mut verifier, checks).await?;
+    let verification = verifier.finish(limit).await?;
     if verification.is_wrong() {
         return verification.as_result("The CDN does not serve the new assets");
     }
@@ -79,33 +79,33 @@ pub async fn release(
     tickets: &[Ticket],
     checks: &Checks,
 ) -> Result<()> {
-    let verifier = checks.verifier(&run.release);
-    if checks.wait || verifier.is_some() {
+    let target = checks.target(&run.release);
+    if checks.wait || target.is_some() {
         let limit = checks.timeout.unwrap_or(WAIT_TIME);
         match wait_for_invalidation(invalidator, observer, &mut run.report, tickets, limit).await {
             // Verification has the last word.
-            Err(pending) if verifier.is_some() => observer.warn(pending.message),
+            Err(pending) if target.is_some() => observer.warn(pending.message),
             waited => waited?,
         }
     }
-    let Some((client, url)) = verifier else { return Ok(()) };
+    let Some((client, url)) = target else { return Ok(()) };
     let contents = contents(run, checks);
     let checklist = if checks.all {
         Checklist::everything(url, contents)
     } else {
         Checklist::after_change(url, contents, &changed_paths(run))
     };
-    let mut inquiry = Inquiry::start(client, &checks.witness, checklist, Some(observer)).await?;
-    refresh_stale_assets(invalidator, observer, &run.release, &mut inquiry, checks).await?;
-    let verification = inquiry.finish(checks.timeout.unwrap_or(VERIFY_TIME)).await?;
+    let mut verifier = Verifier::start(client, &checks.witness, checklist, Some(observer)).await?;
+    refresh_stale_assets(invalidator, observer, &run.release, &mut verifier, checks).await?;
+    let verification = verifier.finish(checks.timeout.unwrap_or(VERIFY_TIME)).await?;
     run.report.verification.insert(verification).conclude(&**observer)
 }
 
 fn contents<'a>(run: &'a PlannedRun, checks: &Checks) -> Contents<'a> {
     let contents = Contents::of(&run.release);
-    match &*run.supply {
+    match &*run.source {
         // Pages spell URLs for the site's public address, and for no other.
-        Supply::Build(build) if checks.url.is_none() => {
+        ContentSource::Build(build) if checks.url.is_none() => {
             contents.as_spelled_in(build, checks.allow_missing).inheriting(&run.inherited_gaps)
         }
         _ => contents,
@@ -124,11 +124,11 @@ async fn refresh_stale_assets(
     invalidator: &Invalidator,
     observer: &Arc<dyn Observer>,
     release: &Release,
-    inquiry: &mut Inquiry,
+    verifier: &mut Verifier,
     checks: &Checks,
 ) -> Result<()> {
     let stale: BTreeMap<_, _> =
-        inquiry.stale_assets().map(|file| (file.path.clone(), Cached::Untagged)).collect();
+        verifier.stale_assets().map(|file| (file.path.clone(), Cached::Untagged)).collect();
     let Some(first) = stale.keys().next() else { return Ok(()) };
     let options = InvalidationOptions::default();
     let planned = invalidator.plan(&stale, &release.files, &release.delivery, options).await?;
@@ -147,7 +147,7 @@ async fn refresh_stale_assets(
     if let Err(error) = invalidated.await {
         observer.warn(error.message);
     }
-    inquiry.retry_all().await
+    verifier.retry_all().await
 }
 
 async fn wait_for_invalidation(

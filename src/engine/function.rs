@@ -145,7 +145,7 @@ impl Functions {
         };
         let other = match &existing.holder {
             Holder::Site(site) if *site != self.bucket.address("") => site,
-            Holder::Printed { root: other } if other != root => other,
+            Holder::ExternallyManaged { root: other } if other != root => other,
             _ => return Ok((code, existing)),
         };
         Err(Error::refused(format!("Function `{name}` serves the wildcards of the site at `{other}`"))
@@ -212,7 +212,7 @@ fn may_replace(claim: &FunctionClaim, holder: &Holder) -> bool {
         Holder::Site(_) => true,
         Holder::Nobody => !matches!(claim, FunctionClaim::Inherited(_)),
         // Someone keeps it in Terraform or the like.
-        Holder::Printed { .. } => matches!(claim, FunctionClaim::Named(_)),
+        Holder::ExternallyManaged { .. } => matches!(claim, FunctionClaim::Named(_)),
     }
 }
 

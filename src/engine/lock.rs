@@ -15,7 +15,7 @@ use crate::state::{Lease, Snapshot, State};
 use crate::store::Bucket;
 use crate::tasks::GRACE;
 
-const LONGEST_POLL: Duration = Duration::from_secs(2);
+const MAX_POLL_INTERVAL: Duration = Duration::from_secs(2);
 /// With [`GRACE`], short enough to stop within five seconds of a signal.
 const HURRIED_CLEANUP: Duration = Duration::from_secs(1);
 const CLEANUP: Duration = Duration::from_secs(20);
@@ -114,7 +114,7 @@ impl<'a> Queue<'a> {
                 self.deadline.min(Instant::now() + pause.mul_f64(0.5 + fastrand::f64())),
             )
             .await;
-            pause = (pause * 2).min(LONGEST_POLL);
+            pause = (pause * 2).min(MAX_POLL_INTERVAL);
         }
     }
 

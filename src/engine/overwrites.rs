@@ -31,7 +31,7 @@ pub async fn check(
         conflicts.iter().filter(|index| !is_embedded(plan.files[**index].headers.media_type()));
     let comparisons = unclear.map(|index| compare(bucket.clone(), build.clone(), *index));
     let (mut refused, mut pinnable) = (BTreeSet::new(), HashMap::new());
-    for (path, difference) in tasks::all(bucket.pacer().most_requests(), comparisons).await? {
+    for (path, difference) in tasks::all(bucket.pacer().max_requests(), comparisons).await? {
         match difference {
             Difference::Compression => {}
             Difference::LineEndings(pins) => {
@@ -140,7 +140,7 @@ async fn read_old(
         async move { Ok(bucket.read(&path).await?.map(|(_, bytes)| (path, bytes))) }
     });
     for (path, bytes) in
-        tasks::all(bucket.pacer().most_requests(), reads).await?.into_iter().flatten()
+        tasks::all(bucket.pacer().max_requests(), reads).await?.into_iter().flatten()
     {
         visit(&path, &bytes);
     }

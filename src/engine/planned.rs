@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use url::Url;
 
-use super::apply::Supply;
+use super::apply::ContentSource;
 use super::function;
 use super::invalidate::{InvalidationOptions, Invalidations, Invalidator};
 use crate::error::Result;
@@ -26,7 +26,7 @@ pub struct PlannedRun {
     pub function_updates: Vec<function::Update>,
     /// A draft, until the run has refined it.
     pub invalidations: Invalidations,
-    pub supply: Arc<Supply>,
+    pub source: Arc<ContentSource>,
     /// Given only once the plan has proved to be current.
     pub warnings: Vec<String>,
     pub report: RunReport,
@@ -40,7 +40,7 @@ impl PlannedRun {
         history: &History,
         plan: Plan,
         release: Release,
-        supply: Supply,
+        source: ContentSource,
         served: &Delivery,
         options: InvalidationOptions,
     ) -> Result<Self> {
@@ -66,7 +66,7 @@ impl PlannedRun {
             inherited_gaps: Vec::new(),
             function_updates: Vec::new(),
             invalidations,
-            supply: Arc::new(supply),
+            source: Arc::new(source),
             report,
         })
     }

@@ -12,8 +12,8 @@ use crate::store::Bucket;
 
 /// Compressed, of the records that are read at once. Each takes ten times its size once decoded.
 const BYTES_AT_ONCE: u64 = 2 << 20;
-const FEWEST_READS: u64 = 6;
-const MOST_READS: u64 = 64;
+const MIN_CONCURRENT_READS: u64 = 6;
+const MAX_CONCURRENT_READS: u64 = 64;
 
 /// What is on record of a run.
 pub enum Record {
@@ -70,7 +70,7 @@ pub fn read_many<'a>(
     let records =
         items.iter().filter(|(item, _)| matches!(item, Item::Record(_) | Item::Journal(_)));
     let largest = records.map(|(_, object)| object.size).fold(1, u64::max);
-    let at_once = (BYTES_AT_ONCE / largest).clamp(FEWEST_READS, MOST_READS);
+    let at_once = (BYTES_AT_ONCE / largest).clamp(MIN_CONCURRENT_READS, MAX_CONCURRENT_READS);
     let reads =
         ids.into_iter().map(move |id| async move { Ok((id, read(archive, head, id).await?)) });
     stream::iter(reads).buffered(at_once as usize)

@@ -24,7 +24,7 @@ pub fn mark_stale(plan: &mut Plan, history: &History, new: Option<&Routes>) {
 }
 
 /// Adds the function's updates and the changed rules to a run.
-pub async fn complete(
+pub async fn plan_function_updates(
     run: &mut PlannedRun,
     functions: &Functions,
     history: &History,

@@ -83,7 +83,7 @@ async fn release(
     run: &mut PlannedRun,
     checks: &Checks,
 ) -> Result<Vec<Ticket>> {
-    let writer = Writer::new(&site.bucket, lease.archive(), run.supply.clone(), &site.observer);
+    let writer = Writer::new(&site.bucket, lease.archive(), run.source.clone(), &site.observer);
     let packing = writer.start_packing(&run.release);
     let (proof, journal) =
         tokio::join!(prove_lock(lease, run.release.id), store_journal(lease, run));

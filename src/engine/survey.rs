@@ -23,7 +23,7 @@ pub async fn inventory(
     let dropped: Arc<[SitePath]> =
         if keep_removed { Arc::default() } else { history.dropped(wanted).into_iter().collect() };
     let Listing { mut objects, nested_sites } = listing;
-    refuse_trespass(wanted, &nested_sites)?;
+    reject_paths_in_nested_sites(wanted, &nested_sites)?;
     let of_dropped = bucket.find(dropped).await?;
     let nested_sites = of_dropped.nested_sites;
     objects.extend(
@@ -57,7 +57,7 @@ pub async fn inventory(
             }
         });
         inventory
-            .extend(tasks::all(bucket.pacer().most_requests(), looks).await?.into_iter().flatten());
+            .extend(tasks::all(bucket.pacer().max_requests(), looks).await?.into_iter().flatten());
     }
     Ok(inventory)
 }
@@ -85,7 +85,7 @@ pub fn nested_site<'a>(path: &'a str, roots: &BTreeSet<String>) -> Option<&'a st
     folders_above(path).find(|folder| roots.contains(*folder))
 }
 
-fn refuse_trespass(wanted: &Files, nested_sites: &BTreeSet<String>) -> Result<()> {
+fn reject_paths_in_nested_sites(wanted: &Files, nested_sites: &BTreeSet<String>) -> Result<()> {
     if nested_sites.is_empty() {
         return Ok(());
     }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::classify::{ClassReason, Verdict};
+use super::classify::{ClassReason, Classification};
 use super::encoding::Encoding;
 use super::options::Options;
 use super::read::{LocalFile, LocalFiles};
@@ -38,7 +38,7 @@ pub fn expected_paths(entries: &[Entry], options: &Options) -> Vec<SitePath> {
 
 pub fn assemble(
     local: &LocalFiles,
-    verdicts: &[Verdict],
+    verdicts: &[Classification],
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<(Files, Vec<Origin>)> {

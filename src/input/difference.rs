@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use sha2::{Digest, Sha256, Sha384, Sha512};
 
-use super::encoding::{LARGEST_PARSED, decompressed, narrowed};
+use super::encoding::{MAX_PARSED_BYTES, decompressed, narrowed};
 use super::search::Searcher;
 
 #[derive(Debug)]
@@ -19,7 +19,7 @@ pub enum Difference {
 impl Difference {
     pub fn between(path: &str, old: &[u8], new: &[u8]) -> Self {
         let (old, new) = (decompressed(path, old), decompressed(path, new));
-        let is_whole = old.len().max(new.len()) as u64 <= LARGEST_PARSED;
+        let is_whole = old.len().max(new.len()) as u64 <= MAX_PARSED_BYTES;
         match (str::from_utf8(&old), str::from_utf8(&new)) {
             _ if is_whole && old == new => Self::Compression,
             (Ok(one), Ok(other))

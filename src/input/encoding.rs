@@ -7,7 +7,7 @@ use crate::charset;
 use crate::model::extension;
 
 /// Larger files are deployed like any other, but not looked into.
-pub const LARGEST_PARSED: u64 = 64 << 20;
+pub const MAX_PARSED_BYTES: u64 = 64 << 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Encoding {
@@ -52,7 +52,7 @@ impl Encoding {
     /// No more than is ever looked into.
     pub(super) fn decode(self, encoded: impl Read) -> io::Result<Vec<u8>> {
         let mut plain = Vec::new();
-        self.decoder(encoded)?.take(LARGEST_PARSED + 1).read_to_end(&mut plain)?;
+        self.decoder(encoded)?.take(MAX_PARSED_BYTES + 1).read_to_end(&mut plain)?;
         Ok(plain)
     }
 }

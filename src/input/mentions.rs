@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use super::encoding::{decompressed, narrowed};
 use super::media_type::original_of;
 use super::naming::{PLAUSIBLE, tokens};
-use super::search::{SHORTEST, Searcher};
+use super::search::{MIN_LENGTH, Searcher};
 use crate::model::{SitePath, file_name};
 
 /// Code builds URLs from parts, so this looks for names and hashes, and errs towards yes.
@@ -21,7 +21,7 @@ impl<'a> Mentions<'a> {
         let (mut by_clue, mut always) = (HashMap::<_, Vec<_>>::new(), Vec::new());
         for path in candidates {
             for clue in clues(path) {
-                let list = if clue.len() < SHORTEST {
+                let list = if clue.len() < MIN_LENGTH {
                     &mut always
                 } else {
                     by_clue.entry(clue).or_default()
@@ -47,7 +47,7 @@ fn clues(mut path: &str) -> Vec<&str> {
     let is_escaped = |c: char| !c.is_ascii_alphanumeric() && !"._-".contains(c);
     let end = file_name(path).rsplit(is_escaped).next().unwrap_or_default();
     let name = match end.rsplit_once('.') {
-        Some((stem, _)) if stem.len() >= SHORTEST => stem,
+        Some((stem, _)) if stem.len() >= MIN_LENGTH => stem,
         _ => end,
     };
     let hashes = tokens(path).into_iter().filter(|token| token.score > PLAUSIBLE);

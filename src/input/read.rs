@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::encoding::{Encoding, LARGEST_PARSED};
+use super::encoding::{Encoding, MAX_PARSED_BYTES};
 use super::exclusions::{self, LeftOut};
 use super::media_type::HTML;
 use super::options::Options;
@@ -88,8 +88,8 @@ fn read_one(
     let (encoding, plain) = decoded.unzip();
     if media_type == HTML {
         if has_more && plain.is_none() {
-            let read = reader.by_ref().take(LARGEST_PARSED).read_to_end(buffer)?;
-            has_more = read as u64 == LARGEST_PARSED;
+            let read = reader.by_ref().take(MAX_PARSED_BYTES).read_to_end(buffer)?;
+            has_more = read as u64 == MAX_PARSED_BYTES;
         }
         references.add_page(path, plain.as_ref().unwrap_or(buffer));
     }
@@ -151,12 +151,12 @@ impl LocalFile {
     /// Its bytes once more, decoded; none if it is too large to look into.
     pub fn bytes(&self) -> Result<Vec<u8>> {
         let read = match self.encoding {
-            _ if self.size > LARGEST_PARSED => Ok(Vec::new()),
+            _ if self.size > MAX_PARSED_BYTES => Ok(Vec::new()),
             Some(encoding) => fs::File::open(&self.disk).and_then(|file| encoding.decode(file)),
             None => fs::read(&self.disk),
         };
         let bytes = read.map_err(|cause| Error::io("read", &self.disk, &cause))?;
-        Ok(if bytes.len() as u64 > LARGEST_PARSED { Vec::new() } else { bytes })
+        Ok(if bytes.len() as u64 > MAX_PARSED_BYTES { Vec::new() } else { bytes })
     }
 
     pub fn is_page(&self) -> bool {

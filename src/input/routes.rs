@@ -13,7 +13,7 @@ use crate::charset;
 use crate::error::{Error, Kind, Result};
 use crate::model::{File, Files, Routes, Source, url_path};
 use crate::routes::{
-    self, Answer, Body, HEADERS_FILE, REDIRECTS_FILE, RULE_FILES, Router, Sources,
+    self, Body, HEADERS_FILE, REDIRECTS_FILE, RULE_FILES, Resolution, Router, Sources,
 };
 
 type Origins = Vec<(Source, ClassReason)>;
@@ -77,7 +77,7 @@ pub fn drop_supplied(absent: &mut Vec<Absent>, routes: &Routes, files: &Files) {
     absent.retain(|script| {
         let url = url_path::encode(&script.reference);
         let below_root = url.strip_prefix(&routes.root).unwrap_or(&url);
-        router.answer(&format!("/{below_root}"), None) == Answer::NotFound
+        router.answer(&format!("/{below_root}"), None) == Resolution::NotFound
     });
 }
 

@@ -10,9 +10,9 @@ use super::exclusions::{self, LeftOut};
 use super::options::Options;
 use crate::error::{Error, Result};
 use crate::human;
-use crate::model::{LONGEST_KEY, SitePath, url_path};
+use crate::model::{MAX_KEY_BYTES, SitePath, url_path};
 
-const MOST_FILES: usize = 1_000_000;
+const MAX_FILES: usize = 1_000_000;
 
 pub struct Entry {
     pub path: SitePath,
@@ -114,16 +114,16 @@ impl Walk<'_> {
         if is_garbled(disk) && disk.strip_prefix(&self.options.folder).is_ok_and(is_garbled) {
             Err(Error::refused(format!("The name of `{path}` is not UTF-8, as a key must be"))
                 .hint("Rename it"))
-        } else if key_length > LONGEST_KEY {
-            let (length, most) = (human::grouped(key_length), human::grouped(LONGEST_KEY));
+        } else if key_length > MAX_KEY_BYTES {
+            let (length, most) = (human::grouped(key_length), human::grouped(MAX_KEY_BYTES));
             Err(Error::refused(format!(
                 "The key for `{path}` would be {length} bytes long, and S3 allows {most}"
             ))
             .hint("Shorten its path or the prefix"))
-        } else if self.scan.entries.len() == MOST_FILES {
+        } else if self.scan.entries.len() == MAX_FILES {
             Err(Error::refused(format!(
                 "The build has more than {}",
-                human::count(MOST_FILES, "file")
+                human::count(MAX_FILES, "file")
             ))
             .hint(
                 "Check that this is the build folder, or deploy it in parts under several prefixes",

@@ -3,11 +3,11 @@
 use std::collections::{HashMap, HashSet};
 
 /// No shorter string can be looked for.
-pub const SHORTEST: usize = size_of::<Gram>();
+pub const MIN_LENGTH: usize = size_of::<Gram>();
 /// About one gram in this many passes the filter by chance.
 const SLOTS_PER_GRAM: usize = 128;
 /// Indexing more of a long token would cost more memory than it saves time.
-const LONGEST_USED: usize = 12;
+const MAX_PREFIX_LENGTH: usize = 12;
 
 type Gram = [u8; 4];
 
@@ -25,7 +25,7 @@ pub struct Searcher<'a> {
 impl<'a> Searcher<'a> {
     pub fn new(tokens: impl IntoIterator<Item = &'a str>) -> Self {
         let tokens: HashSet<&str> = tokens.into_iter().collect();
-        let shortest = tokens.iter().map(|token| token.len()).fold(LONGEST_USED, usize::min);
+        let shortest = tokens.iter().map(|token| token.len()).fold(MAX_PREFIX_LENGTH, usize::min);
         let stride = shortest + 1 - size_of::<Gram>();
         let mut by_gram: HashMap<Gram, Vec<_>> = HashMap::new();
         for token in tokens {
@@ -72,7 +72,7 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(5);
         let mut word =
             |lengths| String::from_iter((0..rng.usize(lengths)).map(|_| rng.char('a'..='c')));
-        for shortest in (SHORTEST..16).cycle().take(300) {
+        for shortest in (MIN_LENGTH..16).cycle().take(300) {
             let tokens = [(); 40].map(|()| word(shortest..shortest + 3));
             let text = [
                 tokens[0].clone(),

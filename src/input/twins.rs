@@ -5,7 +5,7 @@ use std::io::{self, Read};
 
 use rayon::prelude::*;
 
-use super::classify::Verdict;
+use super::classify::Classification;
 use super::encoding::Encoding;
 use super::read::{LocalFile, LocalFiles};
 use super::warnings::warn_of_some;
@@ -15,10 +15,10 @@ use crate::model::{Md5Writer, extension};
 /// The encoding of each file that is a true twin of another.
 pub fn check(
     files: &LocalFiles,
-    verdicts: &[Verdict],
+    verdicts: &[Classification],
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Option<Encoding>>> {
-    let check = |(file, verdict): (&LocalFile, &Verdict)| {
+    let check = |(file, verdict): (&LocalFile, &Classification)| {
         let Some(original) = verdict.original.map(|index| &files[index]) else {
             return Ok((None, None));
         };

@@ -89,7 +89,7 @@ impl Run {
 
 impl Head {
     /// The newest that this version reads. A site stays on 1 until a release needs more.
-    pub const NEWEST_FORMAT: u32 = 2;
+    pub const NEWEST_FORMAT: u32 = 3;
 
     pub fn next_run(&self) -> RunId {
         self.last_run + 1

@@ -18,7 +18,7 @@ impl Headers {
     pub const CACHE_TAG: &str = "x-amz-meta-cache-tag";
 
     /// S3's limit on an object's own metadata, in bytes.
-    pub const MOST_METADATA: usize = 2048;
+    pub const MAX_METADATA_BYTES: usize = 2048;
 
     /// What S3 can store, besides user metadata.
     pub const STANDARD: [&str; 7] = [

@@ -20,7 +20,7 @@ pub use head::{Head, LeaseClaim, RunId, RunStatus};
 pub use headers::Headers;
 pub use object::Object;
 pub use path::{
-    LONGEST_KEY, STATE_FOLDER, SitePath, common_prefix, extension, file_name, folder_of,
+    MAX_KEY_BYTES, STATE_FOLDER, SitePath, common_prefix, extension, file_name, folder_of,
     folders_above,
 };
 pub use release::{Journal, Release};

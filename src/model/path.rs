@@ -4,7 +4,7 @@
 pub const STATE_FOLDER: &str = ".assetship/";
 
 /// S3's limit on a key, in bytes.
-pub const LONGEST_KEY: usize = 1024;
+pub const MAX_KEY_BYTES: usize = 1024;
 
 /// A file's place in the site: `/`-separated, NFC, with no leading slash.
 pub type SitePath = std::sync::Arc<str>;

@@ -4,19 +4,19 @@
 //! with some files missing, which a deploy mends, and which no prune takes any further.
 
 use crate::engine::invalidate::{InvalidationOptions, Invalidations};
-use crate::engine::sweep::{Catalog, Doomed, Judged, delete, judge, nothing_to_delete};
+use crate::engine::sweep::{Catalog, Judged, ToDelete, delete, judge, nothing_to_delete};
 use crate::engine::{Site, routes};
 use crate::error::{Result, SiteState};
 use crate::human;
 use crate::model::{Delivery, Files, Head, SitePath};
 use crate::outcome::{InvalidationStatus, Partial, Pruned};
 use crate::plan::diff::Cached;
-use crate::plan::ledger::Verdict;
+use crate::plan::ledger::Disposal;
 use crate::state::{Lease, Snapshot};
 
 #[derive(Default)]
 struct Plan {
-    doomed: Doomed,
+    doomed: ToDelete,
     /// Recorded paths that hold someone else's bytes.
     left: Vec<SitePath>,
     history_bytes: u64,
@@ -63,9 +63,11 @@ async fn plan(site: &Site, snapshot: &Snapshot, delivery: &Delivery) -> Result<P
     let mut plan = Plan::default();
     for Judged { path, object, verdict } in judge(&site.bucket, &catalog.ledger).await? {
         match verdict {
-            Verdict::DeletePage => drop(plan.doomed.pages.insert(path, object)),
-            Verdict::Delete(_) | Verdict::Defer(_) => drop(plan.doomed.others.insert(path, object)),
-            Verdict::Leave => plan.left.push(path),
+            Disposal::DeletePage => drop(plan.doomed.pages.insert(path, object)),
+            Disposal::Delete(_) | Disposal::Defer(_) => {
+                drop(plan.doomed.others.insert(path, object))
+            }
+            Disposal::Leave => plan.left.push(path),
         }
     }
     if !plan.left.is_empty() {
@@ -77,7 +79,8 @@ async fn plan(site: &Site, snapshot: &Snapshot, delivery: &Delivery) -> Result<P
     }
     plan.history_bytes = catalog.items.values().map(|object| object.size).sum();
     // Hashed files too: the site may come back, with other bytes in a source map.
-    let stale = catalog.ledger.suspects().map(|path| (path.clone(), Cached::Untagged)).collect();
+    let stale =
+        catalog.ledger.deletion_candidates().map(|path| (path.clone(), Cached::Untagged)).collect();
     let (delivery, options) =
         (delivery.clone().or(&catalog.delivery), InvalidationOptions::default());
     plan.invalidations =

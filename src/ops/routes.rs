@@ -5,7 +5,7 @@ use crate::input::{self, PendingBuild};
 use crate::model::{Routes, url_path};
 use crate::outcome::{Carrier, Observer, Report, Route};
 use crate::routes::function::{self, Wildcards};
-use crate::routes::{Object, Router, url_of};
+use crate::routes::{RouteObject, Router, url_of};
 
 pub async fn routes(
     options: input::Options,
@@ -48,8 +48,8 @@ fn clean_url(key: &str, router: &Router) -> Option<Route> {
         return None;
     }
     let (status, to) = match router.object(key)? {
-        Object::File(page) => (200, url_of(&page)),
-        Object::Redirect { status, .. } => (status, format!("{from}/")),
+        RouteObject::File(page) => (200, url_of(&page)),
+        RouteObject::Redirect { status, .. } => (status, format!("{from}/")),
     };
     Some(Route { from, to, status, force: false, is_rule: false, carrier: Carrier::Objects })
 }

@@ -7,7 +7,7 @@ use url::Url;
 
 use crate::error::Result;
 use crate::outcome::{Observer, Partial, Verification};
-use crate::verify::{self, Checklist, Client, Contents, Inquiry, Witness};
+use crate::verify::{self, Checklist, Client, Contents, Verifier, Witness};
 
 /// Compares the site with `expected`, or without that with the page or manifest at `url`.
 pub async fn verify(
@@ -20,9 +20,9 @@ pub async fn verify(
     let verification = match expected {
         Some(contents) => {
             let checklist = Checklist::everything(url, contents);
-            let inquiry =
-                Inquiry::start(client, &Witness::default(), checklist, Some(observer)).await?;
-            inquiry.finish(limit).await?
+            let verifier =
+                Verifier::start(client, &Witness::default(), checklist, Some(observer)).await?;
+            verifier.finish(limit).await?
         }
         None => verify::discover(client, url, limit, observer).await?,
     };

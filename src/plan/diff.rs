@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::history::{Found, History, Inventory};
 use crate::model::{Class, File, Files, Headers, Md5, Object, Phase, Role, RunId, SitePath};
 
-const LARGEST_PACKED: u64 = 4 << 20;
+const MAX_PACKED_BYTES: u64 = 4 << 20;
 
 #[derive(Debug, Clone, Default)]
 pub struct Policy {
@@ -208,7 +208,7 @@ fn is_worth_packing(file: &File) -> bool {
     let media_type = file.headers.media_type();
     let is_text = media_type.starts_with("text/")
         || ["json", "xml", "javascript"].iter().any(|end| media_type.ends_with(end));
-    file.class == Class::Mutable && file.size <= LARGEST_PACKED && is_text
+    file.class == Class::Mutable && file.size <= MAX_PACKED_BYTES && is_text
 }
 
 fn plan_removals(

@@ -15,11 +15,11 @@ pub struct Ledger {
     packs: HashSet<RunId>,
     unpacked: HashSet<Md5>,
     /// Versions of files that no kept run has, with the newest run that has each.
-    suspects: BTreeMap<SitePath, Vec<(File, RunId)>>,
+    deletion_candidates: BTreeMap<SitePath, Vec<(File, RunId)>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
+pub enum Disposal {
     /// Pages go before anything that they may load.
     DeletePage,
     /// With the run that owns it.
@@ -42,7 +42,7 @@ impl Ledger {
             let contents = self.needed.entry(file.path.clone()).or_default();
             if !contents.contains(&file.md5) {
                 contents.push(file.md5);
-                self.acquit(file);
+                self.unmark(file);
             }
             if is_entry_point(file) {
                 self.entry_points.insert(file.path.clone());
@@ -55,11 +55,11 @@ impl Ledger {
         self.borrowed.extend(release.borrowed.iter().cloned());
     }
 
-    fn acquit(&mut self, file: &File) {
-        let Some(versions) = self.suspects.get_mut(&file.path) else { return };
+    fn unmark(&mut self, file: &File) {
+        let Some(versions) = self.deletion_candidates.get_mut(&file.path) else { return };
         versions.retain(|(suspect, _)| suspect.md5 != file.md5);
         if versions.is_empty() {
-            self.suspects.remove(&file.path);
+            self.deletion_candidates.remove(&file.path);
         }
     }
 
@@ -71,7 +71,7 @@ impl Ledger {
             if is_overwritten || is_kept {
                 continue;
             }
-            let versions = self.suspects.entry(file.path.clone()).or_default();
+            let versions = self.deletion_candidates.entry(file.path.clone()).or_default();
             if !versions.iter().any(|(known, _)| known.md5 == file.md5 && known.etag == file.etag) {
                 versions.push((file.clone(), release.id));
             }
@@ -83,22 +83,31 @@ impl Ledger {
         &self.live
     }
 
-    pub fn suspects(&self) -> impl Iterator<Item = &SitePath> {
-        self.suspects.keys()
+    pub fn deletion_candidates(&self) -> impl Iterator<Item = &SitePath> {
+        self.deletion_candidates.keys()
     }
 
     pub fn suspect_pages(&self) -> impl Iterator<Item = &SitePath> {
         let has_page = |versions: &[(File, RunId)]| versions.iter().any(|(file, _)| is_page(file));
-        self.suspects.iter().filter(move |(_, versions)| has_page(versions)).map(|(path, _)| path)
+        self.deletion_candidates
+            .iter()
+            .filter(move |(_, versions)| has_page(versions))
+            .map(|(path, _)| path)
     }
 
     /// Where to look in the bucket: for what may go, and for what may still load that.
     pub fn paths_to_find(&self) -> BTreeSet<SitePath> {
-        self.suspects().chain(&self.entry_points).chain(&self.borrowed).cloned().collect()
+        self.deletion_candidates()
+            .chain(&self.entry_points)
+            .chain(&self.borrowed)
+            .cloned()
+            .collect()
     }
 
     pub fn knows(&self, path: &str) -> bool {
-        self.needed.contains_key(path) || self.suspects.contains_key(path) || self.is_borrowed(path)
+        self.needed.contains_key(path)
+            || self.deletion_candidates.contains_key(path)
+            || self.is_borrowed(path)
     }
 
     pub fn is_borrowed(&self, path: &str) -> bool {
@@ -108,16 +117,18 @@ impl Ledger {
     /// Whether it is an entry point, and not the live release's: its record says what that one loads.
     pub fn is_stray(&self, path: &str, object: &Object) -> bool {
         let is_live = self.live.find(path).is_some_and(|file| file.has_etag(&object.etag));
-        let is_entry_point = self.entry_points.contains(path) || self.last_to_know(path).is_some();
+        let is_entry_point =
+            self.entry_points.contains(path) || self.only_run_recording(path).is_some();
         is_entry_point && !is_live
     }
 
     /// The expired run without which no later prune would know of the entry point at `path`.
-    pub fn last_to_know(&self, path: &str) -> Option<RunId> {
+    pub fn only_run_recording(&self, path: &str) -> Option<RunId> {
         if self.entry_points.contains(path) {
             return None;
         }
-        let (_, run) = self.suspects.get(path)?.iter().find(|(file, _)| is_entry_point(file))?;
+        let (_, run) =
+            self.deletion_candidates.get(path)?.iter().find(|(file, _)| is_entry_point(file))?;
         Some(*run)
     }
 
@@ -130,18 +141,18 @@ impl Ledger {
     }
 
     /// `None` where only the object's digest can tell, and `digest` does not give it.
-    pub fn judge(&self, path: &str, object: &Object, digest: Option<Md5>) -> Option<Verdict> {
-        let versions = self.suspects.get(path).map_or(&[][..], Vec::as_slice);
+    pub fn judge(&self, path: &str, object: &Object, digest: Option<Md5>) -> Option<Disposal> {
+        let versions = self.deletion_candidates.get(path).map_or(&[][..], Vec::as_slice);
         let alike = || versions.iter().filter(|(file, _)| file.size == object.size);
         let own = alike().find(|(file, _)| file.has_etag(&object.etag) || digest == Some(file.md5));
         Some(match own {
             None if digest.is_none() && alike().next().is_some() => return None,
-            None => Verdict::Leave,
-            Some((_, run)) if self.is_borrowed(path) => Verdict::Defer(*run),
+            None => Disposal::Leave,
+            Some((_, run)) if self.is_borrowed(path) => Disposal::Defer(*run),
             // It would outlive its assets, and a release that needs its path has its own copy.
-            Some((file, _)) if is_page(file) => Verdict::DeletePage,
-            Some((_, run)) if self.needed.contains_key(path) => Verdict::Defer(*run),
-            Some((_, run)) => Verdict::Delete(*run),
+            Some((file, _)) if is_page(file) => Disposal::DeletePage,
+            Some((_, run)) if self.needed.contains_key(path) => Disposal::Defer(*run),
+            Some((_, run)) => Disposal::Delete(*run),
         })
     }
 }

@@ -9,8 +9,8 @@ use super::escape;
 
 #[derive(Clone, Copy)]
 pub enum Stream {
-    Data,
-    Talk,
+    Stdout,
+    Stderr,
 }
 
 /// Text reaches a line only by being escaped.
@@ -68,8 +68,8 @@ impl Line {
 
 pub fn print(stream: Stream, lines: Vec<Line>) -> io::Result<()> {
     let choice = match stream {
-        Stream::Data => AutoStream::choice(&io::stdout()),
-        Stream::Talk => AutoStream::choice(&io::stderr()),
+        Stream::Stdout => AutoStream::choice(&io::stdout()),
+        Stream::Stderr => AutoStream::choice(&io::stderr()),
     };
     let is_plain = choice == anstream::ColorChoice::Never;
     raw(
@@ -86,8 +86,8 @@ pub fn raw(stream: Stream, text: &str) -> io::Result<()> {
     let write =
         |stream: &mut dyn Write| stream.write_all(text.as_bytes()).and_then(|()| stream.flush());
     let written = match stream {
-        Stream::Data => write(&mut AutoStream::always(io::stdout().lock())),
-        Stream::Talk => write(&mut AutoStream::always(io::stderr().lock())),
+        Stream::Stdout => write(&mut AutoStream::always(io::stdout().lock())),
+        Stream::Stderr => write(&mut AutoStream::always(io::stderr().lock())),
     };
     written.or_else(|cause| if cause.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(cause) })
 }

@@ -13,8 +13,8 @@ use crate::outcome::{Action, Change, Report, Verification};
 use crate::tasks::random_id;
 
 /// With the longest keys, this keeps a summary well under the 1 MiB at which GitHub drops it.
-const MOST_ROWS: usize = 50;
-const MOST_ANNOTATED: usize = 10;
+const MAX_ROWS: usize = 50;
+const MAX_ANNOTATIONS: usize = 10;
 
 pub struct Actions {
     outputs: Option<PathBuf>,
@@ -33,7 +33,7 @@ impl Actions {
     }
 
     pub fn annotate_error(&self, error: &Error) {
-        let details = error.details.iter().take(MOST_ANNOTATED).cloned();
+        let details = error.details.iter().take(MAX_ANNOTATIONS).cloned();
         let lines = [error.message.clone()].into_iter().chain(details).chain(error.hint.clone());
         annotate("error", &lines.collect::<Vec<_>>());
     }
@@ -62,7 +62,7 @@ impl Actions {
 
 fn annotate(level: &str, lines: &[String]) {
     let _ = console::raw(
-        Stream::Talk,
+        Stream::Stderr,
         &format!("::{level} title=assetship::{}\n", escape::annotation(lines)),
     );
 }
@@ -172,7 +172,7 @@ fn change_row(change: &Change) -> String {
 }
 
 fn rows<Item>(items: &[Item], row: impl Fn(&Item) -> String) -> String {
-    let rest = (items.len() > MOST_ROWS)
-        .then(|| format!("\n… and {} more", human::grouped(items.len() - MOST_ROWS)));
-    items.iter().take(MOST_ROWS).map(row).chain(rest).collect::<Vec<_>>().join("\n")
+    let rest = (items.len() > MAX_ROWS)
+        .then(|| format!("\n… and {} more", human::grouped(items.len() - MAX_ROWS)));
+    items.iter().take(MAX_ROWS).map(row).chain(rest).collect::<Vec<_>>().join("\n")
 }

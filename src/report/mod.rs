@@ -65,13 +65,13 @@ impl Reporter {
         if self.style.json {
             let warnings = locked(&self.warnings);
             printed = console::raw(
-                Stream::Data,
+                Stream::Stdout,
                 &document::render(&self.command, code, &warnings, report, failure),
             );
         } else if let Some(Report::Script { script }) = report {
-            printed = console::raw(Stream::Data, script);
+            printed = console::raw(Stream::Stdout, script);
         } else if let Some(report) = report {
-            printed = console::print(Stream::Data, view.data(report));
+            printed = console::print(Stream::Stdout, view.data(report));
         }
         if let Some(report) = report.filter(|_| !self.style.quiet) {
             self.say(view.summary(report, failure.is_some()));
@@ -93,7 +93,7 @@ impl Reporter {
 
     fn say(&self, lines: Vec<Line>) {
         // With stderr gone there is nobody left to tell.
-        let _ = self.progress.aside(|| console::print(Stream::Talk, lines));
+        let _ = self.progress.aside(|| console::print(Stream::Stderr, lines));
     }
 }
 

@@ -134,7 +134,7 @@ impl Stage {
                 bar.set_message(amounts);
             }
             None => drop(console::print(
-                Stream::Talk,
+                Stream::Stderr,
                 vec![Line::default().plain(format!("{} {amounts}", self.label).trim_end())],
             )),
         }

@@ -2,7 +2,7 @@
 
 use url::Url;
 
-use super::function::{MOST_CODE, Wildcards};
+use super::function::{MAX_FUNCTION_BYTES, Wildcards};
 use super::headers::{self, IsPinned};
 use super::objects::{self, Body};
 use super::path::url_of;
@@ -13,7 +13,7 @@ use super::table::Table;
 use super::{header_rules, rules};
 use crate::error::{Error, Result};
 use crate::human;
-use crate::model::{File, Files, Headers, LONGEST_KEY, Routes, url_path};
+use crate::model::{File, Files, Headers, MAX_KEY_BYTES, Routes, url_path};
 
 pub struct Sources<'a> {
     pub files: &'a Files,
@@ -94,13 +94,13 @@ fn fit_rules(
 }
 
 fn check_limits(file: &File, prefix: &str) -> Result<(), Problem> {
-    if prefix.len() + file.path.len() > LONGEST_KEY {
+    if prefix.len() + file.path.len() > MAX_KEY_BYTES {
         return Err(Problem::new(
             format!("The key for `{}` would be over S3's 1,024 bytes", file.path),
             "Shorten the path, or match its start with a `*`",
         ));
     }
-    if file.headers.metadata_size() > Headers::MOST_METADATA {
+    if file.headers.metadata_size() > Headers::MAX_METADATA_BYTES {
         return Err(Problem::new(
             format!(
                 "The route at `{}` needs more than the 2 KB of metadata that S3 stores",
@@ -118,7 +118,7 @@ fn check_code_size(
     at_rule: impl Fn(usize, Problem) -> Error,
 ) -> Result<()> {
     let size = Wildcards::of(Some(routes), files).code().len();
-    if size <= MOST_CODE {
+    if size <= MAX_FUNCTION_BYTES {
         return Ok(());
     }
     let table = Table::new(routes, files).expect("the program alone fits");

@@ -8,7 +8,7 @@ pub use super::table::function_rules as rules;
 use crate::model::{Files, Routes};
 
 /// CloudFront takes 10,240 bytes. The rest is for the settings and the site's address.
-pub const MOST_CODE: usize = 10_000;
+pub const MAX_FUNCTION_BYTES: usize = 10_000;
 
 const PROGRAM: &str = include_str!("function.js");
 const MARK: &str = "// assetship routes. Generated: change only the SETTINGS line.";
@@ -32,7 +32,7 @@ pub struct Existing {
 pub enum Holder {
     Nobody,
     /// They came from `routes --code`, for the site at this URL path.
-    Printed {
+    ExternallyManaged {
         root: String,
     },
     /// A deploy to this address published them.
@@ -100,7 +100,7 @@ impl Existing {
         let table: Value = serde_json::from_str(table).ok()?;
         let holder = match (table["site"].as_str(), table["root"].as_str()) {
             (Some(site), _) => Holder::Site(site.to_owned()),
-            (None, Some(root)) => Holder::Printed { root: root.to_owned() },
+            (None, Some(root)) => Holder::ExternallyManaged { root: root.to_owned() },
             (None, None) => Holder::Nobody,
         };
         Some(Self { settings, holder })

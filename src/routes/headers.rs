@@ -83,7 +83,7 @@ fn size(block: &Block) -> usize {
 
 fn check_size(headers: &Headers, file: &File) -> Result<(), Problem> {
     let size = headers.metadata_size();
-    if size <= Headers::MOST_METADATA {
+    if size <= Headers::MAX_METADATA_BYTES {
         return Ok(());
     }
     Err(Problem::new(

@@ -28,6 +28,6 @@ pub use metadata::{stored_redirect, visible_headers};
 pub use objects::Body;
 pub use path::{canonical, key_of, url_of};
 pub use redirects::{NOT_FOUND_PAGE, REDIRECTS_FILE};
-pub use router::{Answer, Object, Router, with_query};
+pub use router::{Resolution, RouteObject, Router, with_query};
 
 pub const RULE_FILES: [&str; 2] = [REDIRECTS_FILE, HEADERS_FILE];

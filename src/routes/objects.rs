@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::metadata;
 use super::path::key_of;
-use super::router::{Object, Router};
+use super::router::{RouteObject, Router};
 use crate::model::{Class, File, Files, Headers, Md5, Role, SitePath, extension};
 
 /// The twins that the function may ask for in place of a file.
@@ -36,7 +36,7 @@ pub fn lay_out(
     let keys: BTreeSet<String> = router.exact_paths().map(|path| key_of(&path)).collect();
     for key in keys {
         let Some(object) = router.object(&key) else { continue };
-        if matches!(&object, Object::File(source) if **source == *key) {
+        if matches!(&object, RouteObject::File(source) if **source == *key) {
             continue;
         }
         // A distribution that serves twins asks for one of every file with that extension.
@@ -45,8 +45,8 @@ pub fn lay_out(
         for suffix in [""].into_iter().chain(of_kind.map(|(_, suffix)| *suffix)) {
             let path = SitePath::from(format!("{key}{suffix}"));
             let (mut file, body) = match &object {
-                Object::File(source) => copy(files, source, suffix, &path),
-                Object::Redirect { status, location } => stub(*status, location, &path),
+                RouteObject::File(source) => copy(files, source, suffix, &path),
+                RouteObject::Redirect { status, location } => stub(*status, location, &path),
             };
             if let Some(tag) = cache_tag {
                 Arc::make_mut(&mut file.headers).set(Headers::CACHE_TAG, tag);

@@ -11,7 +11,7 @@ use crate::model::{Files, RouteRule, Routes, SitePath, url_path};
 const SAMPLE: &str = "assetship-check";
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Answer {
+pub enum Resolution {
     /// The file of the release that is served.
     File(SitePath),
     Redirect {
@@ -23,7 +23,7 @@ pub enum Answer {
 
 /// What the bucket holds at a key.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Object {
+pub enum RouteObject {
     /// The bytes of this file of the build: its own, or a copy.
     File(SitePath),
     Redirect {
@@ -60,24 +60,24 @@ impl Router {
     }
 
     /// `path` is percent-encoded, from the site's root, with a leading slash.
-    pub fn answer(&self, path: &str, query: Option<&str>) -> Answer {
+    pub fn answer(&self, path: &str, query: Option<&str>) -> Resolution {
         let path = path::canonical(path);
         if path::is_state(&path) {
-            return Answer::NotFound;
+            return Resolution::NotFound;
         }
         if let Some(rule) = self.function_rule_for(&path)
             && rule.is_redirect()
         {
             let location = with_query(self.location(&target(rule, &path)), query);
-            return Answer::Redirect { status: rule.status, location };
+            return Resolution::Redirect { status: rule.status, location };
         }
         let key = key_of(&self.rewritten(&path));
         match self.object(&key) {
-            Some(Object::File(_)) => Answer::File(key.into()),
-            Some(Object::Redirect { status, location }) => {
-                Answer::Redirect { status, location: with_query(location, query) }
+            Some(RouteObject::File(_)) => Resolution::File(key.into()),
+            Some(RouteObject::Redirect { status, location }) => {
+                Resolution::Redirect { status, location: with_query(location, query) }
             }
-            None => Answer::NotFound,
+            None => Resolution::NotFound,
         }
     }
 
@@ -108,7 +108,7 @@ impl Router {
     }
 
     /// What the bucket must hold at `key` for the exact routes to work.
-    pub fn object(&self, key: &str) -> Option<Object> {
+    pub fn object(&self, key: &str) -> Option<RouteObject> {
         if key.ends_with('/') {
             return None;
         }
@@ -120,22 +120,22 @@ impl Router {
                 continue;
             }
             return Some(if rule.is_rewrite() {
-                Object::File(key_of(&rule.to).into())
+                RouteObject::File(key_of(&rule.to).into())
             } else {
-                Object::Redirect { status: rule.status, location: self.location(&rule.to) }
+                RouteObject::Redirect { status: rule.status, location: self.location(&rule.to) }
             });
         }
         self.object_without_rules(key)
     }
 
-    fn object_without_rules(&self, key: &str) -> Option<Object> {
+    fn object_without_rules(&self, key: &str) -> Option<RouteObject> {
         let file = self.find_file(key)?;
         if **file != *key && url_path::indexed_folder(file).is_some() {
             // Without the slash, the page's relative links would start one folder too high.
             let location = self.location(&format!("{}/", url_of(key)));
-            return Some(Object::Redirect { status: 301, location });
+            return Some(RouteObject::Redirect { status: 301, location });
         }
-        Some(Object::File(file.clone()))
+        Some(RouteObject::File(file.clone()))
     }
 
     /// The file of the build that `key` names: `a`, `a.html` or `a/index.html` for `a`.

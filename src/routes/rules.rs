@@ -8,11 +8,11 @@ use super::path::{self, key_of, url_of};
 use super::pattern::Pattern;
 use super::problem::Problem;
 use super::redirects::NOT_FOUND_PAGE;
-use super::router::{Answer, Router};
+use super::router::{Resolution, Router};
 use crate::model::{Class, Files, RouteRule};
 
 /// Browsers give up after this many.
-const MOST_HOPS: usize = 20;
+const MAX_HOPS: usize = 20;
 
 /// Makes a rewrite with a fixed target name the very file. `build` has no rules.
 pub fn resolve_target(rule: &mut RouteRule, build: &Router) -> Result<(), Problem> {
@@ -100,15 +100,15 @@ pub fn check_for_loop(
     site: Option<&Url>,
 ) -> Result<(), Problem> {
     let next = |path: &String| {
-        let Answer::Redirect { location, .. } = router.answer(path, None) else { return None };
+        let Resolution::Redirect { location, .. } = router.answer(path, None) else { return None };
         let address = location.split(['?', '#']).next()?;
         let below_site = site.and_then(|site| address.strip_prefix(site.as_str()));
         Some(format!("/{}", below_site.or(address.strip_prefix(root))?))
     };
     for start in router.samples(index) {
         let hops: Vec<String> =
-            std::iter::successors(Some(start), next).take(MOST_HOPS + 1).collect();
-        if hops.len() > MOST_HOPS {
+            std::iter::successors(Some(start), next).take(MAX_HOPS + 1).collect();
+        if hops.len() > MAX_HOPS {
             return Err(Problem::new(
                 format!("The redirects never end: {} and so on", hops[..4].join(" to ")),
                 "A rule matches with and without a trailing slash, and may match its own target. \

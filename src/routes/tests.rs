@@ -48,12 +48,12 @@ impl Site {
         let (path, query) =
             url.split_once('?').map_or((url, None), |(path, query)| (path, Some(query)));
         match Router::new(&self.routes, &self.files).answer(path, query) {
-            Answer::File(key) => {
+            Resolution::File(key) => {
                 let served = self.files.find(&key).unwrap();
                 build().iter().find(|file| file.md5 == served.md5).unwrap().path.to_string()
             }
-            Answer::Redirect { status, location } => format!("{status} {location}"),
-            Answer::NotFound => "404".to_owned(),
+            Resolution::Redirect { status, location } => format!("{status} {location}"),
+            Resolution::NotFound => "404".to_owned(),
         }
     }
 
@@ -316,7 +316,10 @@ fn code_keeps_its_settings_and_names_its_site() {
     let code = Wildcards::of(Some(&site.routes), &site.files).code_replacing(&existing, address);
     assert!(code.contains("encodings: \"br\"") && code.is_ascii());
     assert_eq!(Existing::read(&code).unwrap().holder, Holder::Site(address.to_owned()));
-    assert_eq!(Existing::read(&site.code()).unwrap().holder, Holder::Printed { root: "/".into() });
+    assert_eq!(
+        Existing::read(&site.code()).unwrap().holder,
+        Holder::ExternallyManaged { root: "/".into() }
+    );
     assert!(Existing::read("function handler(event) { return event.request; }").is_none());
 }
 

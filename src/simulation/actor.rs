@@ -10,7 +10,7 @@ use tokio::sync::SetOnce;
 
 use super::command::{Command, Flags};
 use super::model::Model;
-use crate::cdn::{Answer, BatchSize, Cdn, Layout, Limits};
+use crate::cdn::{BatchSize, Cdn, Layout, Limits, Submission};
 use crate::engine::Interrupt;
 use crate::error::{Error, Kind};
 use crate::model::{Content, ETag, Headers, Object};
@@ -189,13 +189,13 @@ impl Cdn for Actor {
         self.call(false, async { Ok(Layout::default()) }).await
     }
 
-    async fn invalidate(&self, _: &str, paths: &[String], reference: &str) -> Attempt<Answer> {
+    async fn invalidate(&self, _: &str, paths: &[String], reference: &str) -> Attempt<Submission> {
         let invalidate = async {
             if self.fate.cannot_invalidate {
                 return Err(Error::failed("denied").into());
             }
             self.world.model.lock().unwrap().invalidate(paths);
-            Ok(Answer::InProgress(reference.to_owned()))
+            Ok(Submission::InProgress(reference.to_owned()))
         };
         self.call(true, invalidate).await
     }

@@ -20,7 +20,7 @@ use crate::store::memory::MemoryStore;
 const STEPS: usize = 14;
 const DAY: Duration = Duration::from_hours(24);
 
-struct History {
+struct Scenario {
     world: Arc<World>,
     rng: Rng,
     built: Vec<Version>,
@@ -40,12 +40,12 @@ pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
         writes: Default::default(),
         sabotage,
     });
-    let mut history = History { world, rng, built: Vec::new(), log: Vec::new() };
+    let mut history = Scenario { world, rng, built: Vec::new(), log: Vec::new() };
     let played = history.play().await;
     played.map_err(|violation| format!("{}\n{violation}", history.log.join("\n")))
 }
 
-impl History {
+impl Scenario {
     async fn play(&mut self) -> Result<(), String> {
         for _ in 0..STEPS {
             match self.rng.u8(..13) {

@@ -19,7 +19,7 @@ const LIFETIME: Duration = Duration::from_secs(30);
 /// The rest of the lifetime is for clock error and for requests in flight to land.
 const WRITABLE: Duration = Duration::from_secs(10);
 /// How long renewals may keep failing.
-const PATIENCE: Duration = Duration::from_secs(20);
+const RENEWAL_TIMEOUT: Duration = Duration::from_secs(20);
 const RENEWAL: Duration = Duration::from_secs(5);
 
 pub struct Lease {
@@ -97,7 +97,9 @@ impl Lease {
             match self.update(|_| ()).await {
                 Ok(()) => renewed = started,
                 Err(_) if self.was_given_up().await => return Ok(()),
-                Err(error) if error.kind == Kind::Locked || renewed.elapsed() >= PATIENCE => {
+                Err(error)
+                    if error.kind == Kind::Locked || renewed.elapsed() >= RENEWAL_TIMEOUT =>
+                {
                     return Err(error);
                 }
                 Err(_) => {}

@@ -206,7 +206,7 @@ mod tests {
 
     #[test]
     fn a_newer_format_asks_for_an_upgrade() {
-        let bytes = zstd::encode_all(&br#"{"format":3,"files":"elsewhere"}"#[..], 1).unwrap();
+        let bytes = zstd::encode_all(&br#"{"format":99,"files":"elsewhere"}"#[..], 1).unwrap();
         let error = decode(&bytes, 1, "x").unwrap_err();
         assert_eq!((error.kind, error.hint.as_deref()), (Kind::State, Some("Upgrade assetship")));
     }

@@ -125,7 +125,7 @@ impl Bucket {
         let mut page = ListPage::default();
         loop {
             let list = || self.store.list(&query);
-            let part = self.request(&query.prefix, Pacer::ANSWER_TIME * 3, list).await?;
+            let part = self.request(&query.prefix, Pacer::REQUEST_TIMEOUT * 3, list).await?;
             query.limit = query.limit.saturating_sub(part.entries());
             page.objects.extend(part.objects);
             page.folders.extend(part.folders);
@@ -146,7 +146,7 @@ impl Bucket {
 
     pub async fn head(&self, path: &str) -> Result<Option<(Object, Headers)>> {
         let key = self.key(path);
-        let answer = self.request(&key, Pacer::ANSWER_TIME, || self.store.head(&key)).await;
+        let answer = self.request(&key, Pacer::REQUEST_TIMEOUT, || self.store.head(&key)).await;
         self.absent_if_hidden(path, answer).await
     }
 
@@ -195,7 +195,7 @@ impl Bucket {
         let mut survivors = Vec::new();
         for round in 1..=DELETE_ROUNDS {
             let left = self
-                .write(&batch[0].key, Pacer::ANSWER_TIME * 3, || self.store.delete(&batch))
+                .write(&batch[0].key, Pacer::REQUEST_TIMEOUT * 3, || self.store.delete(&batch))
                 .await?;
             let (again, lasting): (Vec<_>, Vec<_>) = left
                 .into_iter()

@@ -51,7 +51,7 @@ impl Bucket {
                 spans.drain(..).partition(|span| span.len() == 1);
             let list = |span| self.clone().list_span(paths.clone(), span);
             let (single, wide, sites) = tokio::try_join!(
-                tasks::all(self.pacer.most_requests(), single.into_iter().map(list)),
+                tasks::all(self.pacer.max_requests(), single.into_iter().map(list)),
                 tasks::all(PARALLEL_PAGES, wide.into_iter().map(list)),
                 self.sites_among(std::mem::take(&mut undecided)),
             )?;
@@ -139,7 +139,7 @@ impl Bucket {
                 Ok(if state.objects.is_empty() { None } else { Some(folder) })
             }
         });
-        Ok(tasks::all(self.pacer.most_requests(), checks).await?.into_iter().flatten().collect())
+        Ok(tasks::all(self.pacer.max_requests(), checks).await?.into_iter().flatten().collect())
     }
 }
 

@@ -11,12 +11,12 @@ use crate::retry::{Attempt, Cause};
 use crate::tasks::locked;
 
 const BYTES_IN_MEMORY: u64 = 32 << 20;
-const FEWEST_REQUESTS: usize = 4;
+const MIN_REQUESTS: usize = 4;
 /// A refusal takes one request out of the window, and this many successes put one back. The
 /// window so settles at the store's limit, while stray refusals leave it open.
 const SUCCESSES_PER_REQUEST: usize = 8;
 /// The slowest uplink, in bytes a second, on which no upload times out.
-const SLOWEST_UPLINK: u64 = 32 << 10;
+const MIN_UPLOAD_RATE: u64 = 32 << 10;
 
 pub struct Pacer {
     most: usize,
@@ -33,20 +33,20 @@ struct Window {
 }
 
 impl Pacer {
-    pub const ANSWER_TIME: Duration = Duration::from_secs(20);
+    pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(20);
 
-    pub fn new(most_requests: usize) -> Self {
+    pub fn new(max_requests: usize) -> Self {
         Self {
-            most: most_requests,
-            requests: Semaphore::new(most_requests),
+            most: max_requests,
+            requests: Semaphore::new(max_requests),
             bytes: Arc::new(Semaphore::new(BYTES_IN_MEMORY as usize)),
-            window: Mutex::new(Window { size: most_requests, successes: 0 }),
+            window: Mutex::new(Window { size: max_requests, successes: 0 }),
             uplink: Uplink::new(),
             gate: Gate::default(),
         }
     }
 
-    pub fn most_requests(&self) -> usize {
+    pub fn max_requests(&self) -> usize {
         self.most
     }
 
@@ -63,7 +63,7 @@ impl Pacer {
                     self.requests.add_permits(1);
                 }
             }
-            Err(Cause::Throttled | Cause::TimedOut) if window.size > FEWEST_REQUESTS => {
+            Err(Cause::Throttled | Cause::TimedOut) if window.size > MIN_REQUESTS => {
                 window.size -= 1;
                 permit.forget();
             }
@@ -81,7 +81,7 @@ impl Pacer {
     /// Long enough to send `size` bytes over a slow link shared with every other upload.
     pub fn upload_time(&self, size: u64) -> Duration {
         let shared = size.saturating_mul(self.most as u64).min(BYTES_IN_MEMORY).max(size);
-        Self::ANSWER_TIME + Duration::from_secs(shared / SLOWEST_UPLINK)
+        Self::REQUEST_TIMEOUT + Duration::from_secs(shared / MIN_UPLOAD_RATE)
     }
 }
 
@@ -150,7 +150,7 @@ mod tests {
             let refusal = Fault::new(Cause::Throttled, Error::failed("slow down"));
             pacer.admit(async { Err::<(), _>(refusal) }).await.unwrap_err();
         }
-        assert_eq!(pacer.requests.available_permits(), FEWEST_REQUESTS);
+        assert_eq!(pacer.requests.available_permits(), MIN_REQUESTS);
         for _ in 0..1_000 {
             pacer.admit(async { Ok(()) }).await.unwrap();
         }

@@ -16,10 +16,10 @@ use crate::retry::{Attempt, Cause, Fault, within};
 use crate::tasks::{blocking, locked};
 
 const PART_SIZE: u64 = 8 << 20;
-const MOST_PARTS: u64 = 10_000;
-const LARGEST_COPY: u64 = 5_000_000_000;
+const MAX_PARTS: u64 = 10_000;
+const MAX_COPY_BYTES: u64 = 5_000_000_000;
 /// Bytes a second that a server can be expected to copy or assemble.
-const SLOWEST_COPY: u64 = 5 << 20;
+const MIN_COPY_RATE: u64 = 5 << 20;
 /// Downloads are limited by how long they stall, not by how long they take.
 const DOWNLOAD_TIME: Duration = Duration::from_hours(24);
 
@@ -60,8 +60,9 @@ impl Bucket {
     ) -> Result<ETag> {
         let key = &self.key(path);
         let reader = content.open()?;
-        let part_size = PART_SIZE.max(content.size.div_ceil(MOST_PARTS));
-        let upload = &self.write(key, Pacer::ANSWER_TIME, || multipart.begin(key, headers)).await?;
+        let part_size = PART_SIZE.max(content.size.div_ceil(MAX_PARTS));
+        let upload =
+            &self.write(key, Pacer::REQUEST_TIMEOUT, || multipart.begin(key, headers)).await?;
         locked(&self.open_uploads).push(upload.clone());
 
         let parts = stream::try_unfold((reader, 1), |(reader, number)| async move {
@@ -82,7 +83,7 @@ impl Bucket {
             Ok(Some((send.boxed(), (reader, number + 1))))
         });
         let etags: Vec<ETag> =
-            parts.try_buffered(self.pacer.most_requests()).try_collect().boxed().await?;
+            parts.try_buffered(self.pacer.max_requests()).try_collect().boxed().await?;
 
         let complete = || multipart.complete(upload, &etags);
         let etag = match self.write(key, copy_time(content.size), complete).await {
@@ -117,7 +118,7 @@ impl Bucket {
         path: &str,
         headers: &Headers,
     ) -> Result<ETag> {
-        if object.size > LARGEST_COPY {
+        if object.size > MAX_COPY_BYTES {
             let spool = tempfile::NamedTempFile::new()
                 .map_err(|cause| Error::io("create a file in", &std::env::temp_dir(), &cause))?;
             if Box::pin(source.download(source_path, spool.path()))
@@ -187,14 +188,16 @@ impl Bucket {
         sink: impl Fn() -> Result<Sink>,
     ) -> Attempt<Option<(Object, Sink)>> {
         let address = || self.store.address(key);
-        let Some(mut download) = within(Pacer::ANSWER_TIME, address, self.store.get(key)).await?
+        let Some(mut download) =
+            within(Pacer::REQUEST_TIMEOUT, address, self.store.get(key)).await?
         else {
             return Ok(None);
         };
         let mut sink = sink()?;
-        while let Some(chunk) =
-            within(Pacer::ANSWER_TIME, address, async { download.body.next().await.transpose() })
-                .await?
+        while let Some(chunk) = within(Pacer::REQUEST_TIMEOUT, address, async {
+            download.body.next().await.transpose()
+        })
+        .await?
         {
             sink.write_all(&chunk)
                 .map_err(|cause| Error::io("write to", &std::env::temp_dir(), &cause))?;
@@ -204,7 +207,7 @@ impl Bucket {
 }
 
 fn copy_time(size: u64) -> Duration {
-    Pacer::ANSWER_TIME + Duration::from_secs(size / SLOWEST_COPY)
+    Pacer::REQUEST_TIMEOUT + Duration::from_secs(size / MIN_COPY_RATE)
 }
 
 /// Hands the reader back with each part, and fails at the end if the file is not as planned.

@@ -16,9 +16,9 @@ use crate::tasks::locked;
 const QUEUE_TIME: Duration = Duration::from_secs(1);
 /// Takes an everyday change in one go, and drains within a lease on the slowest link.
 const FIRST_WINDOW: u64 = 512 << 10;
-const SMALLEST_WINDOW: u64 = 32 << 10;
+const MIN_WINDOW_BYTES: u64 = 32 << 10;
 /// In one round trip. A traffic shaper lets a first burst through at full speed.
-const MOST_GROWTH: f64 = 8.0;
+const MAX_GROWTH: f64 = 8.0;
 const HEADER_BYTES: u64 = 1 << 10;
 
 pub struct Uplink {
@@ -110,12 +110,12 @@ impl Window {
     /// took twice as long gives back half.
     fn learn_from_upload(&mut self, bytes: u64, queued: u64, took: Duration) {
         let allowed = self.round_trip.unwrap_or_default().min(took) + QUEUE_TIME;
-        let pace = allowed.div_duration_f64(took).min(MOST_GROWTH);
+        let pace = allowed.div_duration_f64(took).min(MAX_GROWTH);
         let scaled = |bytes: u64| (bytes as f64 * pace) as u64;
         let earned = (self.size + scaled(bytes)).saturating_sub(bytes);
         // A window that was never filled has proved nothing about a larger one.
         let proved = self.size.max(scaled(queued));
-        self.size = earned.min(proved).max(SMALLEST_WINDOW);
+        self.size = earned.min(proved).max(MIN_WINDOW_BYTES);
     }
 
     /// A large upload can be slow with no queue at all, as one connection carries only so

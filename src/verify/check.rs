@@ -65,6 +65,6 @@ impl Failure {
     }
 
     pub fn is_worth_retrying(&self) -> bool {
-        self.probe.is_vital() && self.problem.may_pass()
+        self.probe.is_vital() && self.problem.is_retryable()
     }
 }

@@ -12,7 +12,7 @@ use crate::model::{File, url_path};
 /// After a run, a site with no more URLs than this is checked in full.
 const FULL_CHECK: usize = 500;
 /// However much has changed, so many of the other URLs are checked too.
-const SMALLEST_SAMPLE: usize = 100;
+const MIN_SAMPLE: usize = 100;
 
 pub struct Checklist {
     pub(super) root: Url,
@@ -48,7 +48,7 @@ impl Checklist {
                 Priority::Never => {}
             }
         }
-        let sample = FULL_CHECK.saturating_sub(probes.len()).max(SMALLEST_SAMPLE);
+        let sample = FULL_CHECK.saturating_sub(probes.len()).max(MIN_SAMPLE);
         probes.extend(fastrand::choose_multiple(rest, sample));
         Self { total, ..Self::new(root, probes) }
     }

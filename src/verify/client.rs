@@ -20,9 +20,9 @@ use crate::model::{Headers, Md5, Md5Writer};
 
 /// An edge keeps a copy for each encoding, so any other would prove nothing about a browser's.
 const BROWSER_ENCODINGS: &str = "gzip, deflate, br";
-const MOST_REDIRECTS: usize = 5;
+const MAX_REDIRECTS: usize = 5;
 /// The most that is held in memory: a page, a manifest, or a body to decode or check for integrity.
-const LARGEST_BUFFERED: usize = 256 << 20;
+const MAX_BUFFERED_BYTES: usize = 256 << 20;
 
 #[derive(Clone)]
 pub struct Client {
@@ -131,7 +131,7 @@ impl Client {
         redirects: Redirects,
     ) -> Result<(Answer, Response), Problem> {
         let mut url = asked.clone();
-        for _ in 0..=MOST_REDIRECTS {
+        for _ in 0..=MAX_REDIRECTS {
             let mut request = self.http()?.request(method.clone(), url.clone());
             request = request.header(ACCEPT_ENCODING, self.encodings);
             if url.origin() == asked.origin() {
@@ -187,7 +187,7 @@ async fn digest(mut response: Response) -> Result<Body, Problem> {
 
 async fn decoded(mut response: Response, answer: &Answer) -> Result<Vec<u8>, Problem> {
     let mut bytes = Vec::new();
-    while bytes.len() < LARGEST_BUFFERED
+    while bytes.len() < MAX_BUFFERED_BYTES
         && let Some(chunk) = response.chunk().await.map_err(no_answer)?
     {
         bytes.extend_from_slice(&chunk);
@@ -208,7 +208,7 @@ fn decode(encoding: &str, bytes: &[u8]) -> io::Result<Vec<u8>> {
         None => Box::new(bytes),
     };
     let mut plain = Vec::new();
-    decoder.take(LARGEST_BUFFERED as u64).read_to_end(&mut plain)?;
+    decoder.take(MAX_BUFFERED_BYTES as u64).read_to_end(&mut plain)?;
     Ok(plain)
 }
 

@@ -100,7 +100,7 @@ impl Problem {
     }
 
     /// Whether waiting can help.
-    pub fn may_pass(&self) -> bool {
+    pub fn is_retryable(&self) -> bool {
         !matches!(self, Self::Login(_) | Self::Altered | Self::Moved(_) | Self::RedirectLoop)
     }
 

@@ -11,10 +11,10 @@ use super::check::{Failure, check};
 use super::checklist::Checklist;
 use super::client::{Client, Fetched};
 use super::describe;
-use super::inquiry::Inquiry;
-use super::patience::Patience;
 use super::probe::{Expected, Probe, Redirects};
 use super::problem::{Difference, Problem};
+use super::schedule::RetrySchedule;
+use super::verifier::Verifier;
 use super::witness::Witness;
 use crate::error::{Error, Result};
 use crate::input::manifest::{self, Manifest};
@@ -35,38 +35,38 @@ pub async fn discover(
     observer: &Arc<dyn Observer>,
 ) -> Result<Verification> {
     observer.stage("Verifying", Work::Unmeasured);
-    let mut patience = Patience::new(limit);
+    let mut schedule = RetrySchedule::new(limit);
     let mut document = loop {
         match read_document(client, url).await? {
             Ok(document) => break document,
-            Err(problem) if problem.may_pass() && patience.wait_out(&problem, 1).await => {}
+            Err(problem) if problem.is_retryable() && schedule.wait_out(&problem, 1).await => {}
             Err(problem) => return Ok(unreadable(url, problem)),
         }
     };
-    let mut inquiry = document.inquire(url).await?;
-    while inquiry.pause(&mut patience).await {
-        // A stale page names stale assets, so a new page starts the inquiry again.
-        if !inquiry.is_obstructed()
+    let mut verifier = document.inquire(url).await?;
+    while verifier.pause(&mut schedule).await {
+        // A stale page names stale assets, so a new page starts the verifier again.
+        if !verifier.is_obstructed()
             && let Ok(newer) = read_document(client, url).await?
             && !newer.names_the_same_as(&document)
         {
             document = newer;
-            inquiry = document.inquire(url).await?;
+            verifier = document.inquire(url).await?;
         } else {
-            inquiry.retry_some().await?;
+            verifier.retry_some().await?;
         }
     }
     if document.probes.len() == 1 {
         let warning = "The page loads nothing from its own host, so only the page was checked";
         observer.warn(warning.to_owned());
     }
-    Ok(inquiry.report().await)
+    Ok(verifier.report().await)
 }
 
 impl Document {
-    async fn inquire(&self, url: &Url) -> Result<Inquiry> {
+    async fn inquire(&self, url: &Url) -> Result<Verifier> {
         let checklist = Checklist::new(url, self.probes.values().cloned().collect());
-        Inquiry::start(&self.client, &Witness::default(), checklist, None).await
+        Verifier::start(&self.client, &Witness::default(), checklist, None).await
     }
 
     fn names_the_same_as(&self, other: &Self) -> bool {

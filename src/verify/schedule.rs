@@ -8,11 +8,11 @@ use super::problem::Problem;
 use crate::outcome::Finding;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(200);
-const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+const MAX_PAUSE: Duration = Duration::from_secs(5);
 /// A rate rule counts the requests that it refuses, so asking often would keep it shut.
-const LONGEST_PAUSE_IF_REFUSED: Duration = Duration::from_secs(15);
+const MAX_PAUSE_IF_REFUSED: Duration = Duration::from_secs(15);
 
-pub struct Patience {
+pub struct RetrySchedule {
     limit: Duration,
     /// The clock starts at the first wait, however long the first pass took.
     started: Option<Instant>,
@@ -21,7 +21,7 @@ pub struct Patience {
     open: usize,
 }
 
-impl Patience {
+impl RetrySchedule {
     pub fn new(limit: Duration) -> Self {
         Self { limit, started: None, pause: FIRST_PAUSE, open: 0 }
     }
@@ -43,7 +43,7 @@ impl Patience {
             return false;
         }
         let is_refused = problem.finding() == Finding::Unchecked;
-        let longest = if is_refused { LONGEST_PAUSE_IF_REFUSED } else { LONGEST_PAUSE };
+        let longest = if is_refused { MAX_PAUSE_IF_REFUSED } else { MAX_PAUSE };
         self.pause = longest.min(self.pause * 2);
         tokio::time::sleep(pause).await;
         true

@@ -8,7 +8,7 @@ use super::contents::Contents;
 use super::probe::{Expected, Probe, Purpose, Redirect, Redirects, Stored};
 use crate::input::{Spelling, Usage, media_type_of};
 use crate::model::{File, Headers, url_path};
-use crate::routes::{self, Answer, Router};
+use crate::routes::{self, Resolution, Router};
 
 /// How much a URL is worth asking for after a run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -155,12 +155,12 @@ impl<'a> Urls<'a> {
         let path = format!("/{}", url.path().strip_prefix(self.root.path())?);
         let has_function = self.contents.routes?.function.is_some();
         let expected = match router.answer(&path, url.query()) {
-            Answer::File(key) => Expected::File(self.stored(self.contents.files.find(&key)?)),
-            Answer::Redirect { status, location } => {
+            Resolution::File(key) => Expected::File(self.stored(self.contents.files.find(&key)?)),
+            Resolution::Redirect { status, location } => {
                 let stub = if has_function { None } else { file.map(|stub| self.stored(stub)) };
                 Expected::Redirect(Redirect { status, location: url.join(&location).ok()?, stub })
             }
-            Answer::NotFound => return None,
+            Resolution::NotFound => return None,
         };
         let needs_function = router.function_rule_for(&routes::canonical(&path)).is_some();
         let purpose = if needs_function && !has_function {

@@ -12,9 +12,9 @@ use super::check::{Checked, Failure, check};
 use super::checklist::Checklist;
 use super::client::Client;
 use super::describe;
-use super::patience::Patience;
 use super::probe::{Probe, Stored};
 use super::problem::Problem;
+use super::schedule::RetrySchedule;
 use super::witness::Witness;
 use crate::error::{Error, Result};
 use crate::human;
@@ -22,17 +22,17 @@ use crate::model::{Class, File};
 use crate::outcome::{Finding, Mismatch, Observer, Verification, Work};
 
 /// After so many failures in a row, find out whether we are shut out before asking for more.
-const MOST_IN_A_ROW: usize = 10;
+const MAX_FAILURES_IN_A_ROW: usize = 10;
 /// Of URLs that fail alike, so many are tried again. The rest follow once one has passed.
 const RETRIED_OF_A_KIND: usize = 5;
 /// So many requests are in flight at first, and one more for each URL that is served.
-const FIRST_AT_ONCE: usize = 32;
+const INITIAL_CONCURRENCY: usize = 32;
 /// Each refusal halves the requests in flight, down to this.
-const FEWEST_AT_ONCE: usize = 4;
+const MIN_CONCURRENCY: usize = 4;
 /// So many wrong URLs are also asked for uncompressed, to find the cause.
-const MOST_DIAGNOSED: usize = 10;
+const MAX_DIAGNOSED: usize = 10;
 
-pub struct Inquiry {
+pub struct Verifier {
     client: Client,
     witness: Witness,
     observer: Option<Arc<dyn Observer>>,
@@ -48,7 +48,7 @@ pub struct Inquiry {
     obstacle: Option<Failure>,
 }
 
-impl Inquiry {
+impl Verifier {
     /// Asks for each URL once. With an `observer`, that is a stage of its own.
     pub async fn start(
         client: &Client,
@@ -62,7 +62,7 @@ impl Inquiry {
         }
         // Neighbours tend to fail together, which would look like being shut out.
         fastrand::shuffle(&mut probes);
-        let mut inquiry = Self {
+        let mut verifier = Self {
             client: client.clone(),
             witness: witness.clone(),
             observer: observer.cloned(),
@@ -76,14 +76,14 @@ impl Inquiry {
             harmless: Vec::new(),
             obstacle: None,
         };
-        inquiry.ask_waiting().await?;
-        Ok(inquiry)
+        verifier.ask_waiting().await?;
+        Ok(verifier)
     }
 
     /// Tries failures again for up to `limit`, as an edge may be catching up.
     pub async fn finish(mut self, limit: Duration) -> Result<Verification> {
-        let mut patience = Patience::new(limit);
-        while self.pause(&mut patience).await {
+        let mut schedule = RetrySchedule::new(limit);
+        while self.pause(&mut schedule).await {
             self.retry_some().await?;
         }
         Ok(self.report().await)
@@ -112,8 +112,8 @@ impl Inquiry {
     }
 
     /// Waits for the next round. False if there is to be none.
-    pub(super) async fn pause(&self, patience: &mut Patience) -> bool {
-        let obstacle = self.obstacle.as_ref().filter(|obstacle| obstacle.problem.may_pass());
+    pub(super) async fn pause(&self, schedule: &mut RetrySchedule) -> bool {
+        let obstacle = self.obstacle.as_ref().filter(|obstacle| obstacle.problem.is_retryable());
         let failure = self.failures.iter().find(|failure| failure.is_worth_retrying());
         let Some(Failure { problem, .. }) = obstacle.or(failure) else { return false };
         let open = self.waiting.len() + self.failures.len();
@@ -121,7 +121,7 @@ impl Inquiry {
             let (open, found) = (human::count(open, "URL"), problem.found());
             observer.detail(&|| format!("{open} still open, after {found}"));
         }
-        patience.wait_out(problem, open).await
+        schedule.wait_out(problem, open).await
     }
 
     pub(super) fn is_obstructed(&self) -> bool {
@@ -150,11 +150,11 @@ impl Inquiry {
     /// Until nothing waits, or something is in the way.
     async fn ask_waiting(&mut self) -> Result<()> {
         while !self.waiting.is_empty() {
-            self.ask_until_doubt().await?;
+            self.run_batch().await?;
             let control = self.control.as_ref();
             let obstacle = self.witness.obstacle(&self.client, &self.failures, control).await;
             if obstacle.is_some() && self.obstacle.is_none() {
-                self.at_once = (self.at_once / 2).max(FEWEST_AT_ONCE).min(self.at_once);
+                self.at_once = (self.at_once / 2).max(MIN_CONCURRENCY).min(self.at_once);
             }
             self.obstacle = obstacle;
             if self.obstacle.is_some() {
@@ -165,7 +165,7 @@ impl Inquiry {
         Ok(())
     }
 
-    async fn ask_until_doubt(&mut self) -> Result<()> {
+    async fn run_batch(&mut self) -> Result<()> {
         let mut running = JoinSet::new();
         // The first goes alone: it opens a connection that the rest may share, and spares
         // them a refusal or a time-out each.
@@ -190,10 +190,10 @@ impl Inquiry {
                 in_a_row += 1;
             }
             let must_stop = at_once == 0
-                || in_a_row >= MOST_IN_A_ROW
+                || in_a_row >= MAX_FAILURES_IN_A_ROW
                 || self.obstacle.is_some()
                 || checked.verdict.as_ref().is_err_and(|problem| problem.stops_everything());
-            at_once = if must_stop { 0 } else { self.at_once.min(FIRST_AT_ONCE + served) };
+            at_once = if must_stop { 0 } else { self.at_once.min(INITIAL_CONCURRENCY + served) };
             self.record(checked);
         }
     }
@@ -219,7 +219,7 @@ impl Inquiry {
         for failure in &self.failures {
             if failure.problem.is_harmless() || !failure.probe.is_vital() {
                 warnings.push(describe::mismatch(failure));
-            } else if failures.len() < MOST_DIAGNOSED {
+            } else if failures.len() < MAX_DIAGNOSED {
                 failures.push(self.diagnose(failure).await);
             } else {
                 failures.push(describe::mismatch(failure));

@@ -365,7 +365,7 @@ fn head_in_a_newer_format() {
     let head = site.bucket.get(".assetship/head.json").unwrap().body();
     let mut head: serde_json::Value = serde_json::from_slice(&head).unwrap();
     assert_eq!(head["format"], 1);
-    head["format"] = json!(3);
+    head["format"] = json!(99);
     site.bucket.put(".assetship/head.json", head.to_string(), &[]);
 
     for command in [

@@ -8,7 +8,7 @@ use aws_sdk_cloudfront::types::{
 
 use super::client::{CloudFront, WAY_OUT};
 use super::settings::read_distribution;
-use crate::cdn::api::{Answer, BatchSize, Cdn, Layout, Limits, Origin};
+use crate::cdn::api::{BatchSize, Cdn, Layout, Limits, Origin, Submission};
 use crate::error::{Error, Kind};
 use crate::retry::{Attempt, Cause};
 
@@ -33,7 +33,7 @@ impl Cdn for CloudFront {
         distribution: &str,
         paths: &[String],
         reference: &str,
-    ) -> Attempt<Answer> {
+    ) -> Attempt<Submission> {
         let request = self.client().create_invalidation().distribution_id(distribution);
         let sent = request.invalidation_batch(batch(paths, reference)?).send().await;
         let code = sent.as_ref().err().and_then(|failure| failure.code()).map(str::to_owned);
@@ -41,18 +41,18 @@ impl Cdn for CloudFront {
             match self.check(("cloudfront:CreateInvalidation", "invalidate"), distribution, sent) {
                 Ok(answer) => {
                     let invalidation = answer.invalidation.ok_or_else(|| lacks_id(distribution))?;
-                    return Ok(Answer::InProgress(invalidation.id));
+                    return Ok(Submission::InProgress(invalidation.id));
                 }
                 Err(fault) => fault,
             };
         match code.as_deref() {
-            Some("InvalidArgument") => Ok(Answer::Rejected(fault.error.hint(WAY_OUT))),
-            Some("BatchTooLarge") => Ok(Answer::TooLarge(fault.error.hint(WAY_OUT))),
-            Some("TooManyInvalidationsInProgress") => Ok(Answer::Later(
+            Some("InvalidArgument") => Ok(Submission::Rejected(fault.error.hint(WAY_OUT))),
+            Some("BatchTooLarge") => Ok(Submission::TooLarge(fault.error.hint(WAY_OUT))),
+            Some("TooManyInvalidationsInProgress") => Ok(Submission::Later(
                 fault.error.hint("Run the command again once earlier invalidations have completed"),
                 None,
             )),
-            _ if fault.cause == Cause::Throttled => Ok(Answer::Later(fault.into(), None)),
+            _ if fault.cause == Cause::Throttled => Ok(Submission::Later(fault.into(), None)),
             _ if fault.error.kind == Kind::AccessDenied => Err(with_way_out(fault.into()).into()),
             _ => Err(fault),
         }

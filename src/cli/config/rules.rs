@@ -59,7 +59,7 @@ fn rule(table: &Table) -> Result<Rule> {
         .chain(direct)
         .map(header)
         .collect::<Result<_>>()?;
-    if Headers::from_iter(headers.iter().cloned()).metadata_size() > Headers::MOST_METADATA {
+    if Headers::from_iter(headers.iter().cloned()).metadata_size() > Headers::MAX_METADATA_BYTES {
         return Err(
             Error::usage("S3 stores at most 2 KB of x-amz-meta-* headers").hint("Shorten them")
         );

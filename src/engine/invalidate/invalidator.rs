@@ -130,7 +130,7 @@ impl Invalidator {
             let (origin, roots) = (url.origin().ascii_serialization(), Roots::at(url, prefix));
             draft.zone = Some(share(&cdns.cloudflare, zone, origin, roots, Strategy::Literal));
         }
-        draft.patience = options.timeout.unwrap_or(WAIT_TIME);
+        draft.timeout = options.timeout.unwrap_or(WAIT_TIME);
         Ok(draft)
     }
 
@@ -163,7 +163,7 @@ impl Invalidator {
         let mut sent = join_all(each).await;
         if let Some(zone) = &invalidations.zone {
             for tickets in sent.iter().flatten() {
-                self.wait_behind_zone(tickets, invalidations.patience).await;
+                self.wait_behind_zone(tickets, invalidations.timeout).await;
             }
             sent.push(zone.send(&*self.observer).await);
         }

@@ -16,7 +16,7 @@ pub struct Invalidations {
     pub(super) distributions: Vec<Planned>,
     pub(super) zone: Option<Planned>,
     /// How long the zone's turn waits for the distributions'.
-    pub(super) patience: Duration,
+    pub(super) timeout: Duration,
 }
 
 /// One distribution's or zone's share.

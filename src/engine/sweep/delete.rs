@@ -9,12 +9,12 @@ use crate::store::{Bucket, Deletion, require_deleted};
 
 /// What is to be deleted. Pages go first, so that none outlives what it loads.
 #[derive(Default)]
-pub struct Doomed {
+pub struct ToDelete {
     pub pages: BTreeMap<SitePath, Object>,
     pub others: BTreeMap<SitePath, Object>,
 }
 
-impl Doomed {
+impl ToDelete {
     pub fn is_empty(&self) -> bool {
         self.pages.is_empty() && self.others.is_empty()
     }

@@ -3,14 +3,14 @@
 use crate::engine::survey::nested_site;
 use crate::error::Result;
 use crate::model::{Object, SitePath};
-use crate::plan::ledger::{Ledger, Verdict};
+use crate::plan::ledger::{Disposal, Ledger};
 use crate::store::Bucket;
 use crate::tasks;
 
 pub struct Judged {
     pub path: SitePath,
     pub object: Object,
-    pub verdict: Verdict,
+    pub verdict: Disposal,
 }
 
 /// Each object that the ledger asks about and that no nested site has, in order of path.
@@ -31,9 +31,9 @@ pub async fn judge(bucket: &Bucket, ledger: &Ledger) -> Result<Vec<Judged>> {
         let bucket = bucket.clone();
         async move { Ok(bucket.digest(&path).await?.map(|(object, md5)| (path, object, md5))) }
     });
-    let digests = tasks::all(bucket.pacer().most_requests(), digests).await?;
+    let digests = tasks::all(bucket.pacer().max_requests(), digests).await?;
     for (path, object, md5) in digests.into_iter().flatten() {
-        let verdict = ledger.judge(&path, &object, Some(md5)).unwrap_or(Verdict::Leave);
+        let verdict = ledger.judge(&path, &object, Some(md5)).unwrap_or(Disposal::Leave);
         judged.push(Judged { path, object, verdict });
     }
     judged.sort_unstable_by(|a, b| a.path.cmp(&b.path));

@@ -5,5 +5,5 @@ mod delete;
 mod judge;
 
 pub use catalog::{Catalog, Keeping};
-pub use delete::{Doomed, delete, nothing_to_delete};
+pub use delete::{ToDelete, delete, nothing_to_delete};
 pub use judge::{Judged, judge};

@@ -7,11 +7,11 @@ use crate::input::naming::{Alphabet, Token};
 use crate::input::read::LocalFile;
 
 /// Short enough for the tools that use it, long enough never to match by chance.
-const SHORTEST: usize = 7;
+const MIN_LENGTH: usize = 7;
 
 fn claims<'a>(tokens: &[Token<'a>]) -> impl Iterator<Item = Token<'a>> {
     let is_claim =
-        |token: &Token| token.scheme.alphabet == Alphabet::Hex && token.text.len() >= SHORTEST;
+        |token: &Token| token.scheme.alphabet == Alphabet::Hex && token.text.len() >= MIN_LENGTH;
     tokens.iter().copied().filter(is_claim)
 }
 

@@ -34,11 +34,12 @@ struct Case<'a> {
 
 /// For each suspect, why it is immutable, if it is.
 pub fn weigh(
-    suspects: &[Suspect],
+    deletion_candidates: &[Suspect],
     schemes: &Schemes,
     files: &LocalFiles,
 ) -> Result<Vec<Option<ClassReason>>> {
-    let mut cases: Vec<Case> = suspects.par_iter().map(|suspect| open(suspect, schemes)).collect();
+    let mut cases: Vec<Case> =
+        deletion_candidates.par_iter().map(|suspect| open(suspect, schemes)).collect();
     let is_hashed = |case: &&Case| case.proof.is_some() || case.likeness.is_some();
     let code = cases.iter().filter(is_hashed).filter(|case| case.suspect.is_code);
     let code = Vec::from_iter(code.map(|case| case.suspect.file));

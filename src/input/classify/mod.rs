@@ -27,7 +27,7 @@ use super::read::{LocalFile, LocalFiles};
 use crate::error::Result;
 use crate::model::{Class, Role, file_name, folders_above};
 
-pub struct Verdict {
+pub struct Classification {
     pub class: Class,
     pub role: Role,
     pub reason: ClassReason,
@@ -41,16 +41,19 @@ pub(super) fn classify(
     files: &LocalFiles,
     manifests: &[Located],
     loads: &[Load],
-) -> Result<(Vec<Verdict>, Schemes)> {
-    let mut verdicts: Vec<Verdict> = files.par_iter().map(|file| first_look(file, files)).collect();
+) -> Result<(Vec<Classification>, Schemes)> {
+    let mut verdicts: Vec<Classification> =
+        files.par_iter().map(|file| first_look(file, files)).collect();
     for index in manifests.iter().filter_map(|manifest| manifest.index) {
         (verdicts[index].role, verdicts[index].reason) = (Role::Manifest, ClassReason::Manifest);
     }
     let open = (0..files.len()).filter(|index| verdicts[*index].reason == ClassReason::NoHash);
-    let suspects = Suspect::all(open.collect(), files, manifests, loads);
-    let schemes = Schemes::establish(&suspects);
-    let build_folders = build_folders(&suspects);
-    for (suspect, proof) in suspects.iter().zip(evidence::weigh(&suspects, &schemes, files)?) {
+    let deletion_candidates = Suspect::all(open.collect(), files, manifests, loads);
+    let schemes = Schemes::establish(&deletion_candidates);
+    let build_folders = build_folders(&deletion_candidates);
+    for (suspect, proof) in
+        deletion_candidates.iter().zip(evidence::weigh(&deletion_candidates, &schemes, files)?)
+    {
         let verdict = &mut verdicts[suspect.index];
         if folders_above(&suspect.file.path).any(|folder| build_folders.contains(folder)) {
             verdict.role = Role::Asset;
@@ -66,7 +69,7 @@ pub(super) fn classify(
 }
 
 /// What a file is whatever its name looks like. `NoHash` leaves the question open.
-fn first_look(file: &LocalFile, files: &LocalFiles) -> Verdict {
+fn first_look(file: &LocalFile, files: &LocalFiles) -> Classification {
     let original = original_of(&file.path).and_then(|original| files.position(original));
     let is_needed_by_tabs = is_code_type(file.media_type) || file.media_type.starts_with("font/");
     let (role, reason) = match original {
@@ -81,12 +84,13 @@ fn first_look(file: &LocalFile, files: &LocalFiles) -> Verdict {
         None => (if is_needed_by_tabs { Role::Asset } else { Role::Other }, ClassReason::NoHash),
     };
     let is_companion = original.is_some() || file.path.ends_with(".map");
-    Verdict { class: Class::Mutable, role, reason, is_companion, original }
+    Classification { class: Class::Mutable, role, reason, is_companion, original }
 }
 
 /// Folders with random names from which pages load code. An open tab needs all that is in them.
-fn build_folders<'a>(suspects: &[Suspect<'a>]) -> HashSet<&'a str> {
-    let loaded = suspects.iter().filter(|suspect| suspect.is_code && suspect.is_loaded_by_page);
+fn build_folders<'a>(deletion_candidates: &[Suspect<'a>]) -> HashSet<&'a str> {
+    let loaded =
+        deletion_candidates.iter().filter(|suspect| suspect.is_code && suspect.is_loaded_by_page);
     let is_random = |folder: &&str| {
         readings(file_name(folder.trim_end_matches('/')), Place::Whole)
             .any(|id| id.score > CONVINCING)
@@ -95,7 +99,7 @@ fn build_folders<'a>(suspects: &[Suspect<'a>]) -> HashSet<&'a str> {
 }
 
 fn apply_evidence(
-    verdict: &mut Verdict,
+    verdict: &mut Classification,
     suspect: &Suspect,
     proof: Option<ClassReason>,
     schemes: &Schemes,

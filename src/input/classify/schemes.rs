@@ -26,8 +26,8 @@ struct Tally<'a> {
 }
 
 impl Schemes {
-    pub fn establish(suspects: &[Suspect]) -> Self {
-        let mut tallies = Vec::from_iter(tally(suspects));
+    pub fn establish(deletion_candidates: &[Suspect]) -> Self {
+        let mut tallies = Vec::from_iter(tally(deletion_candidates));
         tallies.retain(|(_, tally)| tally.odds > 0.0 && tally.can_vouch);
         let mut schemes = BTreeMap::new();
         for folders in tallies.chunk_by(|((one, _), _), ((other, _), _)| one == other) {
@@ -90,10 +90,12 @@ fn top_folder(path: &str) -> &str {
 }
 
 /// Pictures are often named after IDs, and fonts too unless in hex, so they only second a scheme.
-fn tally<'a>(suspects: &[Suspect<'a>]) -> BTreeMap<(Scheme, &'a str), Tally<'a>> {
+fn tally<'a>(deletion_candidates: &[Suspect<'a>]) -> BTreeMap<(Scheme, &'a str), Tally<'a>> {
     let mut tallies: BTreeMap<_, Tally> = BTreeMap::new();
     let has_say = |suspect: &&Suspect| suspect.is_code || is_embedded(suspect.file.media_type);
-    for suspect in suspects.iter().filter(has_say).filter(|suspect| !suspect.is_versioned) {
+    for suspect in
+        deletion_candidates.iter().filter(has_say).filter(|suspect| !suspect.is_versioned)
+    {
         let Some(best) = suspect.tokens.iter().max_by(|a, b| a.score.total_cmp(&b.score)) else {
             continue;
         };

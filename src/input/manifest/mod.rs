@@ -11,7 +11,7 @@ pub(super) use locate::normalise;
 use serde::Serialize;
 pub use shapes::{Entry, Manifest};
 
-use super::encoding::{LARGEST_PARSED, decompressed};
+use super::encoding::{MAX_PARSED_BYTES, decompressed};
 use super::exclusions;
 use super::integrity::{self, Claim};
 use super::media_type::JSON;
@@ -40,8 +40,8 @@ pub const WELL_KNOWN: [&str; 11] = [
 /// Folders that a tool owns within a larger site.
 const OUTPUT_FOLDERS: [&str; 7] = ["", "assets/", "static/", "build/", "dist/", "packs/", "vite/"];
 /// A site may hold any amount of JSON data, so only this much is tried under other names.
-const MOST_GUESSES: usize = 64;
-const LARGEST_GUESS: u64 = 4 << 20;
+const MAX_GUESSES: usize = 64;
+const MAX_GUESS_BYTES: u64 = 4 << 20;
 
 #[derive(Debug, Clone, Serialize)]
 pub struct FoundManifest {
@@ -84,7 +84,7 @@ pub(super) fn find_all(
     candidates.retain(|(_, index)| !located.iter().any(|named| named.index == Some(*index)));
     candidates
         .sort_by_key(|(standing, index)| (*standing, !files[*index].path.contains("manifest")));
-    candidates.truncate(MOST_GUESSES);
+    candidates.truncate(MAX_GUESSES);
     for (standing, index) in candidates {
         // Naming a manifest says which one the build must answer to.
         let standing = if options.manifests.is_empty() { standing } else { Standing::Guessed };
@@ -132,7 +132,7 @@ fn standing(file: &LocalFile) -> Option<Standing> {
         return Some(Standing::WellKnown);
     }
     let is_shallow = file.path.matches('/').count() <= 1 && !looks_hashed(name);
-    (file.size <= LARGEST_GUESS && (is_shallow || name.contains("manifest")))
+    (file.size <= MAX_GUESS_BYTES && (is_shallow || name.contains("manifest")))
         .then_some(Standing::Guessed)
 }
 
@@ -238,8 +238,8 @@ pub(super) fn refuse_missing(
 }
 
 fn read(disk: &Path) -> Result<Option<Manifest>, String> {
-    if std::fs::metadata(disk).is_ok_and(|metadata| metadata.len() > LARGEST_PARSED) {
-        return Err(format!("it is larger than {} MiB", LARGEST_PARSED >> 20));
+    if std::fs::metadata(disk).is_ok_and(|metadata| metadata.len() > MAX_PARSED_BYTES) {
+        return Err(format!("it is larger than {} MiB", MAX_PARSED_BYTES >> 20));
     }
     let stored = std::fs::read(disk).map_err(|cause| cause.to_string())?;
     Manifest::parse(&decompressed(&disk.to_string_lossy(), &stored))

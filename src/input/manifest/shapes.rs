@@ -7,8 +7,8 @@ use crate::input::integrity::is_integrity;
 use crate::input::media_type::media_type_of;
 use crate::model::file_name;
 
-type Object = Map<String, Value>;
-type Reader = fn(&Object) -> Option<Vec<Entry>>;
+type JsonObject = Map<String, Value>;
+type Reader = fn(&JsonObject) -> Option<Vec<Entry>>;
 
 pub const FLAT: &str = "name-to-file map";
 
@@ -54,7 +54,7 @@ impl Entry {
     }
 }
 
-fn recognise(json: &Object) -> Option<Manifest> {
+fn recognise(json: &JsonObject) -> Option<Manifest> {
     let readers: [(&str, Reader); 7] = [
         ("esbuild metafile", esbuild),
         ("Vite", vite),
@@ -82,7 +82,7 @@ fn strings(list: &Value) -> impl Iterator<Item = &str> {
     list.as_array().into_iter().flatten().filter_map(Value::as_str)
 }
 
-fn esbuild(json: &Object) -> Option<Vec<Entry>> {
+fn esbuild(json: &JsonObject) -> Option<Vec<Entry>> {
     json.get("inputs")?.as_object()?;
     let outputs = json.get("outputs")?.as_object()?.iter().map(|(file, output)| {
         let only_input = output["inputs"]
@@ -95,7 +95,7 @@ fn esbuild(json: &Object) -> Option<Vec<Entry>> {
     Some(outputs.collect())
 }
 
-fn vite(json: &Object) -> Option<Vec<Entry>> {
+fn vite(json: &JsonObject) -> Option<Vec<Entry>> {
     let mut entries = Vec::new();
     let chunks: Vec<_> = json
         .iter()
@@ -136,12 +136,12 @@ fn renames(map: &Value) -> Option<Vec<Entry>> {
         .collect()
 }
 
-fn django(json: &Object) -> Option<Vec<Entry>> {
+fn django(json: &JsonObject) -> Option<Vec<Entry>> {
     json.get("version")?;
     renames(json.get("paths")?)
 }
 
-fn sprockets(json: &Object) -> Option<Vec<Entry>> {
+fn sprockets(json: &JsonObject) -> Option<Vec<Entry>> {
     json.get("assets")?.as_object()?;
     let files = json.get("files")?.as_object()?.iter();
     files
@@ -151,12 +151,12 @@ fn sprockets(json: &Object) -> Option<Vec<Entry>> {
         .collect()
 }
 
-fn create_react_app(json: &Object) -> Option<Vec<Entry>> {
+fn create_react_app(json: &JsonObject) -> Option<Vec<Entry>> {
     json.get("entrypoints")?;
     renames(json.get("files")?)
 }
 
-fn rsbuild(json: &Object) -> Option<Vec<Entry>> {
+fn rsbuild(json: &JsonObject) -> Option<Vec<Entry>> {
     let integrity = |file: &str| json.get("integrity")?[file].as_str().map(str::to_owned);
     Some(
         strings(json.get("allFiles")?)
@@ -167,7 +167,7 @@ fn rsbuild(json: &Object) -> Option<Vec<Entry>> {
 
 /// Names to files, where a file may be a string, a record, a list or a map by type:
 /// webpack's three plugins, Propshaft, Laravel Mix, and hand-written build steps.
-fn flat(json: &Object) -> Option<Vec<Entry>> {
+fn flat(json: &JsonObject) -> Option<Vec<Entry>> {
     let is_web_app = ["start_url", "short_name", "display", "manifest_version"]
         .iter()
         .any(|key| json.get(*key).is_some_and(|value| !value.as_str().is_some_and(is_file)))

@@ -15,7 +15,7 @@ use crate::tasks;
 use crate::verify::{Contents, Urls};
 
 /// For one URL. A gap in a shared footer is in every page.
-const MOST_PAGES_READ: usize = 8;
+const MAX_PAGES_READ: usize = 8;
 
 /// The URLs, sorted, that the bucket's pages load already, and that no current release has either.
 pub async fn inherited(
@@ -35,11 +35,11 @@ pub async fn inherited(
             loaded.insert(url.clone());
         } else {
             let old_pages = pages.iter().filter(|page| replaced.contains(page));
-            to_read.extend(old_pages.take(MOST_PAGES_READ).cloned());
+            to_read.extend(old_pages.take(MAX_PAGES_READ).cloned());
         }
     }
     let reads = to_read.into_iter().map(|page| loaded_by(bucket.clone(), root.clone(), page));
-    loaded.extend(tasks::all(bucket.pacer().most_requests(), reads).await?.concat());
+    loaded.extend(tasks::all(bucket.pacer().max_requests(), reads).await?.concat());
 
     gaps.retain(|gap| loaded.contains(&gap.url));
     Ok(gaps.into_iter().map(|gap| gap.url.clone()).collect())

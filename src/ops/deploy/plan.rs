@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::gaps;
 use super::options::Options;
-use crate::engine::apply::Supply;
+use crate::engine::apply::ContentSource;
 use crate::engine::function::FunctionClaim;
 use crate::engine::{PlannedRun, Site, history, overwrites, routes, survey};
 use crate::error::{Error, Result};
@@ -44,12 +44,12 @@ pub async fn plan(
         routes: build.routes.clone(),
         ..Release::default()
     };
-    let (left_out, supply) = (build.left_out.clone(), Supply::Build(build));
+    let (left_out, source) = (build.left_out.clone(), ContentSource::Build(build));
     let (invalidator, served, how) = (&site.invalidator, &options.delivery, options.invalidation);
     let mut planned =
-        PlannedRun::new(invalidator, &history, plan, release, supply, served, how).await?;
+        PlannedRun::new(invalidator, &history, plan, release, source, served, how).await?;
     let claim = options.function.clone().map(FunctionClaim::Named);
-    routes::complete(&mut planned, &site.functions, &history, claim).await?;
+    routes::plan_function_updates(&mut planned, &site.functions, &history, claim).await?;
     planned.inherited_gaps = inherited_gaps;
     planned.report.left_out = left_out;
     Ok(planned)

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::human;
 use crate::model::{Class, Headers, STATE_FOLDER, folder_of, url_path};
 use crate::outcome::{Check, CheckStatus};
-use crate::verify::LONGEST_PAGE_LIFETIME;
+use crate::verify::MAX_PAGE_LIFETIME;
 
 pub fn page_headers() -> Headers {
     Headers::from_iter([
@@ -72,7 +72,7 @@ pub async fn page_lifetime(visitor: &Visitor<'_>, canary: &Canary) -> Result<Che
         Some(0) => return Ok(Check::passed(NAME, "Browsers are told to revalidate a page")),
         None => (CheckStatus::Warning, "as long as they like".to_owned()),
         Some(seconds) => {
-            let is_long = seconds > LONGEST_PAGE_LIFETIME;
+            let is_long = seconds > MAX_PAGE_LIFETIME;
             let status = if is_long { CheckStatus::Failed } else { CheckStatus::Warning };
             (status, human::duration(Duration::from_secs(seconds)))
         }

@@ -12,7 +12,7 @@ use crate::error::{Kind, Result};
 use crate::outcome::{Check, CheckStatus, Work};
 use crate::store::Bucket;
 
-pub struct Examination<'a> {
+pub struct Doctor<'a> {
     pub checks: Vec<Check>,
     site: &'a Site,
     services: &'a Services,
@@ -20,7 +20,7 @@ pub struct Examination<'a> {
     canary: &'a Canary,
 }
 
-impl<'a> Examination<'a> {
+impl<'a> Doctor<'a> {
     pub fn new(
         site: &'a Site,
         services: &'a Services,
@@ -179,7 +179,7 @@ impl<'a> Examination<'a> {
         };
         let tried = match visitor {
             Some(visitor) if self.has_passed("edge") => trial.through_edge(visitor, bucket).await,
-            _ => trial.blindly("no file came through the edge").await,
+            _ => trial.without_edge("no file came through the edge").await,
         };
         self.note_tried("invalidate", tried);
     }

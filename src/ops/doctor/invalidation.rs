@@ -18,7 +18,7 @@ use crate::store::Bucket;
 const NAME: &str = "invalidate";
 /// As long as a deploy waits for the edge to catch up with a completed invalidation.
 const CATCH_UP_TIME: Duration = Duration::from_mins(2);
-const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+const MAX_PAUSE: Duration = Duration::from_secs(5);
 
 pub struct Trial<'a> {
     pub invalidator: &'a Invalidator,
@@ -35,7 +35,7 @@ impl Trial<'_> {
         let (canary, url) = (self.canary, visitor.url(&self.canary.file()));
         canary.put(bucket, &canary.file(), 2, &file_headers()).await?;
         if !holds(&visitor.get(&url).await?, &canary.body(1)) {
-            return self.blindly("the edge had kept no copy").await;
+            return self.without_edge("the edge had kept no copy").await;
         }
         if !self.has_cdn() {
             let message = "Replaced the file, and the edge still serves the old one";
@@ -58,7 +58,7 @@ impl Trial<'_> {
                 ));
             }
             tokio::time::sleep_until(deadline.min(Instant::now() + pause)).await;
-            pause = (pause * 2).min(LONGEST_PAUSE);
+            pause = (pause * 2).min(MAX_PAUSE);
         }
         Ok(Check::passed(
             NAME,
@@ -67,7 +67,7 @@ impl Trial<'_> {
     }
 
     /// Proves the rights alone. `why` says why the effect cannot be seen.
-    pub async fn blindly(&self, why: &str) -> Result<Check> {
+    pub async fn without_edge(&self, why: &str) -> Result<Check> {
         if !self.has_cdn() {
             return Ok(Check::not_checked(NAME, format!("No CDN was given, and {why}")));
         }

@@ -16,7 +16,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use self::canary::Canary;
-use self::examination::Examination;
+use self::examination::Doctor;
 pub use self::options::{Options, Services};
 use crate::engine::{Interrupt, Site};
 use crate::error::{Error, Kind, Result};
@@ -37,7 +37,7 @@ pub async fn doctor(
     // No run knows the canary's name, so it needs no lock.
     site.bucket.pacer().gate.open_until(Instant::now() + Duration::from_hours(24));
     let canary = Canary::new()?;
-    let mut examination = Examination::new(site, services, options, &canary);
+    let mut examination = Doctor::new(site, services, options, &canary);
     let stopped = async {
         let error = interrupt.raised().await;
         canary.await_write().await;

@@ -34,7 +34,7 @@ impl Visitor<'_> {
                 },
                 Err(problem) => problem,
             };
-            if tries == TRIES || !problem.may_pass() {
+            if tries == TRIES || !problem.is_retryable() {
                 let message = format!("Asked for {url}, and got {}", problem.found());
                 return Err(Error::failed(message).hint(problem.cause()));
             }

@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::needed::{self, Candidates};
 use super::untracked;
 use crate::engine::invalidate::{InvalidationOptions, Invalidations};
-use crate::engine::sweep::{Catalog, Doomed, Judged, Keeping, judge, nothing_to_delete};
+use crate::engine::sweep::{Catalog, Judged, Keeping, ToDelete, judge, nothing_to_delete};
 use crate::engine::{Site, records};
 use crate::error::Result;
 use crate::human;
 use crate::model::{Delivery, Head, Object, RunId, SitePath};
 use crate::outcome::Spared;
 use crate::plan::diff::Cached;
-use crate::plan::ledger::{Ledger, Verdict};
+use crate::plan::ledger::{Disposal, Ledger};
 use crate::plan::retention::{Kept, Retention};
 use crate::state::{Archive, Item, Snapshot};
 
@@ -33,7 +33,7 @@ pub struct Sweep {
     pub expired: BTreeSet<RunId>,
     /// Expired runs that stay on record, as only they know of something that stays for now.
     pub deferred: BTreeSet<RunId>,
-    pub doomed: Doomed,
+    pub doomed: ToDelete,
     pub spared: Vec<Spared>,
     pub history: BTreeMap<Item, Object>,
     pub invalidations: Invalidations,
@@ -124,22 +124,22 @@ impl Sweep {
         let (mut candidates, mut served) = (Candidates::new(), Vec::new());
         for Judged { path, object, verdict } in judged {
             match verdict {
-                Verdict::DeletePage => {
+                Disposal::DeletePage => {
                     self.doomed.pages.insert(path, object);
                     continue;
                 }
-                Verdict::Delete(run) => {
+                Disposal::Delete(run) => {
                     candidates.insert(path.clone(), Some(run));
                     self.doomed.others.insert(path, object);
                     continue;
                 }
-                Verdict::Defer(run) => {
+                Disposal::Defer(run) => {
                     candidates.insert(path.clone(), Some(run));
                     self.deferred.insert(run);
                 }
-                Verdict::Leave => self.deferred.extend(ledger.last_to_know(&path)),
+                Disposal::Leave => self.deferred.extend(ledger.only_run_recording(&path)),
             }
-            let is_stray = verdict == Verdict::Leave && ledger.is_stray(&path, &object);
+            let is_stray = verdict == Disposal::Leave && ledger.is_stray(&path, &object);
             if is_stray || ledger.is_borrowed(&path) {
                 served.push(path);
             }

@@ -48,7 +48,7 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
     let history = history::read(snapshot, &*site.observer).await?;
     let mut restored = choose(&site.bucket, snapshot, history.live.as_ref(), options.id).await?;
     let (bucket, observer) = (&site.bucket, &site.observer);
-    let (mut plan, supply) =
+    let (mut plan, source) =
         plan_restore(bucket, observer, archive, &history, &mut restored, options.allow_missing)
             .await?;
     let (recorded, served) = deliveries(options, history.live.as_ref(), &restored);
@@ -66,8 +66,8 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
     };
     let (invalidator, how) = (&site.invalidator, options.invalidation);
     let mut planned =
-        PlannedRun::new(invalidator, &history, plan, release, supply, &served, how).await?;
-    routes::complete(&mut planned, &site.functions, &history, claim).await?;
+        PlannedRun::new(invalidator, &history, plan, release, source, &served, how).await?;
+    routes::plan_function_updates(&mut planned, &site.functions, &history, claim).await?;
     Ok(planned.restoring(target))
 }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::engine::apply::Supply;
+use crate::engine::apply::ContentSource;
 use crate::engine::survey::{self, nested_site};
 use crate::error::{Error, Kind, Result};
 use crate::human;
@@ -22,7 +22,7 @@ pub async fn plan_restore(
     history: &History,
     release: &mut Release,
     allow_missing: bool,
-) -> Result<(Plan, Supply)> {
+) -> Result<(Plan, ContentSource)> {
     let paths = release.files.iter().map(|file| file.path.clone()).collect();
     let (listing, borrowed) =
         tokio::try_join!(bucket.find(paths), bucket.find(release.borrowed.as_slice().into()))?;
@@ -35,19 +35,19 @@ pub async fn plan_restore(
     };
 
     let whole = plan(release);
-    let (supply, mut lost) = gather(archive, &whole).await?;
+    let (source, mut lost) = gather(archive, &whole).await?;
     let gone = release.borrowed.iter().filter(|path| !borrowed.objects.contains_key(*path));
     lost.extend(gone.cloned());
     if lost.is_empty() {
-        return Ok((whole, supply));
+        return Ok((whole, source));
     }
-    do_without(release, &lost, &inventory, allow_missing)?;
+    drop_lost_files(release, &lost, &inventory, allow_missing)?;
     observer.warn(format!(
         "Release {} is restored without {}, which something else has deleted or changed",
         release.id,
         human::some_of(&Vec::from_iter(lost))
     ));
-    Ok((plan(release), supply))
+    Ok((plan(release), source))
 }
 
 fn leave_nested_sites(release: &mut Release, roots: &BTreeSet<String>, observer: &dyn Observer) {
@@ -62,7 +62,7 @@ fn leave_nested_sites(release: &mut Release, roots: &BTreeSet<String>, observer:
 }
 
 /// Whatever stands at a lost path stays, and is borrowed, so that `prune` spares what it needs.
-fn do_without(
+fn drop_lost_files(
     release: &mut Release,
     lost: &BTreeSet<SitePath>,
     inventory: &Inventory,
@@ -97,7 +97,7 @@ fn is_map_or_licence(file: &File) -> bool {
 }
 
 /// Fetches or locates the bytes of each write, and names the files for which there are none.
-async fn gather(archive: &Archive, plan: &Plan) -> Result<(Supply, BTreeSet<SitePath>)> {
+async fn gather(archive: &Archive, plan: &Plan) -> Result<(ContentSource, BTreeSet<SitePath>)> {
     let writes = plan.writes.iter().filter(|write| !write.changes_only_headers());
     let needed: Vec<&File> = writes.map(|write| &plan.files[write.index]).collect();
     let mut packs: HashMap<RunId, HashSet<Md5>> = HashMap::new();
@@ -123,5 +123,5 @@ async fn gather(archive: &Archive, plan: &Plan) -> Result<(Supply, BTreeSet<Site
     }
     let lost = unsaved().filter(|file| unpacked.get(file.md5).is_none());
     let lost = lost.map(|file| file.path.clone()).collect();
-    Ok((Supply::History { unpacked, saved }, lost))
+    Ok((ContentSource::History { unpacked, saved }, lost))
 }

@@ -8,7 +8,7 @@ use super::reply::{self, Reply};
 use super::sites::Sites;
 use crate::error::Result;
 use crate::model::{ETag, Headers, STATE_FOLDER, url_path};
-use crate::routes::{self, Answer, NOT_FOUND_PAGE, Router};
+use crate::routes::{self, NOT_FOUND_PAGE, Resolution, Router};
 use crate::store::Download;
 use crate::store::local::LocalStore;
 
@@ -52,10 +52,12 @@ impl Edge {
     ) -> Result<Reply> {
         let query = request.uri().query();
         let key = match router.answer(path, query) {
-            Answer::Redirect { status, location } => return Ok(reply::redirect(status, &location)),
-            Answer::File(key) => key.to_string(),
+            Resolution::Redirect { status, location } => {
+                return Ok(reply::redirect(status, &location));
+            }
+            Resolution::File(key) => key.to_string(),
             // The bucket also holds the chunks of other releases.
-            Answer::NotFound => routes::key_of(&router.rewritten(path)),
+            Resolution::NotFound => routes::key_of(&router.rewritten(path)),
         };
         let Some((download, headers)) = self.get(&format!("{prefix}{key}")).await? else {
             return self.not_found(prefix).await;

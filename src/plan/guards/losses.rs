@@ -67,21 +67,23 @@ fn likely_site(files: &Files) -> Option<&str> {
 
 /// What a visitor can lose.
 #[derive(Clone, Copy, PartialEq)]
-enum Offering {
+enum VisitorContent {
     Page,
     /// Pictures, documents and data.
     Other,
 }
 
 /// `None` for what only serves other files: copies, redirects, code, and programs' binaries.
-fn offering(file: &File, release: &Release) -> Option<Offering> {
+fn visitor_content(file: &File, release: &Release) -> Option<VisitorContent> {
     let binaries = ["application/octet-stream", "application/x-msdownload"];
     let routes = release.routes.as_ref();
     let is_route = routes.is_some_and(|routes| routes.added.binary_search(&file.path).is_ok());
     match file.role {
         _ if file.companion || is_route || file.headers.get(Headers::REDIRECT).is_some() => None,
-        Role::Page => Some(Offering::Page),
-        Role::Other if !binaries.contains(&file.headers.media_type()) => Some(Offering::Other),
+        Role::Page => Some(VisitorContent::Page),
+        Role::Other if !binaries.contains(&file.headers.media_type()) => {
+            Some(VisitorContent::Other)
+        }
         _ => None,
     }
 }
@@ -96,9 +98,10 @@ pub fn check_losses(plan: &Plan, live: &Release) -> Result<()> {
         file.role != Role::Page && !file.companion && live.files.find(&file.path).is_none()
     };
     let replacements = plan.files.iter().filter(is_replacement).count();
-    let kinds = [(Offering::Page, 0, "page"), (Offering::Other, replacements, "other file")];
+    let kinds =
+        [(VisitorContent::Page, 0, "page"), (VisitorContent::Other, replacements, "other file")];
     for (kind, made_up, noun) in kinds {
-        let is_of_kind = |file: &&File| offering(file, live) == Some(kind);
+        let is_of_kind = |file: &&File| visitor_content(file, live) == Some(kind);
         let removed = plan.removals.iter().filter_map(|removal| live.files.find(&removal.path));
         let removed = Vec::from_iter(removed.filter(is_of_kind));
         let (lost, all) =

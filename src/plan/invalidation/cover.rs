@@ -7,7 +7,7 @@ use super::spared::{Spared, at_or_after, before};
 use crate::model::common_prefix;
 
 /// CloudFront works on this many at a time.
-const MOST_WILDCARDS: usize = 15;
+const MAX_WILDCARDS: usize = 15;
 
 /// Sorts `paths`, and leaves out those that a wildcard among them covers.
 pub fn without_covered(paths: impl IntoIterator<Item = String>) -> Vec<String> {
@@ -41,7 +41,7 @@ fn fold(paths: &[String], spared: &[&BTreeSet<String>], budget: usize) -> Vec<St
     let mut folded = Vec::new();
     for group in groups {
         // More wildcards than that wait for a second request, which only the budget is worth.
-        let may_fold = wildcards < MOST_WILDCARDS || wildcards_in(group) > 0 || billed > budget;
+        let may_fold = wildcards < MAX_WILDCARDS || wildcards_in(group) > 0 || billed > budget;
         if group.len() > 1 && may_fold {
             billed -= group.len() - 1;
             wildcards = wildcards + 1 - wildcards_in(group);

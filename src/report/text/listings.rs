@@ -8,10 +8,10 @@ use crate::outcome::{Action, Change, FileEntry, ReleaseSummary, RouteChanges, Ru
 use crate::report::console::Line;
 
 /// One long name must not push every other line's notes off the screen.
-const WIDEST_NAME: usize = 56;
+const MAX_NAME_WIDTH: usize = 56;
 
 fn width<'a>(names: impl Iterator<Item = &'a str>) -> usize {
-    names.map(|name| name.chars().count()).max().unwrap_or(0).min(WIDEST_NAME)
+    names.map(|name| name.chars().count()).max().unwrap_or(0).min(MAX_NAME_WIDTH)
 }
 
 fn column(changes: &[Change]) -> usize {

@@ -6,11 +6,11 @@ use crate::outcome::{Carrier, Route, RouteChanges};
 use crate::report::console::Line;
 
 /// One long path must not push every other line's target off the screen.
-const WIDEST_PATH: usize = 48;
+const MAX_PATH_WIDTH: usize = 48;
 
 pub fn list(routes: &[Route]) -> Vec<Line> {
     let widest = routes.iter().map(|route| route.from.len()).max().unwrap_or(0);
-    let column = widest.min(WIDEST_PATH) + 4;
+    let column = widest.min(MAX_PATH_WIDTH) + 4;
     let mut lines = Vec::new();
     for group in routes.chunk_by(|a, b| a.is_rule == b.is_rule) {
         lines.push(Line::default().bold(if group[0].is_rule { "Rules" } else { "Clean URLs" }));

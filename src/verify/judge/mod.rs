@@ -10,7 +10,7 @@ use crate::model::{Class, File, Headers, Role};
 use crate::routes::visible_headers;
 
 /// A page that browsers keep longer than this outlives its deploy noticeably.
-pub const LONGEST_PAGE_LIFETIME: u64 = 3600;
+pub const MAX_PAGE_LIFETIME: u64 = 3600;
 
 pub type Verdict = Result<(), Problem>;
 
@@ -137,7 +137,7 @@ fn headers(probe: &Probe, answer: &Answer) -> Verdict {
         Expected::Type(Some(expected)) if !is_usable_as(expected, answer) => {
             Err(Problem::Header(differs(Headers::CONTENT_TYPE, expected)))
         }
-        Expected::FreshPage if lifetime > LONGEST_PAGE_LIFETIME => {
+        Expected::FreshPage if lifetime > MAX_PAGE_LIFETIME => {
             let expected = "with a max-age of an hour at most";
             Err(Problem::PageLifetime(differs(Headers::CACHE_CONTROL, expected)))
         }

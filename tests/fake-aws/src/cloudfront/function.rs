@@ -8,7 +8,7 @@ use crate::call::{Call, Op};
 use crate::reply::{Escaped, Refusal, Reply, parse_xml, text_of};
 use crate::world::Shared;
 
-const MOST_CODE: usize = 10 * 1024;
+const MAX_FUNCTION_BYTES: usize = 10 * 1024;
 const NO_SUCH_FUNCTION: Refusal =
     Refusal(404, "NoSuchFunctionExists", "The specified function does not exist");
 const STALE: Refusal = Refusal(412, "PreconditionFailed", "The precondition evaluated to false");
@@ -104,7 +104,7 @@ fn update(state: &mut FunctionState, body: &[u8]) -> Result<(), Refusal> {
     let (Some(code), Some(_)) = (code, field("Runtime")) else {
         return Err(Refusal::MALFORMED_XML);
     };
-    if code.len() > MOST_CODE {
+    if code.len() > MAX_FUNCTION_BYTES {
         return Err(Refusal(413, "FunctionSizeLimitExceeded", "The function is too large"));
     }
     state.draft = String::from_utf8_lossy(&code).into_owned();
