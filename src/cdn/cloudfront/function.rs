@@ -14,6 +14,7 @@ use crate::retry::{Attempt, Cause, Fault};
 const NO_SUCH_FUNCTION: &str = "NoSuchFunctionExists";
 
 impl CloudFront {
+    /// Turns a failed call on function `name` into a fault in plain words.
     fn check_function<T, E: ProvideErrorMetadata + std::error::Error + 'static>(
         &self,
         (action, verb): (&'static str, &str),
@@ -36,7 +37,7 @@ impl CloudFront {
         })
     }
 
-    /// The code, and the ETag of that stage.
+    /// Reads a stage's code and its ETag.
     async fn read_stage(
         &self,
         name: &str,

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::spared::{Spared, at_or_after, before};
 use crate::model::common_prefix;
 
-/// CloudFront works on this many at a time.
+/// The number of wildcards that CloudFront works on at a time.
 const MAX_WILDCARDS: usize = 15;
 
 /// Sorts `paths`, and leaves out those that a wildcard among them covers.
@@ -20,7 +20,8 @@ pub fn without_covered(paths: impl IntoIterator<Item = String>) -> Vec<String> {
     paths
 }
 
-/// `paths` come from [`without_covered`].
+/// Finds the fewest paths that cover `paths`, which come from [`without_covered`]. Over `budget`,
+/// it stops sparing assets.
 pub fn cheapest(paths: &[String], spared: &Spared, budget: usize) -> Vec<String> {
     let sparing_all = fold(paths, &[&spared.assets, &spared.other_sites], budget);
     if sparing_all.len() <= budget {
@@ -29,15 +30,17 @@ pub fn cheapest(paths: &[String], spared: &Spared, budget: usize) -> Vec<String>
     fold(paths, &[&spared.other_sites], budget)
 }
 
-/// Paths can share a wildcard exactly when they share their shortest safe prefix, so a cover is a
-/// choice among those groups, and the largest save the most.
+/// Replaces groups of paths by a wildcard each. Paths can share a wildcard exactly when they share
+/// their shortest safe prefix, so a cover is a choice among those groups, and the largest save the
+/// most.
 fn fold(paths: &[String], spared: &[&BTreeSet<String>], budget: usize) -> Vec<String> {
     let mut groups = groups(paths, spared);
     let wildcards_in = |group: &[String]| group.iter().filter(|path| path.ends_with('*')).count();
     // Folding a group that needs a wildcard anyway takes up no more of them.
     groups.sort_by_cached_key(|group| (wildcards_in(group) == 0, Reverse(group.len())));
 
-    let (mut billed, mut wildcards) = (paths.len(), wildcards_in(paths));
+    let mut billed = paths.len();
+    let mut wildcards = wildcards_in(paths);
     let mut folded = Vec::new();
     for group in groups {
         // More wildcards than that wait for a second request, which only the budget is worth.

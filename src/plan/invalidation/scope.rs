@@ -12,7 +12,7 @@ use crate::model::{SitePath, folder_of};
 use crate::plan::diff::Cached;
 
 pub const DEFAULT_BUDGET: u32 = 30;
-/// In US dollars, once an account's 1,000 free paths of the month are used.
+/// The price of a path in US dollars, once an account's 1,000 free paths of the month are used.
 const PRICE_PER_PATH: f64 = 0.005;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -26,19 +26,20 @@ pub enum Strategy {
     Literal,
 }
 
-/// How much is named. Each is tried when the CDN has rejected the one before.
+/// How widely the stale URLs are named. Each is tried when the CDN has rejected the one before.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Reach {
     AsAsked,
     /// The cheapest cover, with no tag.
     Paths,
-    /// With a wildcard from the first unusual character.
+    /// Paths, each with a wildcard from its first unusual character.
     PlainPaths,
     Folders,
     Site,
     Everything,
 }
 
+/// The URLs that one CDN must drop.
 #[derive(Debug)]
 pub struct Scope {
     root_paths: Vec<String>,
@@ -55,7 +56,8 @@ impl Scope {
             _ => CLOUDFRONT_SPELLINGS,
         };
         let root_paths = roots.paths();
-        let (mut untagged, mut tagged) = (Vec::new(), Vec::new());
+        let mut untagged = Vec::new();
+        let mut tagged = Vec::new();
         for (path, cached) in stale {
             let is_tagged = match (&strategy, cached) {
                 (Strategy::Tag(ours, _), Cached::Tagged(tag)) => tag == ours,
@@ -98,7 +100,7 @@ impl Scope {
         }
     }
 
-    /// What [`Strategy::Exact`] sends.
+    /// The paths that [`Strategy::Exact`] sends.
     pub fn exact_paths(&self) -> Vec<String> {
         self.named(urls::nameable)
     }
@@ -114,14 +116,14 @@ impl Scope {
         }
     }
 
-    /// The wildcard of its folder, unless that would be the whole site's.
+    /// The wildcard of the URL's folder, unless that would cover the whole site.
     fn by_folder(&self, url: &str) -> String {
         let folder = folder_of(url);
         let holds_site = self.root_paths.iter().any(|root| root.starts_with(folder));
         if holds_site { url.to_owned() } else { format!("{folder}*") }
     }
 
-    /// `/app/*` does not cover `/app`, which stays as it is.
+    /// The wildcard of the whole site. `/app/*` does not cover `/app`, which stays as it is.
     fn by_root(&self, url: &str) -> String {
         let root = self.root_paths.iter().find(|root| url.starts_with(*root));
         root.map_or_else(|| url.to_owned(), |root| format!("{root}*"))

@@ -10,9 +10,9 @@ use crate::plan::diff::Cached;
 
 #[derive(Debug, Clone, Default)]
 pub struct Spared {
-    /// This site's immutable files. They give way to the budget.
+    /// The URLs of this site's immutable files, which are evicted rather than exceed the budget.
     pub assets: BTreeSet<String>,
-    /// Where other sites lie. They do not.
+    /// The URLs of other sites, which are spared whatever the budget.
     pub other_sites: BTreeSet<String>,
 }
 
@@ -30,7 +30,7 @@ impl fmt::Display for Eviction<'_> {
 }
 
 impl Spared {
-    /// As much as is known without a look into the bucket.
+    /// The URLs to spare that are known without listing the bucket.
     pub fn known(stale: &BTreeMap<SitePath, Cached>, live: &Files, roots: &Roots) -> Self {
         let mut spared = Self::default();
         spared.other_sites.extend(roots.other_origins.iter().cloned());
@@ -55,7 +55,7 @@ impl Spared {
         self.other_sites.extend(more.other_sites);
     }
 
-    /// The widest, if there are several.
+    /// The widest wildcard of `paths` that covers a spared URL.
     pub fn eviction<'a>(&self, paths: &'a [String]) -> Option<Eviction<'a>> {
         let mut evictions = Vec::new();
         for wildcard in paths {

@@ -32,20 +32,23 @@ fn plan(stale: &Stale, live: &Files, strategy: Strategy) -> Vec<String> {
     scope.paths(Reach::AsAsked, &spared)
 }
 
-fn random_site(rng: &mut fastrand::Rng, most_changed: usize) -> (Stale, Files) {
+fn random_site(rng: &mut fastrand::Rng, max_changed: usize) -> (Stale, Files) {
     let ending = |rng: &mut fastrand::Rng| ["", ".html", "/index.html"][rng.usize(..3)];
     let changed: Vec<_> =
-        (0..rng.usize(1..most_changed)).map(|_| random_path(rng) + ending(rng)).collect();
+        (0..rng.usize(1..max_changed)).map(|_| random_path(rng) + ending(rng)).collect();
     let hashed: BTreeSet<String> = (0..rng.usize(..6)).map(|_| random_path(rng) + ".js").collect();
     (stale(changed.into_iter().chain(["index.html".into()])), assets(hashed))
 }
 
 #[test]
 fn every_changed_url_is_covered_and_no_immutable_one_unless_it_is_said() {
-    let (mut rng, mut folded, mut widened) = (fastrand::Rng::with_seed(4), 0, 0);
+    let mut rng = fastrand::Rng::with_seed(4);
+    let mut folded = 0;
+    let mut widened = 0;
     for _ in 0..3000 {
         let (changed, live) = random_site(&mut rng, 12);
-        let (root, budget) = (["/", "/app/"][rng.usize(..2)], rng.usize(2..30));
+        let root = ["/", "/app/"][rng.usize(..2)];
+        let budget = rng.usize(2..30);
         let (scope, spared) = scope(&changed, &live, root, Strategy::Budget(budget));
         let paths = scope.paths(Reach::AsAsked, &spared);
 

@@ -8,7 +8,8 @@ pub type Respelling = &'static [(&'static str, &'static str)];
 pub const CLOUDFRONT_SPELLINGS: &[Respelling] =
     &[&[("%20", "+")], &[("%2B", "+")], &[("&", "%26")]];
 
-/// Cloudflare takes every URL as it is spelled, and charges nothing for one more.
+/// The spellings to purge at Cloudflare, which takes every URL as it is spelled, and charges
+/// nothing for one more.
 pub const CLOUDFLARE_SPELLINGS: &[Respelling] = &[
     &[("%20", "+")],
     // What browsers send for an unescaped link. They disagree on the last two.
@@ -54,8 +55,8 @@ pub fn spelled(url: String, spellings: &[Respelling]) -> Vec<String> {
     urls
 }
 
-/// CloudFront rejects `~` and `'`, is not known to find them when they are escaped, and takes `*`
-/// for a wildcard. So the part before has to do.
+/// Names `url` so that CloudFront accepts it, with a wildcard from the first `~`, `'` or `*`. It
+/// rejects the first two, and is not known to find them when they are escaped.
 pub fn nameable(url: &str) -> String {
     wildcard_from(url, |c| "~'*".contains(c))
 }
