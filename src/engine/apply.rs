@@ -24,6 +24,13 @@ pub enum ContentSource {
 }
 
 impl ContentSource {
+    pub fn build(&self) -> Option<&Build> {
+        match self {
+            Self::Build(build) => Some(build),
+            Self::History { .. } => None,
+        }
+    }
+
     pub fn content(&self, index: usize, file: &File) -> Option<Content> {
         match self {
             Self::Build(build) => Some(build.content(index)),
@@ -53,12 +60,16 @@ impl Writer {
         source: Arc<ContentSource>,
         observer: &Arc<dyn Observer>,
     ) -> Arc<Self> {
-        let (bucket, archive, observer) = (bucket.clone(), archive.clone(), observer.clone());
-        Arc::new(Self { bucket, archive, source, observer })
+        Arc::new(Self {
+            bucket: bucket.clone(),
+            archive: archive.clone(),
+            source,
+            observer: observer.clone(),
+        })
     }
 
-    /// Only a committed release needs its pack, so that may go up alongside everything else.
-    /// Dropping the result stops it.
+    /// Starts to store the release's pack. Only a committed release needs it, so it may go up
+    /// alongside everything else. Dropping the result stops it.
     pub fn start_packing(&self, release: &Release) -> JoinSet<Result<()>> {
         let members = release.files.iter().enumerate();
         let members = members.filter(|(_, file)| file.pack == Some(release.id));
@@ -77,7 +88,9 @@ impl Writer {
         // A large file that starts last would hold up the next phase alone.
         writes.sort_by_key(|write| files[write.index].size < COPY_IN_PLACE);
         let jobs = writes.into_iter().map(|write| {
-            let (writer, write, file) = (self.clone(), write.clone(), files[write.index].clone());
+            let writer = self.clone();
+            let file = files[write.index].clone();
+            let write = write.clone();
             async move {
                 let etag = writer.write(&write, &file).await?;
                 writer.observer.advance(1, 0);
@@ -137,7 +150,8 @@ impl Writer {
     pub async fn remove_all(self: &Arc<Self>, removals: &[Removal]) -> Result<()> {
         let saves =
             removals.iter().filter(|removal| removal.displaces.save.is_some()).map(|removal| {
-                let (writer, removal) = (self.clone(), removal.clone());
+                let writer = self.clone();
+                let removal = removal.clone();
                 async move { writer.save(&removal.path, &removal.displaces).await }
             });
         tasks::all(self.bucket.pacer().max_requests(), saves).await?;

@@ -18,5 +18,5 @@ pub mod sweep;
 
 pub use confirm::Checks;
 pub use interrupt::Interrupt;
-pub use planned::PlannedRun;
+pub use planned::{PlannedRun, RunRequest, plan_run};
 pub use site::Site;

@@ -30,7 +30,8 @@ pub async fn check(
     let unclear =
         conflicts.iter().filter(|index| !is_embedded(plan.files[**index].headers.media_type()));
     let comparisons = unclear.map(|index| compare(bucket.clone(), build.clone(), *index));
-    let (mut refused, mut pinnable) = (BTreeSet::new(), HashMap::new());
+    let mut refused = BTreeSet::new();
+    let mut pinnable = HashMap::new();
     for (path, difference) in tasks::all(bucket.pacer().max_requests(), comparisons).await? {
         match difference {
             Difference::Compression => {}
@@ -103,7 +104,8 @@ async fn read_old(
     plan: &Plan,
     visit: &mut impl FnMut(&str, &[u8]),
 ) -> Result<()> {
-    let (mut packed, mut in_place) = (HashMap::new(), BTreeSet::new());
+    let mut packed = HashMap::new();
+    let mut in_place = BTreeSet::new();
     let mut note = |release: &Release| {
         for file in release.files.iter().filter(|file| may_pin(file)) {
             match file.pack {

@@ -1,109 +1,191 @@
-//! A plan with all that is needed to carry it out and to report on it.
+//! Planning a run, for deploy and rollback alike: from a list of changes to all that is needed to
+//! carry them out and to report on them.
 
 use std::sync::Arc;
 
 use url::Url;
 
 use super::apply::ContentSource;
-use super::function;
-use super::invalidate::{InvalidationOptions, Invalidations, Invalidator};
+use super::function::{self, FunctionClaim};
+use super::invalidate::{InvalidationOptions, Invalidations};
+use super::site::Site;
+use super::{history, routes};
 use crate::error::Result;
-use crate::model::{Class, Delivery, File, Phase, Release, RunId, SitePath};
+use crate::model::{Class, Delivery, File, Phase, Release, Routes, RunId, SitePath};
 use crate::outcome::{Action, Change, Counts, RunReport};
 use crate::plan::diff::{Plan, Removal, Write};
 use crate::plan::history::History;
 use crate::plan::invalidation::urls_of;
+use crate::state::Snapshot;
 
+/// What a deploy or a rollback asks for.
+pub struct RunRequest {
+    /// The files of the new release, and how the bucket differs from them.
+    pub plan: Plan,
+    pub source: ContentSource,
+    /// The release that a rollback restores.
+    pub restores: Option<RunId>,
+    pub dry_run: bool,
+    pub label: Option<String>,
+    pub commit: Option<String>,
+    /// See [`Release::borrowed`].
+    pub borrowed: Vec<SitePath>,
+    pub routes: Option<Routes>,
+    pub function: Option<FunctionClaim>,
+    /// Where the release records that the site is served.
+    pub delivery: Delivery,
+    /// Where to invalidate. It differs from `delivery` when a failed deploy is undone.
+    pub served: Delivery,
+    pub invalidation: InvalidationOptions,
+    pub inherited_gaps: Vec<String>,
+}
+
+/// A run that is ready to be carried out.
 pub struct PlannedRun {
     pub release: Arc<Release>,
     pub writes: Vec<Write>,
     pub removals: Vec<Removal>,
+    /// The paths that an edge may hold an outdated answer for.
     pub stale: Vec<SitePath>,
     /// Immutable files that the live release lacks, and that no edge holds an old copy of.
     pub new_assets: Vec<usize>,
     /// URLs that pages load, and that the site loaded and lacked before this run too. Sorted.
     pub inherited_gaps: Vec<String>,
     pub function_updates: Vec<function::Update>,
-    /// A draft, until the run has refined it.
+    /// The invalidations are a draft until the run has refined them.
     pub invalidations: Invalidations,
     pub source: Arc<ContentSource>,
-    /// Given only once the plan has proved to be current.
+    /// The warnings wait here until the plan has proved to be current.
     pub warnings: Vec<String>,
     pub report: RunReport,
 }
 
 impl PlannedRun {
-    /// `release` has everything but its files, which are the plan's. `served` says where to
-    /// invalidate.
-    pub async fn new(
-        invalidator: &Invalidator,
-        history: &History,
-        plan: Plan,
-        release: Release,
-        source: ContentSource,
-        served: &Delivery,
-        options: InvalidationOptions,
-    ) -> Result<Self> {
-        let owed = history.owed_delivery(served);
-        let invalidations = invalidator.draft(&plan.stale, &plan.files, &owed, options).await?;
-        let root = invalidator.url_root(&owed, owed.distributions.first()).await;
-        let report = RunReport {
-            changed_urls: changed_urls(&plan, owed.url.as_ref(), &root),
-            ..report(&plan, history, &release)
-        };
-        let disowned = plan.disowned.iter().map(|path| {
-            format!(
-                "`{path}` is no longer in the site, but something else has changed it, so it stays"
-            )
-        });
-        Ok(Self {
-            warnings: disowned.collect(),
-            new_assets: new_assets(&plan, history),
-            release: Arc::new(Release { files: plan.files, ..release }),
-            writes: plan.writes,
-            removals: plan.removals,
-            stale: plan.stale.into_keys().collect(),
-            inherited_gaps: Vec::new(),
-            function_updates: Vec::new(),
-            invalidations,
-            source: Arc::new(source),
-            report,
-        })
-    }
-
     pub fn written_files(&self) -> impl Iterator<Item = &File> {
         self.writes.iter().map(|write| &self.release.files[write.index])
     }
-
-    /// Marks it as a rollback. Its assets were served before, so no check of them may stop it.
-    pub fn restoring(mut self, id: RunId) -> Self {
-        self.report.restores = Some(id);
-        self.new_assets.clear();
-        self
-    }
 }
 
-fn report(plan: &Plan, history: &History, release: &Release) -> RunReport {
-    let live = history.live.as_ref();
-    let differs = |live: &Release| {
-        let moves = release.delivery.clone().or(&live.delivery) != live.delivery;
-        moves || live.borrowed != release.borrowed
+/// Works out the release, the invalidations, the function's updates and the report. It only reads.
+pub async fn plan_run(
+    site: &Site,
+    snapshot: &Snapshot,
+    history: &History,
+    request: RunRequest,
+) -> Result<PlannedRun> {
+    let RunRequest { mut plan, routes, served, .. } = request;
+    routes::mark_stale(&mut plan, history, routes.as_ref());
+    let mut warnings = uninvalidated_warnings(&plan, history, &served);
+    history::add_missed_paths(&mut plan, snapshot, history, &served).await?;
+    warnings.extend(disowned_warnings(&plan));
+
+    let owed = history.owed_delivery(&served);
+    let invalidator = &site.invalidator;
+    let invalidations =
+        invalidator.draft(&plan.stale, &plan.files, &owed, request.invalidation).await?;
+    let url_root = invalidator.url_root(&owed, owed.distributions.first()).await;
+
+    let functions =
+        site.functions.plan(routes.as_ref(), &plan.files, history, request.function).await?;
+    warnings.extend(functions.warnings);
+    let routes = routes.map(|routes| Routes { function: functions.name, ..routes });
+
+    // A rollback's assets were served before, so no check of them may stop it.
+    let new_assets = match request.restores {
+        Some(_) => Vec::new(),
+        None => new_assets(&plan, history, routes.as_ref()),
     };
-    RunReport {
-        release: release.id,
-        previous: live.map(|live| live.id),
-        changed: !plan.is_settled(history) || live.is_some_and(differs),
-        url: release.delivery.url.as_ref().map(Url::to_string),
-        counts: Counts {
-            uploaded: plan.writes.len(),
-            uploaded_bytes: plan.writes.iter().map(|write| plan.files[write.index].size).sum(),
-            unchanged: plan.files.len() - plan.writes.len(),
-            removed: plan.removals.len(),
-        },
+
+    let live = history.live.as_ref();
+    let is_recorded = live.is_some_and(|live| {
+        request.delivery.clone().or(&live.delivery) == live.delivery
+            && live.borrowed == request.borrowed
+            && live.routes == routes
+    });
+    let is_settled = is_recorded
+        && plan.is_settled(history)
+        && functions.updates.is_empty()
+        && snapshot.head.unfinished().next().is_none();
+
+    let id = snapshot.head.next_run();
+    let previous = live.map(|live| live.id);
+    let report = RunReport {
+        release: previous.filter(|_| is_settled).unwrap_or(id),
+        previous,
+        restores: request.restores,
+        changed: !is_settled,
+        dry_run: request.dry_run,
+        target: site.bucket.address(""),
+        url: request.delivery.url.as_ref().map(Url::to_string),
+        counts: counts(&plan),
         size: (&plan.files).into(),
         previous_size: live.map(|live| (&live.files).into()),
-        changes: changes(plan),
+        changes: changes(&plan),
+        routes: routes::changes(history, routes.as_ref(), &functions.updates),
+        left_out: request.source.build().map(|build| build.left_out.clone()).unwrap_or_default(),
+        changed_urls: changed_urls(&plan, owed.url.as_ref(), &url_root),
         ..RunReport::default()
+    };
+    let release = Release {
+        id,
+        time: site.state.now(),
+        label: request.label,
+        commit: request.commit,
+        delivery: request.delivery,
+        files: plan.files,
+        borrowed: request.borrowed,
+        routes,
+    };
+    Ok(PlannedRun {
+        release: Arc::new(release),
+        writes: plan.writes,
+        removals: plan.removals,
+        stale: plan.stale.into_keys().collect(),
+        new_assets,
+        inherited_gaps: request.inherited_gaps,
+        function_updates: functions.updates,
+        invalidations,
+        source: Arc::new(request.source),
+        warnings,
+        report,
+    })
+}
+
+/// Warns of each CDN that the live release invalidated and this run does not name.
+fn uninvalidated_warnings(plan: &Plan, history: &History, named: &Delivery) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let Some(live) = &history.live else { return warnings };
+    if plan.stale.is_empty() {
+        return warnings;
+    }
+    let warning = |cache: &str, id: &str, flag: &str| {
+        format!("Release {} invalidated {cache} {id}, but this deploy has no {flag}", live.id)
+    };
+    if let Some(id) = live.delivery.distributions.first()
+        && named.leaves_distributions_open()
+    {
+        warnings.push(warning("distribution", id, "--distribution"));
+    }
+    if let Some(id) = &live.delivery.zone
+        && named.leaves_zone_open()
+    {
+        warnings.push(warning("zone", id, "--cloudflare-zone"));
+    }
+    warnings
+}
+
+fn disowned_warnings(plan: &Plan) -> impl Iterator<Item = String> {
+    plan.disowned.iter().map(|path| {
+        format!("`{path}` is no longer in the site, but something else has changed it, so it stays")
+    })
+}
+
+fn counts(plan: &Plan) -> Counts {
+    Counts {
+        uploaded: plan.writes.len(),
+        uploaded_bytes: plan.writes.iter().map(|write| plan.files[write.index].size).sum(),
+        unchanged: plan.files.len() - plan.writes.len(),
+        removed: plan.removals.len(),
     }
 }
 
@@ -113,16 +195,19 @@ fn changed_urls(plan: &Plan, url: Option<&Url>, root: &str) -> Vec<String> {
     paths.map(|path| format!("{origin}{path}")).collect()
 }
 
-fn new_assets(plan: &Plan, history: &History) -> Vec<usize> {
+fn new_assets(plan: &Plan, history: &History, routes: Option<&Routes>) -> Vec<usize> {
     let is_new_asset = |file: &File| {
         file.phase() == Phase::Assets
             && history.live_file(&file.path).is_none()
             && !plan.stale.contains_key(&file.path)
     };
-    (0..plan.files.len()).filter(|index| is_new_asset(&plan.files[*index])).collect()
+    let mut indexes =
+        (0..plan.files.len()).filter(|index| is_new_asset(&plan.files[*index])).collect();
+    routes::keep_reachable(&mut indexes, &plan.files, history, routes);
+    indexes
 }
 
-/// In the order in which they are made.
+/// The plan's changes, in the order in which they are made.
 fn changes(plan: &Plan) -> Vec<Change> {
     let mut writes: Vec<&Write> = plan.writes.iter().collect();
     writes.sort_by_key(|write| (write.phase, plan.files[write.index].class == Class::Mutable));

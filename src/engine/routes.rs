@@ -1,11 +1,8 @@
 //! What routes add to a plan.
 
-use std::sync::Arc;
-
-use super::function::{FunctionClaim, Functions};
+use super::function::{Functions, Update};
 use super::history;
 use super::invalidate::Invalidator;
-use super::planned::PlannedRun;
 use crate::error::{Error, Result};
 use crate::model::{Delivery, Files, Routes};
 use crate::outcome::{Observer, RouteChanges};
@@ -23,30 +20,18 @@ pub fn mark_stale(plan: &mut Plan, history: &History, new: Option<&Routes>) {
     }
 }
 
-/// Adds the function's updates and the changed rules to a run.
-pub async fn plan_function_updates(
-    run: &mut PlannedRun,
-    functions: &Functions,
+/// How the rules differ from the live release's, and which functions get new code.
+pub fn changes(
     history: &History,
-    claim: Option<FunctionClaim>,
-) -> Result<()> {
-    let release = Arc::make_mut(&mut run.release);
-    let plan = functions.plan(release.routes.as_ref(), &release.files, history, claim).await?;
-    if let Some(routes) = &mut release.routes {
-        routes.function = plan.name;
-    }
+    new: Option<&Routes>,
+    updates: &[Update],
+) -> Option<RouteChanges> {
     let live = history.live.as_ref().and_then(|live| live.routes.as_ref());
-    let new = release.routes.as_ref();
-    keep_reachable(&mut run.new_assets, &release.files, history, new);
-
-    run.report.changed |= live != new || !plan.updates.is_empty();
-    run.report.routes = RouteChanges::between(live, new);
-    for update in &plan.updates {
-        run.report.routes.get_or_insert_default().published.push(update.name.clone());
+    let mut changes = RouteChanges::between(live, new);
+    for update in updates {
+        changes.get_or_insert_default().published.push(update.name.clone());
     }
-    run.warnings.extend(plan.warnings);
-    run.function_updates = plan.updates;
-    Ok(())
+    changes
 }
 
 /// Takes a site's wildcards out of its function, so that another site can have that.
@@ -68,7 +53,7 @@ pub async fn withdraw(functions: &Functions, snapshot: &Snapshot, observer: &dyn
 }
 
 /// Drops the files that a forced wildcard keeps from visitors, now or until the new function arrives.
-fn keep_reachable(
+pub fn keep_reachable(
     indexes: &mut Vec<usize>,
     files: &Files,
     history: &History,

@@ -25,9 +25,7 @@ pub async fn plan_and_lock(
 ) -> Result<(PlannedRun, Option<Held<'_>>)> {
     let mut queue = lock.queue(dry_run);
     loop {
-        let (snapshot, mut run) = queue.plan(&plan).await?;
-        run.report.dry_run = dry_run;
-        run.report.changed |= snapshot.head.unfinished().next().is_some();
+        let (snapshot, run) = queue.plan(&plan).await?;
         if dry_run || !run.report.changed {
             return Ok((run, None));
         }
@@ -44,7 +42,7 @@ pub async fn plan_and_lock(
     }
 }
 
-/// A failure after the commit comes with the report of what went live.
+/// Carries out a run. A failure after the commit comes with the report of what went live.
 pub async fn execute(
     site: &Site,
     mut run: PlannedRun,
@@ -53,10 +51,6 @@ pub async fn execute(
 ) -> Result<Partial<RunReport>> {
     for warning in run.warnings.drain(..) {
         site.observer.warn(warning);
-    }
-    run.report.target = site.bucket.address("");
-    if !run.report.changed {
-        run.report.release = run.report.previous.unwrap_or(run.report.release);
     }
     if run.report.dry_run {
         let invalidations = site.invalidator.refine(run.invalidations).await;
@@ -76,7 +70,7 @@ pub async fn execute(
     Ok(Partial { result: run.report, failure })
 }
 
-/// All that happens under the lock.
+/// Does all that happens under the lock.
 async fn release(
     site: &Site,
     lease: &Lease,
@@ -120,7 +114,8 @@ async fn apply(
 ) -> Result<()> {
     site.visible.set(SiteState::PagesUnchanged);
     if !run.writes.is_empty() {
-        let (files, bytes) = (run.writes.len(), run.report.counts.uploaded_bytes);
+        let files = run.writes.len();
+        let bytes = run.report.counts.uploaded_bytes;
         site.observer.stage("Uploading", Work::Uploads { files, bytes });
     }
     let drafts = site.functions.stage(&run.function_updates).await?;
@@ -145,7 +140,8 @@ async fn write_phase(writer: &Arc<Writer>, run: &mut PlannedRun, phase: Phase) -
     Ok(())
 }
 
-/// A record counts only once it is committed, so it need not wait for the invalidation.
+/// Sends the invalidations and stores the release's record. A record counts only once it is
+/// committed, so it need not wait for them.
 async fn invalidate_and_record(
     site: &Site,
     lease: &Lease,

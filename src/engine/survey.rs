@@ -49,7 +49,9 @@ pub async fn inventory(
         unexplained.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         observer.stage("Examining", Work::Items(unexplained.len(), "file"));
         let looks = unexplained.into_iter().map(|(path, found, file, needs_digest)| {
-            let (bucket, observer, file) = (bucket.clone(), observer.clone(), file.cloned());
+            let bucket = bucket.clone();
+            let observer = observer.clone();
+            let file = file.cloned();
             async move {
                 let found = examine(&bucket, &path, found, file.as_ref(), needs_digest).await?;
                 observer.advance(1, 0);

@@ -95,7 +95,8 @@ pub fn plan(wanted: &Files, history: &History, inventory: &Inventory, policy: &P
     let mut plan = Plan::default();
     let mut files = Vec::with_capacity(wanted.len());
     for (index, file) in wanted.iter().enumerate() {
-        let (live, found) = (history.live_file(&file.path), inventory.get(&file.path));
+        let live = history.live_file(&file.path);
+        let found = inventory.get(&file.path);
         let in_place = found.filter(|found| found.holds(file));
         let reason = reason_to_write(file, live, found);
         if is_stale(file, live, found, reason.is_some()) {

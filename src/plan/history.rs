@@ -37,7 +37,8 @@ impl History {
         let distrusted =
             unfinished.iter().flat_map(|journal| journal.writes.iter().cloned()).collect();
         let (live, recorded) = live.unzip();
-        let (recorded, has_releases) = (recorded.unwrap_or_default(), live.is_some());
+        let recorded = recorded.unwrap_or_default();
+        let has_releases = live.is_some();
         Self { live, recorded, unfinished, distrusted, has_releases, is_damaged: false }
     }
 

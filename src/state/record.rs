@@ -68,7 +68,8 @@ impl Versioned for Record {
 
 /// A release record is a journal with nothing left to write or invalidate.
 pub fn encode(release: &Release, writes: &[SitePath], stale: &[SitePath]) -> Vec<u8> {
-    let (mut headers, mut indexes) = (Vec::new(), HashMap::new());
+    let mut headers = Vec::new();
+    let mut indexes = HashMap::new();
     let entries = release.files.iter().map(|file| Entry {
         path: file.path.clone(),
         size: file.size,

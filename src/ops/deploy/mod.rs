@@ -1,44 +1,82 @@
 //! `deploy`: a build becomes the live release.
 
 mod gaps;
-mod options;
 mod plan;
 mod undo;
 
-pub use self::options::Options;
-use self::plan::plan;
-use crate::engine::{Site, run};
-use crate::error::{Error, Result};
+use std::convert::Infallible;
+
+use url::Url;
+
+use crate::engine::invalidate::InvalidationOptions;
+use crate::engine::{Checks, Site, run};
+use crate::error::Result;
 use crate::input::PendingBuild;
+use crate::model::Delivery;
 use crate::outcome::{Partial, RunReport};
+use crate::plan::guards::Guards;
 use crate::state::Snapshot;
+
+#[derive(Clone, Default)]
+pub struct Options {
+    pub dry_run: bool,
+    pub label: Option<String>,
+    pub commit: Option<String>,
+    pub delivery: Delivery,
+    pub function: Option<String>,
+    pub force: bool,
+    pub keep_removed: bool,
+    pub guards: Guards,
+    pub invalidation: InvalidationOptions,
+    pub checks: Checks,
+    pub rollback_on_failure: bool,
+}
+
+impl Options {
+    fn url_to_verify(&self) -> Option<&Url> {
+        let verifies = self.checks.client.is_some() && !self.dry_run;
+        if verifies { self.delivery.url.as_ref() } else { None }
+    }
+}
 
 pub async fn deploy(
     site: &Site,
     build: &PendingBuild,
     options: &Options,
 ) -> Result<Partial<RunReport>> {
-    let read = async {
-        let build = build.finished().await?;
-        build.warnings.iter().for_each(|warning| site.observer.warn(warning.clone()));
-        Ok::<_, Error>(())
+    let plan = async |snapshot: &Snapshot| plan::plan(site, snapshot, build, options).await;
+    // A failure to lock is held back, so that a broken build is reported ahead of any trouble with
+    // the bucket.
+    let locking = async {
+        let locking = run::plan_and_lock(&site.lock, options.dry_run, plan);
+        Ok(tokio::select! {
+            biased;
+            never = preload_distributions(site, &options.delivery) => match never {},
+            locked = locking => locked,
+        })
     };
-    // A head start: planning needs them, and reports any failure.
-    let load_distributions = async {
-        let _ = site.invalidator.load_distributions(&options.delivery.distributions).await;
-        Ok(())
-    };
-    let plan = async |snapshot: &Snapshot| plan(site, snapshot, build, options).await;
-    let locking = run::plan_and_lock(&site.lock, options.dry_run, plan);
-    // A broken build is reported at once, and ahead of any trouble with the bucket.
-    let locking = async { Ok(tokio::try_join!(load_distributions, locking)) };
-    let ((), locked) = tokio::try_join!(read, locking)?;
-    let ((), (planned, held)) = locked?;
+    let (_, locked) = tokio::try_join!(read_build(site, build), locking)?;
+    let (planned, held) = locked?;
 
-    let (id, last_good) = (planned.release.id, planned.report.previous);
+    let id = planned.release.id;
+    let last_good = planned.report.previous;
     let outcome = run::execute(site, planned, held, &options.checks).await;
     if options.rollback_on_failure {
         return undo::roll_back_if_failed(site, outcome, id, last_good, options).await;
     }
     outcome
+}
+
+async fn read_build(site: &Site, build: &PendingBuild) -> Result<()> {
+    for warning in &build.finished().await?.warnings {
+        site.observer.warn(warning.clone());
+    }
+    Ok(())
+}
+
+/// Reads the distributions ahead of time, and then idles. Planning needs them, and reports any
+/// failure.
+async fn preload_distributions(site: &Site, delivery: &Delivery) -> Infallible {
+    let _ = site.invalidator.load_distributions(&delivery.distributions).await;
+    std::future::pending().await
 }

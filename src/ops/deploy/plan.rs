@@ -3,14 +3,13 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::gaps;
-use super::options::Options;
+use super::{Options, gaps};
 use crate::engine::apply::ContentSource;
 use crate::engine::function::FunctionClaim;
-use crate::engine::{PlannedRun, Site, history, overwrites, routes, survey};
+use crate::engine::{PlannedRun, RunRequest, Site, history, overwrites, plan_run, routes, survey};
 use crate::error::{Error, Result};
 use crate::input::{Build, PendingBuild};
-use crate::model::{Delivery, Release, SitePath};
+use crate::model::{Release, SitePath};
 use crate::outcome::Observer;
 use crate::plan::diff::{self, Plan, Policy};
 use crate::plan::history::History;
@@ -23,36 +22,29 @@ pub async fn plan(
     build: &PendingBuild,
     options: &Options,
 ) -> Result<PlannedRun> {
-    let (build, history, mut plan) = compare(site, snapshot, build, options).await?;
+    let (build, history, plan) = compare(site, snapshot, build, options).await?;
     let borrowed = check(site, snapshot, &history, &plan, &build, options).await?;
-    routes::mark_stale(&mut plan, &history, build.routes.as_ref());
-    warn_if_uninvalidated(&*site.observer, &plan, &history, &options.delivery);
     warn_if_routes_end(&*site.observer, &history, &build);
-    history::add_missed_paths(&mut plan, snapshot, &history, &options.delivery).await?;
     let inherited_gaps = match options.url_to_verify() {
         Some(root) => gaps::inherited(&site.bucket, root, &build, &plan, &history).await?,
         None => Vec::new(),
     };
-
-    let release = Release {
-        id: snapshot.head.next_run(),
-        time: site.state.now(),
+    let request = RunRequest {
+        plan,
+        restores: None,
+        dry_run: options.dry_run,
         label: options.label.clone(),
         commit: options.commit.clone(),
-        delivery: options.delivery.clone(),
         borrowed,
         routes: build.routes.clone(),
-        ..Release::default()
+        function: options.function.clone().map(FunctionClaim::Named),
+        delivery: options.delivery.clone(),
+        served: options.delivery.clone(),
+        invalidation: options.invalidation,
+        inherited_gaps,
+        source: ContentSource::Build(build),
     };
-    let (left_out, source) = (build.left_out.clone(), ContentSource::Build(build));
-    let (invalidator, served, how) = (&site.invalidator, &options.delivery, options.invalidation);
-    let mut planned =
-        PlannedRun::new(invalidator, &history, plan, release, source, served, how).await?;
-    let claim = options.function.clone().map(FunctionClaim::Named);
-    routes::plan_function_updates(&mut planned, &site.functions, &history, claim).await?;
-    planned.inherited_gaps = inherited_gaps;
-    planned.report.left_out = left_out;
-    Ok(planned)
+    plan_run(site, snapshot, &history, request).await
 }
 
 /// Reads the build, the history and the bucket side by side, and works out what differs.
@@ -87,8 +79,10 @@ async fn check(
     build: &Arc<Build>,
     options: &Options,
 ) -> Result<Vec<SitePath>> {
-    let (bucket, observer, guards) = (&site.bucket, &*site.observer, &options.guards);
-    // These come first: deploying the wrong folder also makes scripts go missing.
+    let Site { bucket, .. } = site;
+    let observer = &*site.observer;
+    let guards = &options.guards;
+    // The guards come first: deploying the wrong folder also makes scripts go missing.
     for warning in guards.check(plan, history)? {
         observer.warn(warning);
     }
@@ -98,34 +92,6 @@ async fn check(
     }
     routes::check_root(build.routes.as_ref(), &site.invalidator, &options.delivery).await?;
     Ok(borrowed)
-}
-
-fn warn_if_uninvalidated(
-    observer: &dyn Observer,
-    plan: &Plan,
-    history: &History,
-    named: &Delivery,
-) {
-    let Some(live) = &history.live else { return };
-    let warn = |cache: &str, id: &str, flag: &str| {
-        observer.warn(format!(
-            "Release {} invalidated {cache} {id}, but this deploy has no {flag}",
-            live.id
-        ));
-    };
-    if plan.stale.is_empty() {
-        return;
-    }
-    if let Some(id) = live.delivery.distributions.first()
-        && named.leaves_distributions_open()
-    {
-        warn("distribution", id, "--distribution");
-    }
-    if let Some(id) = &live.delivery.zone
-        && named.leaves_zone_open()
-    {
-        warn("zone", id, "--cloudflare-zone");
-    }
 }
 
 fn warn_if_routes_end(observer: &dyn Observer, history: &History, build: &Build) {
@@ -148,7 +114,8 @@ async fn find_borrowed(
     let candidates: BTreeSet<&SitePath> =
         build.absent.iter().flat_map(|absent| &absent.candidates).collect();
     let listing = bucket.find(candidates.into_iter().cloned().collect::<Arc<_>>()).await?;
-    let (mut borrowed, mut missing) = (BTreeSet::new(), Vec::new());
+    let mut borrowed = BTreeSet::new();
+    let mut missing = Vec::new();
     for absent in &build.absent {
         match absent.candidates.iter().find(|path| listing.objects.contains_key(*path)) {
             Some(path) => drop(borrowed.insert(path.clone())),

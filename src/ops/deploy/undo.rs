@@ -1,6 +1,6 @@
 //! `--rollback-on-failure`.
 
-use super::options::Options;
+use super::Options;
 use crate::engine::{Checks, Site};
 use crate::error::{Kind, Result, SiteState};
 use crate::model::RunId;

@@ -5,7 +5,7 @@ mod restore;
 use self::restore::plan_restore;
 use crate::engine::function::FunctionClaim;
 use crate::engine::invalidate::InvalidationOptions;
-use crate::engine::{Checks, PlannedRun, Site, history, records, routes, run};
+use crate::engine::{Checks, PlannedRun, RunRequest, Site, history, plan_run, records, run};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Delivery, Release, RunId};
 use crate::outcome::{Partial, RunReport};
@@ -18,7 +18,7 @@ pub struct Options {
     pub dry_run: bool,
     pub label: Option<String>,
     pub allow_missing: bool,
-    /// What this leaves open is taken from the live release.
+    /// Where the site is served. What this leaves open is taken from the live release.
     pub delivery: Delivery,
     pub invalidation: InvalidationOptions,
     pub checks: Checks,
@@ -47,30 +47,31 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
     }
     let history = history::read(snapshot, &*site.observer).await?;
     let mut restored = choose(&site.bucket, snapshot, history.live.as_ref(), options.id).await?;
-    let (bucket, observer) = (&site.bucket, &site.observer);
-    let (mut plan, source) =
+    let Site { bucket, observer, .. } = site;
+    let (plan, source) =
         plan_restore(bucket, observer, archive, &history, &mut restored, options.allow_missing)
             .await?;
-    let (recorded, served) = deliveries(options, history.live.as_ref(), &restored);
-    routes::mark_stale(&mut plan, &history, restored.routes.as_ref());
-    history::add_missed_paths(&mut plan, snapshot, &history, &served).await?;
-
-    let (target, claim) =
-        (restored.id, FunctionClaim::to_restore(restored.routes.as_ref(), &history));
-    let release = Release {
-        id: snapshot.head.next_run(),
-        time: site.state.now(),
+    let (delivery, served) = deliveries(options, history.live.as_ref(), &restored);
+    let request = RunRequest {
+        plan,
+        source,
+        restores: Some(restored.id),
+        dry_run: options.dry_run,
         label: options.label.clone().or(restored.label),
-        delivery: recorded,
-        ..restored
+        commit: restored.commit,
+        borrowed: restored.borrowed,
+        function: FunctionClaim::to_restore(restored.routes.as_ref(), &history),
+        routes: restored.routes,
+        delivery,
+        served,
+        invalidation: options.invalidation,
+        inherited_gaps: Vec::new(),
     };
-    let (invalidator, how) = (&site.invalidator, options.invalidation);
-    let mut planned =
-        PlannedRun::new(invalidator, &history, plan, release, source, &served, how).await?;
-    routes::plan_function_updates(&mut planned, &site.functions, &history, claim).await?;
-    Ok(planned.restoring(target))
+    plan_run(site, snapshot, &history, request).await
 }
 
+/// The release to restore: the one asked for, or the nearest earlier one that visitors could tell
+/// from the live one.
 async fn choose(
     bucket: &Bucket,
     snapshot: &Snapshot,

@@ -105,7 +105,8 @@ async fn gather(archive: &Archive, plan: &Plan) -> Result<(ContentSource, BTreeS
         packs.entry(pack).or_default().insert(md5);
     }
     let (mut unpacked, items) = tokio::try_join!(archive.unpack(packs), archive.items())?;
-    let (mut saved, mut all_packs) = (HashMap::new(), Vec::new());
+    let mut saved = HashMap::new();
+    let mut all_packs = Vec::new();
     for (item, object) in items {
         match item {
             Item::Saved(md5) => drop(saved.insert(md5, object)),
