@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::rules::Rule;
-use crate::model::{STATE_FOLDER, extension};
+use crate::model::{extension, is_state};
 
 const BY_USER: &str = "excluded";
 pub const SECRETS: &str = "may hold secrets";
@@ -39,10 +39,6 @@ pub fn is_final(folder: &str, rules: &[Rule]) -> bool {
 
 pub fn by_rule(path: &str, rules: &[Rule]) -> Option<bool> {
     rules.iter().rev().find_map(|rule| rule.exclude.filter(|_| rule.pattern.matches(path)))
-}
-
-fn is_state(path: &str) -> bool {
-    path.split('/').any(|name| name == STATE_FOLDER.trim_end_matches('/'))
 }
 
 fn by_name(name: &str) -> Option<&'static str> {

@@ -9,7 +9,7 @@ use super::warnings::warn_of_some;
 use super::{exclusions, manifest};
 use crate::charset;
 use crate::error::Result;
-use crate::model::{file_name, folder_of, url_path};
+use crate::model::{SERVED_TWIN_SUFFIXES, file_name, folder_of, url_path};
 
 struct Listed<'a> {
     /// Where it may be, from the list's folder.
@@ -72,8 +72,8 @@ fn find_listed<'a>(
             continue;
         }
         // Some apps fetch only the compressed forms, and decode those themselves.
-        let is_compressed = |end| files.position(&format!("{}.{end}", paths[0])).is_some();
-        if !["br", "gz"].into_iter().any(is_compressed)
+        let is_compressed = |suffix| files.position(&format!("{}{suffix}", paths[0])).is_some();
+        if !SERVED_TWIN_SUFFIXES.into_iter().any(is_compressed)
             && exclusions::reason(&paths[0], &options.rules).is_none()
         {
             let line = manifest::lacks(&list.path, &paths[0]);

@@ -1,6 +1,6 @@
 //! Content types, from tables in the binary, so that they are the same on every system.
 
-use crate::model::{extension, file_name};
+use crate::model::{extension, file_name, without_twin_suffix};
 
 pub const HTML: &str = "text/html";
 pub const SCRIPT: &str = "text/javascript";
@@ -54,8 +54,9 @@ pub fn media_type_of(path: &str) -> Option<&'static str> {
 
 /// `a.js` for its map, its licence file and its compressed twins.
 pub fn original_of(path: &str) -> Option<&str> {
-    let endings = [".map", ".LICENSE.txt", ".LEGAL.txt", ".gz", ".br", ".zst"];
-    let original = endings.iter().find_map(|ending| path.strip_suffix(ending))?;
+    let endings = [".map", ".LICENSE.txt", ".LEGAL.txt"];
+    let original = endings.iter().find_map(|ending| path.strip_suffix(ending));
+    let original = original.or(without_twin_suffix(path))?;
     (!file_name(original).is_empty()).then_some(original)
 }
 

@@ -20,8 +20,8 @@ pub use head::{Head, LeaseClaim, RunId, RunStatus};
 pub use headers::Headers;
 pub use object::Object;
 pub use path::{
-    MAX_KEY_BYTES, STATE_FOLDER, SitePath, common_prefix, extension, file_name, folder_of,
-    folders_above,
+    MAX_KEY_BYTES, SERVED_TWIN_SUFFIXES, STATE_FOLDER, SitePath, common_prefix, extension,
+    file_name, folder_of, folders_above, is_state, top_folder, without_twin_suffix,
 };
 pub use release::{Journal, Release};
 pub use routes::{RouteRule, Routes};

@@ -6,6 +6,12 @@ pub const STATE_FOLDER: &str = ".assetship/";
 /// S3's limit on a key, in bytes.
 pub const MAX_KEY_BYTES: usize = 1024;
 
+/// The suffixes of twins: precompressed copies that lie beside their original.
+const TWIN_SUFFIXES: [&str; 3] = [".br", ".gz", ".zst"];
+
+/// The suffixes of the twins that the CloudFront function may serve in place of the original.
+pub const SERVED_TWIN_SUFFIXES: [&str; 2] = [".br", ".gz"];
+
 /// A file's place in the site: `/`-separated, NFC, with no leading slash.
 pub type SitePath = std::sync::Arc<str>;
 
@@ -13,17 +19,32 @@ pub fn file_name(path: &str) -> &str {
     &path[folder_of(path).len()..]
 }
 
-/// `a/b/` for `a/b/c.js`; empty at the root.
+/// The folder that holds `path`: `a/b/` for `a/b/c.js`, and empty at the root.
 pub fn folder_of(path: &str) -> &str {
     &path[..path.rfind('/').map_or(0, |slash| slash + 1)]
 }
 
-/// `a/` and `a/b/` for `a/b/c.js`.
+/// The folders that hold `path`, outermost first: `a/` and `a/b/` for `a/b/c.js`.
 pub fn folders_above(path: &str) -> impl Iterator<Item = &str> {
     path.match_indices('/').map(|(slash, _)| &path[..=slash])
 }
 
-/// In lower case, and empty if there is none.
+/// The outermost folder that holds `path`: `a/` for `a/b/c.js`, and `None` at the root.
+pub fn top_folder(path: &str) -> Option<&str> {
+    folders_above(path).next()
+}
+
+/// Whether `path` is the state folder of any site, or lies in one.
+pub fn is_state(path: &str) -> bool {
+    path.split('/').any(|name| name == STATE_FOLDER.trim_end_matches('/'))
+}
+
+/// The path that `path` would be a twin of: `a.js` for `a.js.br`.
+pub fn without_twin_suffix(path: &str) -> Option<&str> {
+    TWIN_SUFFIXES.iter().find_map(|suffix| path.strip_suffix(suffix))
+}
+
+/// The extension in lower case, or an empty string if there is none.
 pub fn extension(path: &str) -> String {
     file_name(path).rsplit_once('.').map(|(_, last)| last.to_ascii_lowercase()).unwrap_or_default()
 }

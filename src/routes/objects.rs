@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::metadata;
 use super::path::key_of;
 use super::router::{RouteObject, Router};
-use crate::model::{Class, File, Files, Headers, Md5, Role, SitePath, extension};
-
-/// The twins that the function may ask for in place of a file.
-const TWIN_SUFFIXES: [&str; 2] = [".br", ".gz"];
+use crate::model::{
+    Class, File, Files, Headers, Md5, Role, SERVED_TWIN_SUFFIXES, SitePath, extension,
+    without_twin_suffix,
+};
 
 /// Where an object's bytes come from.
 #[derive(Debug, Clone)]
@@ -66,7 +66,7 @@ pub fn original_of(file: &File) -> Option<&str> {
     if !file.companion {
         return None;
     }
-    [".br", ".gz", ".zst"].into_iter().find_map(|suffix| file.path.strip_suffix(suffix))
+    without_twin_suffix(&file.path)
 }
 
 /// Each extension that has twins, with each of their suffixes.
@@ -74,7 +74,7 @@ fn twin_kinds(files: &Files) -> BTreeSet<(String, &'static str)> {
     let mut kinds = BTreeSet::new();
     for file in files.iter() {
         let Some(original) = original_of(file) else { continue };
-        let suffix = TWIN_SUFFIXES.into_iter().find(|suffix| file.path.ends_with(suffix));
+        let suffix = SERVED_TWIN_SUFFIXES.into_iter().find(|suffix| file.path.ends_with(suffix));
         kinds.extend(suffix.map(|suffix| (extension(original), suffix)));
     }
     kinds

@@ -2,7 +2,7 @@
 
 use percent_encoding::percent_decode_str;
 
-use crate::model::{STATE_FOLDER, extension, url_path};
+use crate::model::{self, extension, url_path};
 
 /// The extensions of what pages load or offer, and that no app takes for a route of its own.
 pub const ASSET_EXTENSIONS: &str = "js mjs cjs css map wasm json webmanifest xml txt ico png jpg \
@@ -75,5 +75,5 @@ pub fn is_asset(path: &str) -> bool {
 }
 
 pub fn is_state(path: &str) -> bool {
-    decode(path).split('/').any(|name| name == STATE_FOLDER.trim_end_matches('/'))
+    model::is_state(&decode(path))
 }

@@ -9,7 +9,7 @@ use super::pattern::Pattern;
 use super::problem::Problem;
 use super::redirects::NOT_FOUND_PAGE;
 use super::router::{Resolution, Router};
-use crate::model::{Class, Files, RouteRule};
+use crate::model::{Class, Files, RouteRule, top_folder};
 
 /// Browsers give up after this many.
 const MAX_HOPS: usize = 20;
@@ -87,9 +87,8 @@ pub fn spared_folders(rule: &RouteRule, files: &Files) -> Vec<String> {
     // release has gone. So their whole folder shadows the rule.
     let hashed = files.iter().filter(|file| file.class == Class::Immutable);
     let covered = hashed.map(|file| url_of(&file.path)).filter(|url| from.capture(url).is_some());
-    let top_folder =
-        |url: String| url[..url[1..].find('/').map_or(1, |slash| slash + 2)].to_owned();
-    covered.map(top_folder).collect::<BTreeSet<_>>().into_iter().collect()
+    let folders = covered.map(|url| format!("/{}", top_folder(&url[1..]).unwrap_or_default()));
+    folders.collect::<BTreeSet<_>>().into_iter().collect()
 }
 
 /// Follows the redirects that start at rule `index`, as a browser would.

@@ -3,7 +3,7 @@
 use url::Url;
 
 use crate::input::Usage;
-use crate::model::{File, Files, Headers, Md5, SitePath};
+use crate::model::{File, Files, Headers, Md5, SERVED_TWIN_SUFFIXES, SitePath};
 
 #[derive(Debug, Clone)]
 pub struct Probe {
@@ -98,7 +98,7 @@ impl Probe {
 impl Stored {
     pub fn new(file: &File, site: &Files) -> Self {
         let mut twins = Vec::new();
-        for suffix in [".br", ".gz"] {
+        for suffix in SERVED_TWIN_SUFFIXES {
             if let Some(twin) = site.find(&format!("{}{suffix}", file.path))
                 && twin.headers.get(Headers::CONTENT_ENCODING).is_some()
             {

@@ -7,7 +7,7 @@ use crate::input::media_type::is_embedded;
 use crate::input::naming::{
     Alphabet, CONVINCING, LIKELY, PLAUSIBLE, Place, Scheme, Token, looks_hashed, tokens,
 };
-use crate::model::{folder_of, folders_above};
+use crate::model::{folder_of, top_folder};
 
 /// Each scheme, with the top-level folders in which it is used; the root's name is empty.
 pub struct Schemes(BTreeMap<Scheme, BTreeSet<String>>);
@@ -34,7 +34,7 @@ impl Schemes {
             let ((scheme, _), _) = folders[0];
             let witnesses = folders.iter().flat_map(|(_, tally)| &tally.witnesses);
             let has_leads = |needed| folders.iter().any(|(_, tally)| tally.leads.len() >= needed);
-            let tops = folders.iter().map(|((_, folder), _)| top_folder(folder).to_owned());
+            let tops = folders.iter().map(|((_, folder), _)| area_of(folder).to_owned());
             if BTreeSet::from_iter(witnesses).len() > 1
                 && leads_needed(scheme).is_some_and(has_leads)
             {
@@ -49,12 +49,12 @@ impl Schemes {
     }
 
     pub fn is_used_at(&self, scheme: Scheme, path: &str) -> bool {
-        self.0.get(&scheme).is_some_and(|folders| folders.contains(top_folder(path)))
+        self.0.get(&scheme).is_some_and(|folders| folders.contains(area_of(path)))
     }
 
     /// Whether `path` lies in the part of the site that the bundler writes.
     pub fn cover(&self, path: &str) -> bool {
-        self.0.values().any(|folders| folders.contains(top_folder(path)))
+        self.0.values().any(|folders| folders.contains(area_of(path)))
     }
 
     /// A bundler may place a picture's hash differently from a script's.
@@ -85,8 +85,9 @@ fn leads_needed(Scheme { place, alphabet, length }: Scheme) -> Option<usize> {
     }
 }
 
-fn top_folder(path: &str) -> &str {
-    folders_above(path).next().unwrap_or_default()
+/// The top-level folder of `path`, or an empty name for the root.
+fn area_of(path: &str) -> &str {
+    top_folder(path).unwrap_or_default()
 }
 
 /// Pictures are often named after IDs, and fonts too unless in hex, so they only second a scheme.

@@ -8,7 +8,7 @@ use crate::engine::survey::nested_site;
 use crate::error::Result;
 use crate::human;
 use crate::input::{HTML, is_code, looks_hashed, media_type_of};
-use crate::model::{Class, Object, STATE_FOLDER, SitePath, folders_above};
+use crate::model::{Class, Object, STATE_FOLDER, SitePath, top_folder};
 use crate::outcome::{Observer, Work};
 use crate::plan::ledger::Ledger;
 use crate::plan::retention::Retention;
@@ -62,8 +62,4 @@ pub async fn find(
         ));
     }
     Ok(found)
-}
-
-fn top_folder(path: &str) -> Option<&str> {
-    folders_above(path).next()
 }

@@ -7,7 +7,7 @@ use hyper::{Method, Request, StatusCode};
 use super::reply::{self, Reply};
 use super::sites::Sites;
 use crate::error::Result;
-use crate::model::{ETag, Headers, STATE_FOLDER, url_path};
+use crate::model::{ETag, Headers, is_state, url_path};
 use crate::routes::{self, NOT_FOUND_PAGE, Resolution, Router};
 use crate::store::Download;
 use crate::store::local::LocalStore;
@@ -96,10 +96,6 @@ impl Edge {
         }
         Ok(self.store.get_with_headers(key).await?)
     }
-}
-
-fn is_state(key: &str) -> bool {
-    format!("/{key}").contains(&format!("/{STATE_FOLDER}"))
 }
 
 fn found(download: Download, headers: &Headers, request: &Request<Incoming>) -> Reply {
