@@ -10,7 +10,10 @@ use crate::plan::retention::Retention;
 pub enum Command {
     Deploy(Version),
     Rollback(Option<RunId>),
-    Prune(Retention),
+    Prune {
+        retention: Retention,
+        untracked: bool,
+    },
     Pin(RunId, bool),
     /// By a role that may delete nothing.
     DeniedDestroy,
@@ -34,7 +37,9 @@ impl fmt::Display for Command {
                 write!(f, "deploy {}", files.collect::<Vec<_>>().join(" "))
             }
             Self::Rollback(id) => write!(f, "rollback {id:?}"),
-            Self::Prune(retention) => write!(f, "prune {retention:?}"),
+            Self::Prune { retention, untracked } => {
+                write!(f, "prune {retention:?}, untracked: {untracked}")
+            }
             Self::Pin(id, pinned) => write!(f, "pin {id} {pinned}"),
             Self::DeniedDestroy => write!(f, "destroy, denied"),
         }

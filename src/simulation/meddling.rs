@@ -3,16 +3,22 @@
 use bytes::Bytes;
 use fastrand::Rng;
 
-use super::model::{BY_HAND, FOREIGN, Model};
+use super::model::{BY_HAND, Model};
+use super::untracked::{LEFTOVERS, is_untracked};
 use super::version::{Version, loaded_by};
 use crate::model::Headers;
 use crate::store::memory::MemoryStore;
 
 /// Tells the model what is no longer promised, and says what was done.
 pub fn meddle(store: &MemoryStore, model: &mut Model, built: &[Version], rng: &mut Rng) -> String {
+    if rng.u8(..7) == 0 {
+        let key = LEFTOVERS[rng.usize(..LEFTOVERS.len())];
+        model.untracked.upload(store, key);
+        return format!("another tool uploads {key}");
+    }
     let kinds = [".html", ".html", ".png", ".map", "/packs/", "/releases/"];
     let kind = kinds[rng.usize(..kinds.len())];
-    let is_of_kind = |key: &&String| key.contains(kind) && !FOREIGN.contains(&key.as_str());
+    let is_of_kind = |key: &&String| key.contains(kind) && !is_untracked(key);
     let keys: Vec<String> = store.objects().keys().filter(is_of_kind).cloned().collect();
     let Some(key) = rng.choice(&keys) else {
         return "nobody meddles".into();

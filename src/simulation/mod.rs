@@ -7,6 +7,7 @@ mod meddling;
 mod model;
 mod perform;
 mod script;
+mod untracked;
 mod version;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -80,4 +81,5 @@ fn a_broken_journal_is_caught() {
 #[test]
 fn a_broken_retention_rule_is_caught() {
     assert_caught(Sabotage::NoGracePeriod, "retention keeps it");
+    assert_caught(Sabotage::NoGracePeriod, "too early");
 }

@@ -6,11 +6,10 @@ use bytes::Bytes;
 use jiff::Timestamp;
 
 use super::command::Command;
+use super::untracked::{Untracked, is_untracked};
 use super::version::{PACKED, Version, loaded_by};
 use crate::model::{Class, Head, Headers, RunId, STATE_FOLDER};
 use crate::store::memory::{Objects, Stored};
-
-pub const FOREIGN: [&str; 2] = ["assets/theirs.js", "uploads/photo.png"];
 
 /// The header of an object that someone else stored.
 pub const BY_HAND: &str = "x-amz-meta-by-hand";
@@ -32,6 +31,7 @@ pub struct Model {
     undone: BTreeSet<RunId>,
     /// Releases whose record was deleted.
     pub lost: BTreeSet<RunId>,
+    pub untracked: Untracked,
 }
 
 fn require(holds: bool, violation: impl FnOnce() -> String) -> Check {
@@ -43,9 +43,7 @@ fn urls(key: &str) -> impl Iterator<Item = String> {
 }
 
 fn site(objects: &Objects) -> impl Iterator<Item = (&String, &Stored)> {
-    objects
-        .iter()
-        .filter(|(key, _)| !key.starts_with(STATE_FOLDER) && !FOREIGN.contains(&key.as_str()))
+    objects.iter().filter(|(key, _)| !key.starts_with(STATE_FOLDER) && !is_untracked(key))
 }
 
 fn is_by_hand(stored: &Stored) -> bool {
@@ -117,9 +115,7 @@ impl Model {
                 })?;
             }
         }
-        FOREIGN.iter().try_for_each(|key| {
-            require(objects.contains_key(*key), || format!("someone else's {key} was deleted"))
-        })
+        self.untracked.after_write(objects, writer, self.head.adopted, now)
     }
 
     /// Takes note of a commit or an expiry, if it is allowed.
@@ -148,14 +144,14 @@ impl Model {
         for (newer, (id, (_, ended))) in
             self.retained.iter().rev().enumerate().filter(|(_, (id, _))| !is_restorable(id))
         {
-            let may_go = matches!((writer, ended), (Command::Prune(retention), Some(ended))
+            let may_go = matches!((writer, ended), (Command::Prune { retention, .. }, Some(ended))
                 if newer >= retention.keep && *ended + retention.older_than <= now && !self.head.runs[id].pinned);
-            let is_given_up = self.lost.contains(id) && matches!(writer, Command::Prune(_));
+            let is_given_up = self.lost.contains(id) && matches!(writer, Command::Prune { .. });
             require(may_go || is_given_up, || {
                 format!("{writer} expired release {id}, though retention keeps it")
             })?;
         }
-        if let Command::Prune(retention) = writer
+        if let Command::Prune { retention, .. } = writer
             && self.tampered.is_empty()
             && self.lost.is_empty()
         {

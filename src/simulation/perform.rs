@@ -49,13 +49,13 @@ async fn run_command(actor: &Actor, site: &Site) -> Result<()> {
             ended(rollback::rollback(site, &options).await?)
         }
         Command::Pin(id, pinned) => releases::set_pinned(site, id, pinned).await.map(drop),
-        Command::Prune(mut retention) => {
+        Command::Prune { mut retention, untracked } => {
             if actor.world.sabotage == Some(Sabotage::NoGracePeriod) {
                 retention.older_than = Duration::ZERO;
             }
             let delivery = Delivery::default();
             let options =
-                prune::Options { retention, give_up, untracked: false, dry_run: false, delivery };
+                prune::Options { retention, give_up, untracked, dry_run: false, delivery };
             ended(prune::prune(site, &options).await?)
         }
         Command::DeniedDestroy => ended(destroy::destroy(site, &Delivery::default(), false).await?),

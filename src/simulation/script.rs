@@ -9,11 +9,11 @@ use fastrand::Rng;
 use super::actor::{Actor, Fate, Mishap, Sabotage, World};
 use super::command::{Command, Flags};
 use super::meddling::meddle;
-use super::model::FOREIGN;
+use super::model::Model;
 use super::perform::perform;
 use super::version::Version;
 use crate::error::{Error, Kind};
-use crate::model::{Headers, RunId};
+use crate::model::RunId;
 use crate::plan::retention::Retention;
 use crate::store::memory::MemoryStore;
 
@@ -30,12 +30,11 @@ struct Scenario {
 pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
     let mut rng = Rng::with_seed(seed);
     let store = MemoryStore::new(rng.u8(..3) == 0);
-    for key in FOREIGN {
-        store.insert(key, "theirs".into(), &Headers::default());
-    }
+    let mut model = Model::default();
+    model.untracked.fill(&store);
     let world = Arc::new(World {
         store,
-        model: Default::default(),
+        model: model.into(),
         violation: Default::default(),
         writes: Default::default(),
         sabotage,
@@ -99,10 +98,9 @@ impl Scenario {
         let version = Version::random(&mut self.rng);
         let restores =
             retained.iter().flat_map(|id| [Command::Rollback(Some(*id)), Command::Pin(*id, false)]);
-        let last = [
-            Command::Deploy(version.clone()),
-            Command::Prune(Retention { keep: 1, older_than: Duration::ZERO }),
-        ];
+        let retention = Retention { keep: 1, older_than: Duration::ZERO };
+        let untracked = self.rng.bool();
+        let last = [Command::Deploy(version.clone()), Command::Prune { retention, untracked }];
         for command in restores.chain(last.clone()) {
             let actor = self.actor(command, Flags::default(), Fate::default());
             self.alone(actor).await?;
@@ -112,6 +110,9 @@ impl Scenario {
             .lock()
             .unwrap()
             .holds_nothing_else(&version, &self.world.store.objects())?;
+        if untracked {
+            self.world.model.lock().unwrap().untracked.has_no_leftovers()?;
+        }
         let writes = self.world.writes.load(Ordering::Relaxed);
         for command in last {
             let actor = self.actor(command, Flags::default(), Fate::default());
@@ -164,9 +165,14 @@ impl Scenario {
             (Ok(()), _) | (Err(_), Command::DeniedDestroy) => Ok(()),
             (Err(_), _) if is_unlucky => Ok(()),
             // The next deploy mends that, as the end of every history shows.
-            (Err(error), Command::Prune(_))
+            (Err(error), Command::Prune { .. })
                 if error.hint.as_ref().is_some_and(|hint| hint.starts_with("Deploy again"))
                     && model.head.live.is_some_and(|live| model.lost.contains(&live)) =>
+            {
+                Ok(())
+            }
+            (Err(error), Command::Prune { untracked: true, .. })
+                if error.kind == Kind::NotFound && model.head.live.is_none() =>
             {
                 Ok(())
             }
@@ -197,10 +203,13 @@ impl Scenario {
             6 | 7 => Command::Rollback(rng.bool().then(|| rng.u64(1..=last_run + 1))),
             8 => Command::Pin(rng.u64(1..=last_run + 1), rng.u8(..4) > 0),
             9 => Command::DeniedDestroy,
-            _ => Command::Prune(Retention {
-                keep: rng.usize(..4),
-                older_than: DAY * 3 / 2 * rng.u32(..3),
-            }),
+            _ => Command::Prune {
+                retention: Retention {
+                    keep: rng.usize(..4),
+                    older_than: DAY * 3 / 2 * rng.u32(..3),
+                },
+                untracked: rng.u8(..3) == 0,
+            },
         };
         let mishaps = [
             Mishap::DiesBefore,
