@@ -7,16 +7,17 @@ use super::classify::{ClassReason, Classification};
 use super::encoding::Encoding;
 use super::options::Options;
 use super::read::{LocalFile, LocalFiles};
-use super::scan::Entry;
+use super::scan::ScannedFile;
 use super::twins;
 use crate::error::{Error, Result};
 use crate::model::{Class, File, Files, Headers, Role, SitePath, Source, url_path};
 
+/// Where a file's bytes are, and why it has its class.
 type Origin = (Source, ClassReason);
 
-/// All that a file's headers depend on. A site has few, however many files it has.
+/// The values that a file's headers depend on. A site has few, however many files it has.
 #[derive(PartialEq, Eq, Hash)]
-struct Recipe {
+struct HeaderInputs {
     media_type: &'static str,
     is_utf8: bool,
     encoding: Option<Encoding>,
@@ -24,7 +25,8 @@ struct Recipe {
     rules: Vec<usize>,
 }
 
-pub fn expected_paths(entries: &[Entry], options: &Options) -> Vec<SitePath> {
+/// The paths that the build will have, as far as its names tell.
+pub fn expected_paths(entries: &[ScannedFile], options: &Options) -> Vec<SitePath> {
     let mut paths: Vec<SitePath> = entries.iter().map(|entry| entry.path.clone()).collect();
     if options.clean_urls {
         paths.extend(
@@ -38,16 +40,16 @@ pub fn expected_paths(entries: &[Entry], options: &Options) -> Vec<SitePath> {
 
 pub fn assemble(
     local: &LocalFiles,
-    verdicts: &[Classification],
+    classifications: &[Classification],
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<(Files, Vec<Origin>)> {
-    let encodings = twins::check(local, verdicts, warnings)?;
-    let mut known_headers: HashMap<Recipe, Arc<Headers>> = HashMap::new();
+    let encodings = twins::check(local, classifications, warnings)?;
+    let mut known_headers: HashMap<HeaderInputs, Arc<Headers>> = HashMap::new();
     let mut assembled: Vec<(File, Origin)> = Vec::with_capacity(local.len());
     // An original sorts ahead of its companions, so it is always assembled first.
-    for ((file, verdict), encoding) in local.iter().zip(verdicts).zip(encodings) {
-        let original = verdict.original.map(|index| (&local[index], &assembled[index].0));
+    for ((file, classification), encoding) in local.iter().zip(classifications).zip(encodings) {
+        let original = classification.original.map(|index| (&local[index], &assembled[index].0));
         let twin_of = original.filter(|_| encoding.is_some());
         let served = twin_of.map_or(file, |(original, _)| original);
         let matching = options.rules.iter().enumerate().filter(|(_, rule)| {
@@ -58,11 +60,11 @@ pub fn assemble(
         {
             Some(class) => (class, ClassReason::Rule),
             None => (
-                original.map_or(verdict.class, |(_, original)| original.class),
-                verdict.reason.clone(),
+                original.map_or(classification.class, |(_, original)| original.class),
+                classification.reason.clone(),
             ),
         };
-        let recipe = Recipe {
+        let inputs = HeaderInputs {
             media_type: served.media_type,
             is_utf8: served.is_utf8,
             encoding: encoding.or(file.encoding),
@@ -70,10 +72,10 @@ pub fn assemble(
             rules,
         };
         let headers = known_headers
-            .entry(recipe)
-            .or_insert_with_key(|recipe| recipe.headers(options).into())
+            .entry(inputs)
+            .or_insert_with_key(|inputs| inputs.headers(options).into())
             .clone();
-        let role = twin_of.map_or(verdict.role, |(_, original)| original.role);
+        let role = twin_of.map_or(classification.role, |(_, original)| original.role);
         let LocalFile { size, md5, .. } = *file;
         let entry = File {
             path: file.path.clone(),
@@ -81,7 +83,7 @@ pub fn assemble(
             md5,
             class,
             role,
-            companion: verdict.is_companion,
+            companion: classification.is_companion,
             headers,
             etag: None,
             pack: None,
@@ -95,7 +97,7 @@ pub fn assemble(
     Ok((files.into_iter().collect(), origins))
 }
 
-impl Recipe {
+impl HeaderInputs {
     fn headers(&self, options: &Options) -> Headers {
         let charset = if self.is_utf8 { "; charset=utf-8" } else { "" };
         let tag = options.cache_tag.as_deref().filter(|_| self.class == Class::Mutable);

@@ -23,15 +23,16 @@ pub struct Build {
     pub manifests: Vec<FoundManifest>,
     pub left_out: Vec<LeftOut>,
     pub absent: Vec<Absent>,
-    /// What pages load and link to. Empty unless the site's address is known.
+    /// The URLs that pages load and link to. It is empty unless the site's address is known.
     pub spellings: Vec<Spelling>,
     pub warnings: Vec<String>,
 }
 
 impl Build {
-    /// `on_scan` hears the site's paths as soon as they are known, before any file is read.
+    /// Reads and checks the folder. `on_scan` gets the site's paths as soon as they are known.
     pub(super) fn read(options: &Options, on_scan: impl Fn(Vec<SitePath>)) -> Result<Self> {
-        let (mut scan, mut warnings) = (scan::scan(options)?, Vec::new());
+        let mut scan = scan::scan(options)?;
+        let mut warnings = Vec::new();
         routes::set_aside(&mut scan, options, &mut warnings);
         if !options.routes {
             on_scan(assemble::expected_paths(&scan.entries, options));
@@ -50,13 +51,13 @@ impl Build {
         let loads = pages::resolve(&files, &referenced, options);
         let spellings =
             if options.url.is_some() { references::spellings(referenced) } else { Vec::new() };
-        let (verdicts, schemes) = classify::classify(&files, &manifests, &loads)?;
+        let (classifications, schemes) = classify::classify(&files, &manifests, &loads)?;
         let is_hashed = |path: &str| schemes.suggest_hash_in(path);
         let mut absent = pages::check(&files, &loads, is_hashed, options, &mut warnings)?;
         let type_reasons =
             files.iter().filter_map(|file| Some((file.path.clone(), file.type_reason?))).collect();
         let (mut files, mut origins) =
-            assemble::assemble(&files, &verdicts, options, &mut warnings)?;
+            assemble::assemble(&files, &classifications, options, &mut warnings)?;
         let routes = routes::add(&mut files, &mut origins, options, &mut warnings)?;
         if let Some(routes) = &routes {
             routes::drop_supplied(&mut absent, routes, &files);
@@ -92,7 +93,7 @@ impl Build {
         }
     }
 
-    /// `body` gives each file's bytes.
+    /// A build with no folder, whose bytes `body` gives.
     #[cfg(test)]
     pub fn in_memory(files: Files, body: impl Fn(&crate::model::File) -> bytes::Bytes) -> Self {
         let origins =

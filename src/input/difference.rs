@@ -18,7 +18,8 @@ pub enum Difference {
 
 impl Difference {
     pub fn between(path: &str, old: &[u8], new: &[u8]) -> Self {
-        let (old, new) = (decompressed(path, old), decompressed(path, new));
+        let old = decompressed(path, old);
+        let new = decompressed(path, new);
         let is_whole = old.len().max(new.len()) as u64 <= MAX_PARSED_BYTES;
         match (str::from_utf8(&old), str::from_utf8(&new)) {
             _ if is_whole && old == new => Self::Compression,

@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use crate::charset;
 use crate::model::extension;
 
-/// Larger files are deployed like any other, but not looked into.
+/// The size up to which a file is parsed or searched. Larger ones are deployed like any other.
 pub const MAX_PARSED_BYTES: u64 = 64 << 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -17,7 +17,7 @@ pub enum Encoding {
 }
 
 impl Encoding {
-    /// As in Content-Encoding.
+    /// The value of Content-Encoding.
     pub fn name(self) -> &'static str {
         match self {
             Self::Gzip => "gzip",
@@ -49,7 +49,7 @@ impl Encoding {
         })
     }
 
-    /// No more than is ever looked into.
+    /// Decodes up to one byte more than [`MAX_PARSED_BYTES`].
     pub(super) fn decode(self, encoded: impl Read) -> io::Result<Vec<u8>> {
         let mut plain = Vec::new();
         self.decoder(encoded)?.take(MAX_PARSED_BYTES + 1).read_to_end(&mut plain)?;
@@ -70,7 +70,8 @@ pub fn decompressed<'a>(path: &str, stored: &'a [u8]) -> Cow<'a, [u8]> {
     }
 }
 
-/// UTF-16 as UTF-8, and anything else as it is: every other charset spells URLs in ASCII.
+/// Converts UTF-16 to UTF-8. Anything else stays as it is, as every
+/// other charset spells URLs in ASCII.
 pub fn narrowed(bytes: &[u8]) -> Cow<'_, [u8]> {
     if matches!(bytes, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [_, 0, ..] | [0, _, ..])
         && let Some(text) = charset::decode(bytes)

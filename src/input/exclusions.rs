@@ -37,6 +37,7 @@ pub fn is_final(folder: &str, rules: &[Rule]) -> bool {
     is_state(folder) || !rules.iter().any(|rule| rule.exclude == Some(false))
 }
 
+/// The `exclude` setting of the last rule that has one for `path`.
 pub fn by_rule(path: &str, rules: &[Rule]) -> Option<bool> {
     rules.iter().rev().find_map(|rule| rule.exclude.filter(|_| rule.pattern.matches(path)))
 }
@@ -59,8 +60,8 @@ fn by_name(name: &str) -> Option<&'static str> {
     })
 }
 
-/// A `.pem` or `.key` file may as well be a certificate or a slide deck, so the content decides.
-/// Pages and scripts that quote a key are not keys.
+/// Whether the file is a PEM private key. A `.pem` or `.key` file may as well be a certificate or
+/// a slide deck, so the content decides. Pages and scripts that quote a key are not keys.
 pub fn holds_private_key(path: &str, start: &[u8]) -> bool {
     let is_header = |line: &[u8]| {
         line.starts_with(b"-----BEGIN ") && memchr::memmem::find(line, b"PRIVATE KEY").is_some()
@@ -95,8 +96,8 @@ mod tests {
 
     #[test]
     fn a_key_is_told_from_a_certificate_and_from_a_page_about_keys() {
-        let (certificate, key) =
-            ("-----BEGIN CERTIFICATE-----\nAA\n", "-----BEGIN EC PRIVATE KEY-----\r\n");
+        let certificate = "-----BEGIN CERTIFICATE-----\nAA\n";
+        let key = "-----BEGIN EC PRIVATE KEY-----\r\n";
         assert!(holds_private_key("a.txt", format!("{certificate}{key}").as_bytes()));
         assert!(holds_private_key("a.pem", format!("Bag Attributes\n{key}").as_bytes()));
         assert!(!holds_private_key("a.pem", certificate.as_bytes()));

@@ -15,8 +15,8 @@ struct Listed<'a> {
     /// Where it may be, from the list's folder.
     places: Vec<String>,
     hash: &'a str,
-    /// The app does not start without it.
-    is_vital: bool,
+    /// Whether the app needs it to start.
+    is_required: bool,
 }
 
 const ANGULAR_REMEDY: &str = "Run `ngsw-config` after the last step that edits files or converts \
@@ -50,12 +50,12 @@ pub fn check(files: &LocalFiles, options: &Options, warnings: &mut Vec<String>) 
     Ok(())
 }
 
-/// Blazor has two settings for that.
+/// Whether either of Blazor's two settings turns its check off.
 fn skips_digests(json: &Value) -> bool {
     json["cacheBootResources"] == false || json["disableIntegrityCheck"] == true
 }
 
-/// Refuses the build if it lacks a vital file.
+/// Finds the listed files, and refuses the build if it lacks a required one.
 fn find_listed<'a>(
     list: &'a LocalFile,
     listed: &[Listed<'a>],
@@ -63,8 +63,10 @@ fn find_listed<'a>(
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Claim<'a>>> {
-    let (mut claims, mut vital, mut others) = (Vec::new(), Vec::new(), Vec::new());
-    for Listed { places, hash, is_vital } in listed {
+    let mut claims = Vec::new();
+    let mut required = Vec::new();
+    let mut others = Vec::new();
+    for Listed { places, hash, is_required } in listed {
         let in_site = |place| manifest::normalise(&format!("{}{place}", folder_of(&list.path)));
         let paths = Vec::from_iter(places.iter().map(in_site));
         if let Some(index) = paths.iter().find_map(|path| files.position(path)) {
@@ -77,45 +79,45 @@ fn find_listed<'a>(
             && exclusions::reason(&paths[0], &options.rules).is_none()
         {
             let line = manifest::lacks(&list.path, &paths[0]);
-            if *is_vital { vital.push(line) } else { others.push(line) }
+            if *is_required { required.push(line) } else { others.push(line) }
         }
     }
-    manifest::refuse_missing(vital, options, warnings)?;
+    manifest::refuse_missing(required, options, warnings)?;
     warn_of_some(warnings, others);
     Ok(claims)
 }
 
-/// SHA-1 digests by URL. The URLs begin with the base path, which the index page's shows.
+/// Reads Angular's SHA-1 digests by URL. They begin with the base path, as the index page does.
 fn of_angular(json: &Value) -> Vec<Listed<'_>> {
     let base = folder_of(json["index"].as_str().unwrap_or("/"));
     let table = json["hashTable"].as_object().into_iter().flatten();
     let listed = table.filter_map(|(url, hash)| {
         let path = url.strip_prefix(base)?;
         let places = vec![url_path::decode(path), url_path::composed(path).into_owned()];
-        Some(Listed { places, hash: hash.as_str()?, is_vital: false })
+        Some(Listed { places, hash: hash.as_str()?, is_required: false })
     });
     listed.collect()
 }
 
-/// Groups of integrity values by name. Translations have a further level, for the language.
+/// Reads Blazor's groups of integrity values. Translations have a further level, for the language.
 fn of_blazor(json: &Value) -> Vec<Listed<'_>> {
     fn entries(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
         object.as_object().into_iter().flatten()
     }
     let mut listed = Vec::new();
     for (group, members) in entries(&json["resources"]) {
-        let is_vital = ["assembly", "coreAssembly"].contains(&group.as_str());
+        let is_required = ["assembly", "coreAssembly"].contains(&group.as_str());
         for (name, value) in entries(members) {
             if let Some(hash) = value.as_str().or(value["hash"].as_str()) {
                 listed.push(Listed {
                     places: vec![name.clone(), format!("../{name}")],
                     hash,
-                    is_vital,
+                    is_required,
                 });
             } else if group == "satelliteResources" {
                 listed.extend(entries(value).filter_map(|(file, hash)| {
                     let places = vec![format!("{name}/{}", file_name(file))];
-                    Some(Listed { places, hash: hash.as_str()?, is_vital })
+                    Some(Listed { places, hash: hash.as_str()?, is_required })
                 }));
             }
         }

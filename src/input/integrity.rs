@@ -10,7 +10,8 @@ use super::rules::Rule;
 use crate::error::{Error, Result};
 use crate::model::Headers;
 
-/// Only the strongest algorithm named counts, and a value that names none always passes.
+/// Whether a browser would accept `bytes`. Only the strongest algorithm named counts, and
+/// a value that names none always passes.
 pub fn matches_integrity(integrity: &str, bytes: &[u8]) -> bool {
     let claims = |algorithm: &str| -> Vec<String> {
         let digests =
@@ -29,7 +30,7 @@ pub fn matches_integrity(integrity: &str, bytes: &[u8]) -> bool {
     claims.contains(&STANDARD_NO_PAD.encode(digest))
 }
 
-/// Angular writes a bare SHA-1.
+/// Whether `bytes` match an integrity value, or the bare SHA-1 that Angular writes.
 fn matches_claim(claim: &str, bytes: &[u8]) -> bool {
     match hex::decode(claim) {
         Ok(digest) if digest.len() == 20 => sha1::Sha1::digest(bytes)[..] == digest,

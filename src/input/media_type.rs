@@ -12,7 +12,7 @@ pub const XML: &str = "application/xml";
 pub const TEXT: &str = "text/plain";
 pub const BINARY: &str = "application/octet-stream";
 
-/// By name alone.
+/// The type that a file's name implies.
 pub fn media_type_of(path: &str) -> Option<&'static str> {
     // Where the general table is missing an entry, or is behind today's web.
     Some(match extension(path).as_str() {
@@ -52,7 +52,7 @@ pub fn media_type_of(path: &str) -> Option<&'static str> {
     })
 }
 
-/// `a.js` for its map, its licence file and its compressed twins.
+/// The file that a source map, licence file or twin goes with: `a.js` for `a.js.map`.
 pub fn original_of(path: &str) -> Option<&str> {
     let endings = [".map", ".LICENSE.txt", ".LEGAL.txt"];
     let original = endings.iter().find_map(|ending| path.strip_suffix(ending));
@@ -60,7 +60,7 @@ pub fn original_of(path: &str) -> Option<&str> {
     (!file_name(original).is_empty()).then_some(original)
 }
 
-/// A script, style or wasm module, or the map or compressed twin of one.
+/// Whether `path` is a script, style or wasm module, or the map or compressed twin of one.
 pub fn is_code(path: &str) -> bool {
     let original = original_of(path).unwrap_or(path);
     media_type_of(original).is_some_and(is_code_type)
@@ -70,7 +70,7 @@ pub fn is_code_type(media_type: &str) -> bool {
     [SCRIPT, STYLE, WASM].contains(&media_type)
 }
 
-/// What a page shows, as opposed to what it links to.
+/// Whether pages show files of this type, rather than link to them.
 pub fn is_embedded(media_type: &str) -> bool {
     ["image/", "font/", "audio/", "video/"].iter().any(|group| media_type.starts_with(group))
 }

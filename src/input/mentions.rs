@@ -8,11 +8,12 @@ use super::naming::{PLAUSIBLE, tokens};
 use super::search::{MIN_LENGTH, Searcher};
 use crate::model::{SitePath, file_name};
 
-/// Code builds URLs from parts, so this looks for names and hashes, and errs towards yes.
+/// A search for a set of paths. Code builds URLs from parts, so it looks for names and hashes,
+/// and errs towards yes.
 pub struct Mentions<'a> {
     searcher: Searcher<'a>,
     by_clue: HashMap<&'a str, Vec<&'a SitePath>>,
-    /// Those with too little of a name to look for.
+    /// The paths with too little of a name to look for.
     always: Vec<&'a SitePath>,
 }
 
@@ -32,7 +33,8 @@ impl<'a> Mentions<'a> {
         Self { searcher: Searcher::new(by_clue.keys().copied()), by_clue, always }
     }
 
-    /// `stored` may be compressed, or UTF-16. A map or twin is mentioned with its original.
+    /// The paths that a file mentions. `stored` may be compressed, or UTF-16. A map or twin is
+    /// mentioned with its original.
     pub fn in_file(&self, path: &str, stored: &[u8]) -> BTreeSet<&'a SitePath> {
         let found = self.searcher.find_in(&narrowed(&decompressed(path, stored)));
         found.iter().flat_map(|clue| &self.by_clue[clue]).chain(&self.always).copied().collect()

@@ -10,10 +10,10 @@ use super::rules::Rule;
 pub struct Options {
     pub folder: PathBuf,
     pub manifests: Vec<PathBuf>,
-    /// Later rules override earlier ones.
+    /// The user's rules. Later ones override earlier ones.
     pub rules: Vec<Rule>,
     pub follow_symlinks: bool,
-    /// Files that a manifest lists need not be there.
+    /// Whether files that a manifest lists may be missing.
     pub allow_missing: bool,
     pub clean_urls: bool,
     pub routes: bool,
@@ -21,8 +21,8 @@ pub struct Options {
     pub url: Option<Url>,
     /// What the site's keys begin with, which counts towards their length.
     pub prefix: String,
-    /// The site is served at its prefix, whatever its public address.
+    /// Whether the site is served at its prefix, whatever its public address.
     pub is_local: bool,
-    /// For every mutable file to carry.
+    /// The cache tag that every mutable file carries.
     pub cache_tag: Option<String>,
 }

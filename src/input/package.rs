@@ -35,7 +35,7 @@ pub struct Package {
 }
 
 impl Package {
-    /// Of the working folder. Empty if there is none.
+    /// Reads the working folder's package.json. With none, the result is empty.
     pub fn read() -> Result<Self> {
         let path = Path::new("package.json");
         let bytes = match std::fs::read(path) {

@@ -38,7 +38,7 @@ impl PendingBuild {
         }
     }
 
-    /// Sorted. They include every path of the finished build.
+    /// The paths that the build may have, sorted. They include all of the finished build's.
     pub async fn paths(&self) -> Result<Arc<[SitePath]>> {
         tokio::select! {
             biased;

@@ -13,7 +13,7 @@ use super::exclusions::{self, LeftOut};
 use super::media_type::HTML;
 use super::options::Options;
 use super::references::References;
-use super::scan::Entry;
+use super::scan::ScannedFile;
 use super::serving::{self, Serving, TypeReason};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Content, Md5, Md5Writer, SitePath, Source};
@@ -31,11 +31,11 @@ pub struct LocalFile {
     /// What the file is compressed in, unless it is the twin of another.
     pub encoding: Option<Encoding>,
     pub type_reason: Option<TypeReason>,
-    /// Only text is checked.
+    /// Whether it is text, and valid UTF-8.
     pub is_utf8: bool,
 }
 
-/// Sorted by path.
+/// The files of the folder, sorted by path.
 pub struct LocalFiles(Vec<LocalFile>);
 
 pub struct Folder {
@@ -44,9 +44,9 @@ pub struct Folder {
     pub private_keys: Vec<LeftOut>,
 }
 
-pub fn read_all(entries: Vec<Entry>, options: &Options) -> Result<Folder> {
+pub fn read_all(entries: Vec<ScannedFile>, options: &Options) -> Result<Folder> {
     let references = References::new(options.url.as_ref());
-    let read = |buffer: &mut Vec<u8>, entry: &Entry| {
+    let read = |buffer: &mut Vec<u8>, entry: &ScannedFile| {
         read_one(entry, buffer, &entries, &references, options).map_err(|cause| Error {
             kind: Kind::Refused,
             ..Error::io("read", &entry.disk, &cause)
@@ -66,11 +66,11 @@ pub fn read_all(entries: Vec<Entry>, options: &Options) -> Result<Folder> {
     })
 }
 
-/// `None` for a private key.
+/// Reads one file, or gives `None` for a private key.
 fn read_one(
-    Entry { path, disk }: &Entry,
+    ScannedFile { path, disk }: &ScannedFile,
     buffer: &mut Vec<u8>,
-    entries: &[Entry],
+    entries: &[ScannedFile],
     references: &References,
     options: &Options,
 ) -> io::Result<Option<LocalFile>> {
@@ -100,7 +100,8 @@ fn read_one(
         Some(plain) => is_text && str::from_utf8(&plain).is_ok(),
         None => is_stored_as_utf8,
     };
-    let (path, disk) = (path.clone(), disk.clone());
+    let path = path.clone();
+    let disk = disk.clone();
     Ok(Some(LocalFile {
         path,
         disk,
@@ -120,7 +121,9 @@ fn digest(
     mut rest: Option<impl Read>,
     mut is_utf8: bool,
 ) -> io::Result<(u64, Md5, u32, bool)> {
-    let (mut md5, mut size, mut carried) = (Md5Writer::default(), 0, 0);
+    let mut md5 = Md5Writer::default();
+    let mut size = 0;
+    let mut carried = 0;
     let mut crc = crc32fast::Hasher::new();
     loop {
         md5.update(&buffer[carried..]);
@@ -148,7 +151,7 @@ impl LocalFile {
         }
     }
 
-    /// Its bytes once more, decoded; none if it is too large to look into.
+    /// Reads the file again, decoded. One that is too large to parse gives no bytes.
     pub fn bytes(&self) -> Result<Vec<u8>> {
         let read = match self.encoding {
             _ if self.size > MAX_PARSED_BYTES => Ok(Vec::new()),

@@ -7,7 +7,7 @@ use super::classify::ClassReason;
 use super::exclusions::LeftOut;
 use super::options::Options;
 use super::pages::Absent;
-use super::scan::{Entry, Scan};
+use super::scan::{Scan, ScannedFile};
 use super::warnings::warn_of_some;
 use crate::charset;
 use crate::error::{Error, Kind, Result};
@@ -20,7 +20,7 @@ type Origins = Vec<(Source, ClassReason)>;
 
 /// With `--routes` the two files are read and not uploaded. Without it, they get a warning.
 pub fn set_aside(scan: &mut Scan, options: &Options, warnings: &mut Vec<String>) {
-    let is_rule_file = |entry: &Entry| RULE_FILES.contains(&&*entry.path);
+    let is_rule_file = |entry: &ScannedFile| RULE_FILES.contains(&&*entry.path);
     if options.routes {
         let taken = scan.entries.extract_if(.., |entry| is_rule_file(entry));
         scan.left_out.extend(

@@ -8,7 +8,7 @@ use crate::model::{Class, url_path};
 pub struct Rule {
     pub pattern: Pattern,
     pub class: Option<Class>,
-    /// By lower-case name. An empty value removes the header.
+    /// The headers to set, by lower-case name. An empty value removes one.
     pub headers: Vec<(String, String)>,
     pub exclude: Option<bool>,
 }
@@ -29,7 +29,8 @@ impl Pattern {
         let mut set = GlobSet::builder();
         for written in globs {
             let glob = url_path::composed(written.trim()).replace('\\', "/");
-            let (is_folder, glob) = (glob.ends_with('/'), glob.trim_end_matches('/'));
+            let is_folder = glob.ends_with('/');
+            let glob = glob.trim_end_matches('/');
             let depth = if glob.contains('/') { "" } else { "**/" };
             let glob = glob.trim_start_matches("./").trim_start_matches('/');
             if glob.is_empty() || glob.starts_with('!') {

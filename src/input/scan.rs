@@ -14,15 +14,15 @@ use crate::model::{MAX_KEY_BYTES, SitePath, url_path};
 
 const MAX_FILES: usize = 1_000_000;
 
-pub struct Entry {
+pub struct ScannedFile {
     pub path: SitePath,
     pub disk: Arc<Path>,
 }
 
 #[derive(Default)]
 pub struct Scan {
-    /// Sorted by path.
-    pub entries: Vec<Entry>,
+    /// The files to deploy, sorted by path.
+    pub entries: Vec<ScannedFile>,
     pub left_out: Vec<LeftOut>,
 }
 
@@ -46,7 +46,7 @@ pub fn scan(options: &Options) -> Result<Scan> {
                 entries.skip_current_dir()
             }
             Ok(_) => {}
-            Err(failure) => walk.excuse(&failure)?,
+            Err(failure) => walk.handle_unreadable(&failure)?,
         }
     }
     let mut scan = walk.scan;
@@ -64,9 +64,10 @@ pub fn scan(options: &Options) -> Result<Scan> {
 }
 
 impl Walk<'_> {
-    /// Says whether the entry is taken.
+    /// Adds a file or leaves it out, and says whether the entry is part of the build.
     fn visit(&mut self, entry: &DirEntry) -> Result<bool> {
-        let (path, kind) = (site_path(entry.path(), &self.options.folder), entry.file_type());
+        let path = site_path(entry.path(), &self.options.folder);
+        let kind = entry.file_type();
         let mut reason = exclusions::reason(&path, &self.options.rules);
         if reason.is_none() && entry.path_is_symlink() {
             reason = self.check_link(entry.path(), &path)?;
@@ -83,7 +84,7 @@ impl Walk<'_> {
             return Ok(false);
         }
         self.check_limits(entry.path(), &path)?;
-        self.scan.entries.push(Entry { path: path.into(), disk: entry.path().into() });
+        self.scan.entries.push(ScannedFile { path: path.into(), disk: entry.path().into() });
         Ok(true)
     }
 
@@ -115,9 +116,10 @@ impl Walk<'_> {
             Err(Error::refused(format!("The name of `{path}` is not UTF-8, as a key must be"))
                 .hint("Rename it"))
         } else if key_length > MAX_KEY_BYTES {
-            let (length, most) = (human::grouped(key_length), human::grouped(MAX_KEY_BYTES));
+            let length = human::grouped(key_length);
+            let limit = human::grouped(MAX_KEY_BYTES);
             Err(Error::refused(format!(
-                "The key for `{path}` would be {length} bytes long, and S3 allows {most}"
+                "The key for `{path}` would be {length} bytes long, and S3 allows {limit}"
             ))
             .hint("Shorten its path or the prefix"))
         } else if self.scan.entries.len() == MAX_FILES {
@@ -133,8 +135,8 @@ impl Walk<'_> {
         }
     }
 
-    /// Something that cannot be read is no trouble if it was to stay behind anyway.
-    fn excuse(&mut self, failure: &walkdir::Error) -> Result<()> {
+    /// Refuses the build for an entry that cannot be read, unless that was to be left out anyway.
+    fn handle_unreadable(&mut self, failure: &walkdir::Error) -> Result<()> {
         let disk = failure.path().unwrap_or(&self.options.folder);
         let path = site_path(disk, &self.options.folder);
         if let Some(reason) = exclusions::reason(&path, &self.options.rules) {

@@ -2,19 +2,19 @@
 
 use std::collections::{HashMap, HashSet};
 
-/// No shorter string can be looked for.
+/// The shortest string that can be looked for.
 pub const MIN_LENGTH: usize = size_of::<Gram>();
-/// About one gram in this many passes the filter by chance.
+/// The filter's bits for each gram. About one gram in this many passes by chance.
 const SLOTS_PER_GRAM: usize = 128;
-/// Indexing more of a long token would cost more memory than it saves time.
+/// How much of a token is indexed. More would cost more memory than it saves time.
 const MAX_PREFIX_LENGTH: usize = 12;
 
 type Gram = [u8; 4];
 
-/// An automaton for so many random strings waits on memory at every byte. This looks at one
-/// gram in each stride, and most fail a bit filter.
+/// A search for many tokens that looks at one gram in each stride, most of which fail a bit
+/// filter. An automaton for so many random strings would wait on memory at every byte.
 pub struct Searcher<'a> {
-    /// Wherever a token lies, one of its first `stride` grams is looked at.
+    /// The step through the text. Wherever a token lies, one of its first `stride` grams is met.
     stride: usize,
     filter: Vec<u64>,
     shift: u32,
@@ -42,7 +42,8 @@ impl<'a> Searcher<'a> {
     }
 
     pub fn find_in(&self, text: &[u8]) -> HashSet<&'a str> {
-        let (mut found, mut at) = (HashSet::new(), 0);
+        let mut found = HashSet::new();
+        let mut at = 0;
         while let Some(gram) = text.get(at..).and_then(<[u8]>::first_chunk) {
             let slot = slot_of(*gram, self.shift);
             if self.filter[slot / 64] & (1 << (slot % 64)) != 0 {
@@ -58,7 +59,7 @@ impl<'a> Searcher<'a> {
     }
 }
 
-/// Fibonacci hashing.
+/// A gram's bit in the filter, by Fibonacci hashing.
 fn slot_of(gram: Gram, shift: u32) -> usize {
     (u64::from(u32::from_le_bytes(gram)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> shift) as usize
 }

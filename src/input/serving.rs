@@ -24,7 +24,7 @@ pub struct Serving {
     pub media_type: &'static str,
     /// The Content-Encoding, and the bytes once decoded.
     pub decoded: Option<(Encoding, Vec<u8>)>,
-    /// `None` where the name tells all.
+    /// Why it is served so, unless its name tells all.
     pub reason: Option<TypeReason>,
 }
 
@@ -36,7 +36,8 @@ pub enum TypeReason {
     Download,
 }
 
-/// `start` is the file's first bytes, and `decode` reads all of it in an encoding, if it can.
+/// Decides how a file is served. `start` is its first bytes, and `decode` reads all of it in an
+/// encoding, if it can.
 pub fn decide(
     path: &str,
     start: &[u8],
@@ -94,7 +95,7 @@ fn loaded_type(
     (has_program || preview(start, encoding).starts_with(b"UnityWebData")).then_some(named)
 }
 
-/// As much as can be decoded from the first bytes.
+/// Decodes as much as the first bytes hold.
 fn preview(start: &[u8], encoding: Encoding) -> Vec<u8> {
     use std::io::Read;
 
@@ -152,7 +153,7 @@ fn sniff(start: &[u8]) -> &'static str {
     }
 }
 
-/// A long text may have been cut short.
+/// Whether it is JSON, or the start of a long JSON text.
 fn is_json(text: &[u8]) -> bool {
     match serde_json::from_slice::<IgnoredAny>(text) {
         Ok(_) => true,

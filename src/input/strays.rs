@@ -29,7 +29,7 @@ const SETTINGS: [&str; 16] = [
     "web.config",
     ".terraform",
 ];
-/// A bucket runs nothing, so it hands out their source.
+/// The extensions of server scripts. A bucket runs nothing, so it hands out their source.
 const SERVER_CODE: [&str; 7] = ["php", "phtml", "asp", "aspx", "jsp", "cfm", "cgi"];
 
 pub fn warn(files: &LocalFiles, left_out: &[LeftOut], rules: &[Rule], warnings: &mut Vec<String>) {

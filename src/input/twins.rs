@@ -15,17 +15,18 @@ use crate::model::{Md5Writer, extension};
 /// The encoding of each file that is a true twin of another.
 pub fn check(
     files: &LocalFiles,
-    verdicts: &[Classification],
+    classifications: &[Classification],
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Option<Encoding>>> {
-    let check = |(file, verdict): (&LocalFile, &Classification)| {
-        let Some(original) = verdict.original.map(|index| &files[index]) else {
+    let check = |(file, classification): (&LocalFile, &Classification)| {
+        let Some(original) = classification.original.map(|index| &files[index]) else {
             return Ok((None, None));
         };
         Ok(match Encoding::of_path(&file.path) {
             Some(_) if is_archive(&original.path) => (None, None),
             Some(encoding) if !decodes_to(file, encoding, original)? => {
-                let (twin, original) = (&file.path, &original.path);
+                let twin = &file.path;
+                let original = &original.path;
                 let warning = format!(
                     "`{twin}` does not decode to `{original}`, so it is stored as a download; \
                      rebuild to mend it"
@@ -35,7 +36,8 @@ pub fn check(
             encoding => (encoding, None),
         })
     };
-    let checked: Vec<_> = files.par_iter().zip(verdicts).map(check).collect::<Result<_>>()?;
+    let checked: Vec<_> =
+        files.par_iter().zip(classifications).map(check).collect::<Result<_>>()?;
     let (encodings, stale): (Vec<_>, Vec<_>) = checked.into_iter().unzip();
     warn_of_some(warnings, stale.into_iter().flatten().collect());
     Ok(encodings)
@@ -51,7 +53,8 @@ fn decodes_to(twin: &LocalFile, encoding: Encoding, original: &LocalFile) -> Res
     Ok(decoded.is_ok() && digest.finish() == original.md5)
 }
 
-/// A browser that is told that `data.tar.gz` is an encoded `data.tar` saves it unpacked.
+/// Whether its compressed form is a download. A browser that is told that `data.tar.gz` is an
+/// encoded `data.tar` saves it unpacked.
 fn is_archive(original: &str) -> bool {
     ["tar", "cpio", "iso", "img", "sql"].contains(&extension(original).as_str())
 }

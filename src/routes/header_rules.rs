@@ -93,7 +93,8 @@ fn add_line(blocks: &mut Vec<Block>, number: usize, line: &str) -> Result<(), Pr
 fn parse_header(line: &str) -> Result<(String, &str), Problem> {
     let removed = line.strip_prefix('!').map(|name| (name, ""));
     let (written, value) = removed.or(line.split_once(':')).unwrap_or_default();
-    let (written, value) = (written.trim(), value.trim());
+    let written = written.trim();
+    let value = value.trim();
     let name = written.to_ascii_lowercase();
     if ["http", "https"].contains(&name.as_str()) {
         return Err(Problem::new(

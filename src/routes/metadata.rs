@@ -4,9 +4,9 @@ use bytes::Bytes;
 
 use crate::model::{Class, Headers};
 
-/// The function sends `x-amz-meta-header-NAME` on as `NAME`.
+/// The prefix of headers that the function sends on: `x-amz-meta-header-NAME` as `NAME`.
 pub const CARRIED_PREFIX: &str = "x-amz-meta-header-";
-/// Holds a status, a space and a location.
+/// The header of a redirect stub, which holds a status, a space and a location.
 pub const REDIRECT: &str = "x-amz-meta-assetship-redirect";
 
 /// The name under which a header of `_headers` is stored.

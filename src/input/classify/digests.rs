@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::input::naming::{Alphabet, Token};
 use crate::input::read::LocalFile;
 
-/// Short enough for the tools that use it, long enough never to match by chance.
+/// The shortest digest that counts. Tools use no shorter one, and it never matches by chance.
 const MIN_LENGTH: usize = 7;
 
 fn claims<'a>(tokens: &[Token<'a>]) -> impl Iterator<Item = Token<'a>> {
@@ -15,12 +15,12 @@ fn claims<'a>(tokens: &[Token<'a>]) -> impl Iterator<Item = Token<'a>> {
     tokens.iter().copied().filter(is_claim)
 }
 
-/// Costs nothing, as the MD5 is known.
+/// Whether the name holds the start of the file's MD5, which is known already.
 pub fn has_md5(file: &LocalFile, tokens: &[Token]) -> bool {
     claims(tokens).any(|token| file.md5.to_string().starts_with(token.text))
 }
 
-/// Reads the file again, so it is for those that nothing else has settled.
+/// Whether the name holds the start of a SHA digest. This reads the file again, so it comes last.
 pub fn has_sha(file: &LocalFile, tokens: &[Token]) -> Result<bool> {
     if !claims(tokens).any(|token| token.score > 0.0) {
         return Ok(false);

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::suspect::Suspect;
+use super::candidate::Candidate;
 use crate::input::media_type::is_embedded;
 use crate::input::naming::{
     Alphabet, CONVINCING, LIKELY, PLAUSIBLE, Place, Scheme, Token, looks_hashed, tokens,
@@ -15,28 +15,29 @@ pub struct Schemes(BTreeMap<Scheme, BTreeSet<String>>);
 /// What the names in one folder say of one scheme.
 #[derive(Default)]
 struct Tally<'a> {
-    /// Names of the same shape that read as words speak against it.
+    /// The log odds for the scheme. Names of its shape that read as words lower them.
     odds: f64,
-    /// By their text, so that `x.js` and `x.min.js` are one witness.
-    witnesses: BTreeSet<&'a str>,
+    /// The likely hashes, by their text, so that `x.js` and `x.min.js` count once.
+    hashes: BTreeSet<&'a str>,
     /// Whether any of them is code, or something else that is not named after IDs.
-    can_vouch: bool,
-    /// Those that can vouch, and that nobody would take for words.
-    leads: BTreeSet<&'a str>,
+    is_primary: bool,
+    /// The hashes of such files that nobody would take for words.
+    strong_hashes: BTreeSet<&'a str>,
 }
 
 impl Schemes {
-    pub fn establish(deletion_candidates: &[Suspect]) -> Self {
-        let mut tallies = Vec::from_iter(tally(deletion_candidates));
-        tallies.retain(|(_, tally)| tally.odds > 0.0 && tally.can_vouch);
+    pub fn establish(candidates: &[Candidate]) -> Self {
+        let mut tallies = Vec::from_iter(tally(candidates));
+        tallies.retain(|(_, tally)| tally.odds > 0.0 && tally.is_primary);
         let mut schemes = BTreeMap::new();
         for folders in tallies.chunk_by(|((one, _), _), ((other, _), _)| one == other) {
             let ((scheme, _), _) = folders[0];
-            let witnesses = folders.iter().flat_map(|(_, tally)| &tally.witnesses);
-            let has_leads = |needed| folders.iter().any(|(_, tally)| tally.leads.len() >= needed);
+            let hashes = folders.iter().flat_map(|(_, tally)| &tally.hashes);
+            let has_strong_hashes =
+                |needed| folders.iter().any(|(_, tally)| tally.strong_hashes.len() >= needed);
             let tops = folders.iter().map(|((_, folder), _)| area_of(folder).to_owned());
-            if BTreeSet::from_iter(witnesses).len() > 1
-                && leads_needed(scheme).is_some_and(has_leads)
+            if BTreeSet::from_iter(hashes).len() > 1
+                && min_strong_hashes(scheme).is_some_and(has_strong_hashes)
             {
                 schemes.insert(scheme, tops.collect());
             }
@@ -57,7 +58,8 @@ impl Schemes {
         self.0.values().any(|folders| folders.contains(area_of(path)))
     }
 
-    /// A bundler may place a picture's hash differently from a script's.
+    /// Whether a scheme has this alphabet and length. A bundler may place a picture's hash
+    /// differently from a script's.
     pub fn share_hash_with(&self, Scheme { alphabet, length, .. }: Scheme) -> bool {
         self.0.keys().any(|own| (own.alphabet, own.length) == (alphabet, length))
     }
@@ -66,7 +68,7 @@ impl Schemes {
         token.score > 0.0 && self.0.contains_key(&token.scheme)
     }
 
-    /// For a file that the build lacks.
+    /// Whether the name of a file that the build lacks seems to be hashed.
     pub fn suggest_hash_in(&self, path: &str) -> bool {
         looks_hashed(path) || tokens(path).iter().any(|token| self.is_followed_by(token))
     }
@@ -74,7 +76,7 @@ impl Schemes {
 
 /// How many convincing names one folder must hold: one for a bundler's default shape, more for
 /// a shape that can be configured, and no number for the shapes of libraries' own names.
-fn leads_needed(Scheme { place, alphabet, length }: Scheme) -> Option<usize> {
+fn min_strong_hashes(Scheme { place, alphabet, length }: Scheme) -> Option<usize> {
     match (place, alphabet, length) {
         (_, Alphabet::Hex, 7..) | (Place::After(_), _, 8) => Some(1),
         (Place::After('.'), Alphabet::Base36, 10) => Some(1),
@@ -90,32 +92,32 @@ fn area_of(path: &str) -> &str {
     top_folder(path).unwrap_or_default()
 }
 
-/// Pictures are often named after IDs, and fonts too unless in hex, so they only second a scheme.
-fn tally<'a>(deletion_candidates: &[Suspect<'a>]) -> BTreeMap<(Scheme, &'a str), Tally<'a>> {
+/// Counts the names for each scheme and folder. Pictures are often named after IDs, and fonts too
+/// unless in hex, so they only support a scheme that other files have.
+fn tally<'a>(candidates: &[Candidate<'a>]) -> BTreeMap<(Scheme, &'a str), Tally<'a>> {
     let mut tallies: BTreeMap<_, Tally> = BTreeMap::new();
-    let has_say = |suspect: &&Suspect| suspect.is_code || is_embedded(suspect.file.media_type);
-    for suspect in
-        deletion_candidates.iter().filter(has_say).filter(|suspect| !suspect.is_versioned)
-    {
-        let Some(best) = suspect.tokens.iter().max_by(|a, b| a.score.total_cmp(&b.score)) else {
+    let counts =
+        |candidate: &&Candidate| candidate.is_code || is_embedded(candidate.file.media_type);
+    for candidate in candidates.iter().filter(counts).filter(|candidate| !candidate.is_versioned) {
+        let Some(best) = candidate.tokens.iter().max_by(|a, b| a.score.total_cmp(&b.score)) else {
             continue;
         };
-        for token @ Token { text, scheme, score } in &suspect.tokens {
+        for token @ Token { text, scheme, score } in &candidate.tokens {
             // A hash also makes the longer readings of its name look random.
             let is_echo = best.score > 0.0 && *text != best.text && text.contains(best.text);
-            if is_echo || (!suspect.is_code && *score <= LIKELY) {
+            if is_echo || (!candidate.is_code && *score <= LIKELY) {
                 continue;
             }
-            let tally = tallies.entry((*scheme, folder_of(&suspect.file.path))).or_default();
-            let can_vouch =
-                suspect.is_code || (suspect.is_font() && scheme.alphabet == Alphabet::Hex);
+            let tally = tallies.entry((*scheme, folder_of(&candidate.file.path))).or_default();
+            let is_primary =
+                candidate.is_code || (candidate.is_font() && scheme.alphabet == Alphabet::Hex);
             tally.odds += score.clamp(PLAUSIBLE, 2.0 * CONVINCING);
             if *score > LIKELY {
-                tally.witnesses.insert(text);
-                tally.can_vouch |= can_vouch;
+                tally.hashes.insert(text);
+                tally.is_primary |= is_primary;
             }
-            if can_vouch && *score > CONVINCING && !token.may_be_words() {
-                tally.leads.insert(text);
+            if is_primary && *score > CONVINCING && !token.may_be_words() {
+                tally.strong_hashes.insert(text);
             }
         }
     }

@@ -4,7 +4,8 @@ use crate::error::Result;
 use crate::input::read::LocalFile;
 use crate::model::{extension, file_name, folder_of};
 
-/// `hash` is the part of the name to overlook. The lists that workers install from count too.
+/// Whether `path` has the name of a service worker, or of a list that one installs from. `hash`
+/// is the part of the name to ignore.
 pub fn is_named_as_one(path: &str, hash: Option<&str>) -> bool {
     let name = file_name(path);
     let stem = name.split(hash.unwrap_or(".")).next().unwrap_or(name);
@@ -16,7 +17,8 @@ pub fn is_named_as_one(path: &str, hash: Option<&str>) -> bool {
         || ["ngsw.json", "service-worker-assets.js"].contains(&name)
 }
 
-/// A worker controls only the pages at or below its own folder, so it lies near the root.
+/// Whether a script makes a service worker's calls. A worker controls only the pages at or below
+/// its own folder, so it lies near the root.
 pub fn acts_as_one(script: &LocalFile) -> Result<bool> {
     if folder_of(&script.path).matches('/').count() > 1 {
         return Ok(false);

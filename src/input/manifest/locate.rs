@@ -7,13 +7,13 @@ use super::shapes::Entry;
 use crate::input::read::LocalFiles;
 use crate::model::{file_name, folder_of, url_path};
 
-/// Enough values to learn a mapping from, even if some of their files are missing.
+/// How many values a mapping is learned from, as some of their files may be missing.
 const SAMPLES: usize = 8;
 
 #[derive(Default)]
 pub struct Matches {
     pub listed: Vec<(usize, Entry)>,
-    /// Each with the path at which it was looked for.
+    /// The entries with no file, each with the path at which it was looked for.
     pub missing: Vec<(String, Entry)>,
     /// The URL path at which the values put the build's root.
     pub public_path: Option<String>,
@@ -26,7 +26,7 @@ enum Form {
     OnHost(String),
 }
 
-/// Values that begin with `drop` are at `add` in the build.
+/// A way from values to paths: those that begin with `drop` are at `add` in the build.
 #[derive(Clone, PartialEq)]
 struct Mapping {
     drop: String,
@@ -91,7 +91,7 @@ fn spellings(value: &str) -> (Form, Vec<String>) {
     (form, paths)
 }
 
-/// Keeps a `..` that leads above the start.
+/// Resolves `.` and `..`, but keeps a `..` that leads above the start.
 pub fn normalise(path: &str) -> String {
     let mut segments = Vec::new();
     for segment in path.split('/').filter(|segment| !["", "."].contains(segment)) {
@@ -103,7 +103,7 @@ pub fn normalise(path: &str) -> String {
     segments.join("/")
 }
 
-/// Those that the manifest's place suggests, then those that files of the same name do.
+/// The mappings that the manifest's place suggests, then those that files of the same name do.
 fn likely_mappings(
     values: &[(Vec<String>, Entry)],
     manifest_folder: &str,

@@ -39,7 +39,7 @@ pub const WELL_KNOWN: [&str; 11] = [
 ];
 /// Folders that a tool owns within a larger site.
 const OUTPUT_FOLDERS: [&str; 7] = ["", "assets/", "static/", "build/", "dist/", "packs/", "vite/"];
-/// A site may hold any amount of JSON data, so only this much is tried under other names.
+/// How many files with other names are tried as manifests, as a site may hold any amount of JSON.
 const MAX_GUESSES: usize = 64;
 const MAX_GUESS_BYTES: u64 = 4 << 20;
 
@@ -57,8 +57,9 @@ pub(super) struct Located {
     pub listed: Vec<(usize, Entry)>,
 }
 
+/// How a file came to be tried as a manifest, surest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Standing {
+enum Discovery {
     Named,
     WellKnown,
     Guessed,
@@ -74,25 +75,25 @@ pub(super) fn find_all(
         let (disk, index) = find_named(disk, files, options)?;
         let name =
             index.map_or_else(|| disk.display().to_string(), |index| files[index].path.to_string());
-        located.extend(load(&disk, name, index, Standing::Named, (files, options), warnings)?);
+        located.extend(load(&disk, name, index, Discovery::Named, (files, options), warnings)?);
     }
     let mut candidates: Vec<_> = files
         .iter()
         .enumerate()
-        .filter_map(|(index, file)| Some((standing(file)?, index)))
+        .filter_map(|(index, file)| Some((discovery(file)?, index)))
         .collect();
     candidates.retain(|(_, index)| !located.iter().any(|named| named.index == Some(*index)));
     candidates
-        .sort_by_key(|(standing, index)| (*standing, !files[*index].path.contains("manifest")));
+        .sort_by_key(|(discovery, index)| (*discovery, !files[*index].path.contains("manifest")));
     candidates.truncate(MAX_GUESSES);
-    for (standing, index) in candidates {
+    for (discovery, index) in candidates {
         // Naming a manifest says which one the build must answer to.
-        let standing = if options.manifests.is_empty() { standing } else { Standing::Guessed };
+        let discovery = if options.manifests.is_empty() { discovery } else { Discovery::Guessed };
         located.extend(load(
             &files[index].disk,
             files[index].path.to_string(),
             Some(index),
-            standing,
+            discovery,
             (files, options),
             warnings,
         )?);
@@ -100,7 +101,7 @@ pub(super) fn find_all(
     Ok(located)
 }
 
-/// `--manifest` may be given from the working folder or from the build's.
+/// Finds the file of `--manifest`, which may be given from the working folder or from the build's.
 fn find_named(
     named: &Path,
     files: &LocalFiles,
@@ -121,7 +122,7 @@ fn find_named(
     Ok((disk, index))
 }
 
-fn standing(file: &LocalFile) -> Option<Standing> {
+fn discovery(file: &LocalFile) -> Option<Discovery> {
     if file.media_type != JSON || file.path.ends_with(".map") {
         return None;
     }
@@ -129,31 +130,31 @@ fn standing(file: &LocalFile) -> Option<Standing> {
     let is_known =
         |path: &str| WELL_KNOWN.contains(&path) || path.starts_with(".sprockets-manifest");
     if OUTPUT_FOLDERS.iter().filter_map(|folder| file.path.strip_prefix(folder)).any(is_known) {
-        return Some(Standing::WellKnown);
+        return Some(Discovery::WellKnown);
     }
     let is_shallow = file.path.matches('/').count() <= 1 && !looks_hashed(name);
     (file.size <= MAX_GUESS_BYTES && (is_shallow || name.contains("manifest")))
-        .then_some(Standing::Guessed)
+        .then_some(Discovery::Guessed)
 }
 
 fn load(
     disk: &Path,
     name: String,
     index: Option<usize>,
-    standing: Standing,
+    discovery: Discovery,
     (files, options): (&LocalFiles, &Options),
     warnings: &mut Vec<String>,
 ) -> Result<Option<Located>> {
     let manifest = match read(disk) {
         Ok(Some(manifest)) => manifest,
-        Err(problem) if standing != Standing::Guessed => {
+        Err(problem) if discovery != Discovery::Guessed => {
             return Err(Error::refused(format!("The manifest `{name}` cannot be read: {problem}"))
                 .hint(
                     "Run the build again; if this is not a manifest, rename it or leave it out \
                      with --exclude",
                 ));
         }
-        Ok(None) if standing == Standing::Named => {
+        Ok(None) if discovery == Discovery::Named => {
             return Err(Error::refused(format!(
                 "`{name}` is not a build manifest of any known shape"
             ))
@@ -171,14 +172,14 @@ fn load(
         is_for_browsers(path) && exclusions::reason(path, &options.rules).is_none()
     });
     // Any map of names to file names has this shape, so it must also fit the build.
-    let is_of_this_build = match standing {
-        Standing::Named => true,
-        Standing::WellKnown => {
+    let is_of_this_build = match discovery {
+        Discovery::Named => true,
+        Discovery::WellKnown => {
             !is_plain_map
                 || !listed.is_empty()
                 || missing.iter().any(|(path, _)| looks_hashed(path))
         }
-        Standing::Guessed => {
+        Discovery::Guessed => {
             listed.len() > missing.len()
                 && (!is_plain_map || listed.iter().any(|(_, entry)| entry.renames()))
         }
@@ -187,7 +188,7 @@ fn load(
         return Ok(None);
     }
     let missing = missing.into_iter().map(|(_, entry)| lacks(&name, &entry.file)).collect();
-    if standing == Standing::Guessed {
+    if discovery == Discovery::Guessed {
         warn_of_some(warnings, missing);
     } else {
         refuse_missing(missing, options, warnings)?;
@@ -211,7 +212,8 @@ fn load(
     }))
 }
 
-/// Maps are often left out, and Gatsby deletes its page renderer once the pages are built.
+/// Whether a listed file must be in the build. Maps are often left out, and Gatsby deletes its
+/// page renderer once the pages are built.
 fn is_for_browsers(path: &str) -> bool {
     !path.ends_with(".map") && path != "render-page.js"
 }
@@ -220,7 +222,7 @@ pub(super) fn lacks(manifest: &str, file: &str) -> String {
     format!("`{manifest}` lists `{file}`, which is not in the build folder")
 }
 
-/// `missing` has a line for each file.
+/// Refuses a build that lacks listed files, or warns of them. `missing` has a line for each.
 pub(super) fn refuse_missing(
     missing: Vec<String>,
     options: &Options,

@@ -29,7 +29,7 @@ pub struct Entry {
 }
 
 impl Manifest {
-    /// `None` for JSON of another kind, such as a web app manifest.
+    /// Parses a manifest, or gives `None` for JSON of another kind, such as a web app manifest.
     pub fn parse(bytes: &[u8]) -> Result<Option<Self>, String> {
         let text = charset::decode(bytes).ok_or("it is neither UTF-8 nor UTF-16")?;
         let json: Value = serde_json::from_str(&text).map_err(|cause| cause.to_string())?;
@@ -165,14 +165,15 @@ fn rsbuild(json: &JsonObject) -> Option<Vec<Entry>> {
     )
 }
 
-/// Names to files, where a file may be a string, a record, a list or a map by type:
+/// Reads a map of names to files, where a file may be a string, a record, a list or a map by type:
 /// webpack's three plugins, Propshaft, Laravel Mix, and hand-written build steps.
 fn flat(json: &JsonObject) -> Option<Vec<Entry>> {
     let is_web_app = ["start_url", "short_name", "display", "manifest_version"]
         .iter()
         .any(|key| json.get(*key).is_some_and(|value| !value.as_str().is_some_and(is_file)))
         || json.get("icons").is_some_and(|icons| icons[0].is_object());
-    let (mut entries, mut keys_with_files) = (Vec::new(), 0);
+    let mut entries = Vec::new();
+    let mut keys_with_files = 0;
     for (key, value) in json.iter().filter(|(key, _)| *key != "metadata") {
         let before = entries.len();
         // Under a nameless key, or in a list of what an entry point loads, files may be mere copies.
@@ -220,7 +221,7 @@ fn is_file(text: &str) -> bool {
         && media_type_of(path).is_some()
 }
 
-/// For files with no known extension, such as `LICENSE`.
+/// Whether `file` is named after `source`, which tells a file with no known extension.
 fn is_same_name(source: &str, file: &str) -> bool {
     !source.is_empty()
         && file

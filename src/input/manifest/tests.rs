@@ -18,7 +18,8 @@ fn read_with(name: &str, manifest: &Value, files: &[&str]) -> Result<Build> {
 }
 
 fn shapes() -> Vec<(&'static str, Value)> {
-    let (url, flat) = (format!("/{SCRIPT}"), shapes::FLAT);
+    let url = format!("/{SCRIPT}");
+    let flat = shapes::FLAT;
     vec![
         ("Vite", json!({"src/app.ts": {"file": SCRIPT, "isEntry": true}})),
         (

@@ -9,9 +9,11 @@ use super::token::tokens;
 use crate::input::media_type::is_code;
 use crate::model::file_name;
 
-/// A user's public folder can put files anywhere, so the name must still look the part.
+/// A test that a name looks hashed, as a user's public folder can put files anywhere.
 type NameCheck = fn(&str) -> bool;
 
+/// Each framework, with a glob for the files that it hashes.
+///
 /// In a glob, `#` is a hex digit, `%` one of base 36 and `@` a decimal one. Folders named by a
 /// build's ID are not here: the ID may be a constant, or a commit that is built twice.
 const KNOWN: [(&str, &str, NameCheck); 13] = [
@@ -44,9 +46,9 @@ pub fn framework(path: &str) -> Option<&'static str> {
     matching.find(|(_, _, check)| check(file_name(path))).map(|(framework, ..)| framework)
 }
 
-fn has_hash(name: &str, bar: f64) -> bool {
+fn has_hash(name: &str, min_score: f64) -> bool {
     let mut long = tokens(name).into_iter().filter(|token| token.text.len() >= 8);
-    long.any(|token| token.scheme.alphabet != Alphabet::Base32 && token.score > bar)
+    long.any(|token| token.scheme.alphabet != Alphabet::Base32 && token.score > min_score)
 }
 
 fn is_of_blazor(name: &str) -> bool {

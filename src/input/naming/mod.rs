@@ -8,7 +8,7 @@ pub use frameworks::framework;
 pub use randomness::{Alphabet, CONVINCING, LIKELY, PLAUSIBLE};
 pub use token::{Place, Scheme, Token, readings, tokens};
 
-/// Whether it is named as only bundlers name files. That makes nothing immutable, but tells
+/// Whether `path` is named as only bundlers name files. That makes nothing immutable, but tells
 /// another tool's leftover, or a missing chunk, from a file that a person named.
 pub fn looks_hashed(path: &str) -> bool {
     let is_hash = |token: &Token| {

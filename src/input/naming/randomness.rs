@@ -3,7 +3,7 @@
 //! People write words, acronyms and numbers, and join few of them. A hash changes
 //! between those kinds at random, and its letters spell nothing.
 
-// Bars for a score. Of random tokens, about 99.8% pass the first and 96% the last.
+// Thresholds for a score. Of random tokens, about 99.8% pass the first and 96% the last.
 pub const PLAUSIBLE: f64 = -3.0;
 pub const LIKELY: f64 = 0.5;
 pub const CONVINCING: f64 = 3.0;
@@ -49,7 +49,7 @@ const CONTINUES: f64 = 0.45;
 const SERIALS: f64 = 4.0;
 /// How often a word is the `v` of `v3`, or the `x` of `640x480` and `x64`.
 const IDIOM: f64 = 0.05;
-/// Names come in about this many lengths, and a hash in just one.
+/// About how many lengths names come in, where a hash has just one.
 const LENGTHS: f64 = 10.0;
 /// How often a name is an identifier of some other kind, such as a commit ID.
 const OTHER_IDENTIFIER: f64 = 0.02;
@@ -111,7 +111,8 @@ enum Piece {
 
 /// The chance that a person who writes a name of this length writes this one.
 fn as_written(mut rest: &[u8]) -> f64 {
-    let (mut chance, mut previous) = (LENGTHS * (1.0 - CONTINUES) / CONTINUES, Piece::Mark);
+    let mut chance = LENGTHS * (1.0 - CONTINUES) / CONTINUES;
+    let mut previous = Piece::Mark;
     while !rest.is_empty() {
         let (kind, length) = next_piece(rest);
         let (piece, after) = rest.split_at(length);
@@ -123,7 +124,8 @@ fn as_written(mut rest: &[u8]) -> f64 {
             * follows(previous, kind)
             * if is_idiom { IDIOM } else { spelling(kind, piece) };
         chance *= if is_serial { SERIALS } else { 1.0 };
-        (rest, previous) = (after, kind);
+        rest = after;
+        previous = kind;
     }
     chance
 }
@@ -145,7 +147,7 @@ fn next_piece(text: &[u8]) -> (Piece, usize) {
     }
 }
 
-/// Each row is in the order of [`Piece`].
+/// The chance that `next` follows `previous`. Each row is in the order of [`Piece`].
 fn follows(previous: Piece, next: Piece) -> f64 {
     let chances = match previous {
         Piece::Mark => [0.42, 0.19, 0.16, 0.22, 0.01],
@@ -183,7 +185,7 @@ fn as_word(letters: &[u8]) -> f64 {
     0.5_f64.powi(bits)
 }
 
-/// Dates, sizes and serial numbers favour small digits.
+/// The chance that a person writes these digits. Dates, sizes and serials favour small ones.
 fn as_number(digits: &[u8]) -> f64 {
     let (year, rest) = match digits {
         [b'1', b'9', _, _, rest @ ..] | [b'2', b'0', b'0'..=b'3', _, rest @ ..] => (0.02, rest),
@@ -198,7 +200,7 @@ fn as_number(digits: &[u8]) -> f64 {
     year * rest.iter().map(chance).product::<f64>()
 }
 
-/// Such as `1a2b3c4d` and `abcd1234`: what people type when they make a hash up.
+/// Whether it counts up or down, like `1a2b3c4d`, as people do when they make a hash up.
 fn is_counting(token: &str) -> bool {
     let steps_by_one = |is_kind: fn(&u8) -> bool| {
         let of_kind = || token.bytes().filter(is_kind).map(|byte| byte.to_ascii_lowercase());

@@ -42,7 +42,7 @@ impl Token<'_> {
         has_shape && self.score > CONVINCING
     }
 
-    /// Abbreviations in mixed case, such as `UltLtExO`, look random too.
+    /// Whether it could be abbreviations in mixed case, such as `UltLtExO`, which look random too.
     pub fn may_be_words(&self) -> bool {
         self.scheme.alphabet == Alphabet::Base64 && self.text.chars().all(char::is_alphabetic)
     }
@@ -73,6 +73,7 @@ pub fn tokens(path: &str) -> Vec<Token<'_>> {
     tokens
 }
 
+/// The token that `text` is in each alphabet that can spell it.
 pub fn readings(text: &str, place: Place) -> impl Iterator<Item = Token<'_>> {
     let fits = move |alphabet: &Alphabet| {
         let is_long_enough = text.len() >= if *alphabet == Alphabet::Hex { 5 } else { 8 };
@@ -88,7 +89,7 @@ pub fn readings(text: &str, place: Place) -> impl Iterator<Item = Token<'_>> {
     Alphabet::ALL.into_iter().filter(fits).map(read)
 }
 
-/// A UUID is random, but names a thing and not its content.
+/// Whether the name holds a UUID, which is random, but names a thing and not its content.
 fn has_uuid(name: &str) -> bool {
     let is_uuid = |window: &[u8]| {
         window.iter().enumerate().all(|(at, byte)| {

@@ -38,7 +38,7 @@ pub struct Project {
     pub manager: Manager,
     /// Where dependencies are installed, from the root: empty, or ending in `/`.
     pub lock_folder: String,
-    /// From the root.
+    /// The file that names Node's version, from the root.
     pub node_version_file: Option<String>,
 }
 
@@ -113,7 +113,8 @@ impl Project {
     }
 }
 
-/// `upwards` runs from the working folder to the root.
+/// Finds the package manager and its lock file's folder. `upwards` runs from the working folder
+/// to the root.
 fn find_manager(root: &Path, upwards: &[String]) -> (Manager, String) {
     for folder in upwards {
         for (name, manager) in LOCK_FILES {

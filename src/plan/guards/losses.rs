@@ -7,6 +7,7 @@ use crate::human;
 use crate::model::{File, Files, Headers, Release, Role, folders_above, url_path};
 use crate::plan::diff::Plan;
 
+/// How many removals always pass.
 const FEW_REMOVALS: usize = 20;
 pub const HOME: &str = "index.html";
 
@@ -73,7 +74,7 @@ enum VisitorContent {
     Other,
 }
 
-/// `None` for what only serves other files: copies, redirects, code, and programs' binaries.
+/// What a file is to a visitor, or `None` for copies, redirects, code and programs' binaries.
 fn visitor_content(file: &File, release: &Release) -> Option<VisitorContent> {
     let binaries = ["application/octet-stream", "application/x-msdownload"];
     let routes = release.routes.as_ref();
@@ -104,10 +105,11 @@ pub fn check_losses(plan: &Plan, live: &Release) -> Result<()> {
         let is_of_kind = |file: &&File| visitor_content(file, live) == Some(kind);
         let removed = plan.removals.iter().filter_map(|removal| live.files.find(&removal.path));
         let removed = Vec::from_iter(removed.filter(is_of_kind));
-        let (lost, all) =
-            (removed.len().saturating_sub(made_up), live.files.iter().filter(is_of_kind).count());
+        let lost = removed.len().saturating_sub(made_up);
+        let all = live.files.iter().filter(is_of_kind).count();
         if lost > FEW_REMOVALS && lost * 2 > all {
-            let (count, all) = (human::grouped(removed.len()), human::count(all, noun));
+            let count = human::grouped(removed.len());
+            let all = human::count(all, noun);
             let message = format!("This deploy would remove {count} of the live release's {all}");
             return Err(Error::refused(message)
                 .details(removed.iter().map(|file| file.path.to_string()))

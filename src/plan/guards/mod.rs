@@ -23,8 +23,8 @@ pub struct Guards {
 }
 
 impl Guards {
-    /// Gives warnings. Immutable files that change take a look at their bytes, and are not
-    /// judged here.
+    /// Refuses a plan, or gives its warnings. Immutable files that change are judged elsewhere,
+    /// as that takes their bytes.
     pub fn check(&self, plan: &Plan, history: &History) -> Result<Vec<String>> {
         if !self.allow_missing {
             check_emptied_pages(plan)?;
@@ -39,8 +39,8 @@ impl Guards {
             }
         }
         let expects_home = history.live.is_none() || history.live_file(HOME).is_some();
-        let homeless = if expects_home { warn_of_no_home(&plan.files) } else { None };
-        Ok(homeless.into_iter().chain(warn_of_demoted(plan, history)).collect())
+        let no_home = if expects_home { warn_of_no_home(&plan.files) } else { None };
+        Ok(no_home.into_iter().chain(warn_of_demoted(plan, history)).collect())
     }
 }
 
@@ -49,7 +49,7 @@ fn changed(plan: &Plan) -> impl Iterator<Item = (usize, &File)> {
     writes.map(|write| (write.index, &plan.files[write.index]))
 }
 
-/// Those whose old bytes browsers may keep for a year, by their index in the plan.
+/// The changed files whose old bytes browsers may keep for a year, by their index in the plan.
 pub fn overwritten_immutables(plan: &Plan, history: &History) -> Vec<usize> {
     let is_conflict = |file: &File| {
         let live = history.live_file(&file.path);

@@ -11,19 +11,19 @@ use crate::input::pages::Load;
 use crate::input::read::{LocalFile, LocalFiles};
 use crate::model::file_name;
 
-pub struct Suspect<'a> {
+pub struct Candidate<'a> {
     pub index: usize,
     pub file: &'a LocalFile,
     pub tokens: Vec<Token<'a>>,
     pub is_code: bool,
     pub is_loaded_by_page: bool,
-    /// A page loads it with a query, as is done for a name that stays the same.
+    /// Whether a page loads it with a query, as is done for a name that stays the same.
     pub is_versioned: bool,
     /// The names that manifests say it had before the build.
     sources: Vec<&'a str>,
 }
 
-impl<'a> Suspect<'a> {
+impl<'a> Candidate<'a> {
     pub fn all(
         open: Vec<usize>,
         files: &'a LocalFiles,
@@ -41,7 +41,7 @@ impl<'a> Suspect<'a> {
             // Django keeps each original beside its hashed copy.
             originals.extend(files.position(source).filter(|original| original != index));
         }
-        let suspect = |index: usize| Self {
+        let candidate = |index: usize| Self {
             index,
             file: &files[index],
             tokens: if originals.contains(&index) {
@@ -54,7 +54,7 @@ impl<'a> Suspect<'a> {
             is_versioned: versioned.get(&index) == Some(&true),
             sources: sources.get(&index).cloned().unwrap_or_default(),
         };
-        open.into_par_iter().map(suspect).collect()
+        open.into_par_iter().map(candidate).collect()
     }
 
     /// Whether a manifest shows that the build put `token` into the name.
