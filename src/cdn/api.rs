@@ -4,34 +4,14 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
+use super::Distribution;
 use crate::error::{Error, Result};
 use crate::retry::Attempt;
 
-/// What a CDN shows of the way from a URL to the bucket.
-#[derive(Debug, Clone, Default)]
-pub struct Layout {
-    /// One for each behaviour, the default one first.
-    pub origins: Vec<Origin>,
-    /// Whether code at the edge sees requests, and so may rewrite their paths.
-    pub has_function: bool,
-}
+/// A CDN's settings, if it shows them.
+pub type Layout = Option<Distribution>;
 
-#[derive(Debug, Clone)]
-pub struct Origin {
-    pub domain: String,
-    /// Empty, or like `/folder`.
-    pub path: String,
-    /// The paths that lead to it, such as `/api/*`.
-    pub pattern: String,
-}
-
-impl Origin {
-    pub fn place(&self) -> (&str, &str) {
-        (&self.domain, &self.path)
-    }
-}
-
-/// The most that one request holds.
+/// The most paths and wildcards that one request may hold.
 #[derive(Debug, Clone, Copy)]
 pub struct BatchSize {
     pub paths: usize,
@@ -39,7 +19,7 @@ pub struct BatchSize {
 }
 
 impl BatchSize {
-    /// As many of the first `paths` as fit.
+    /// Returns as many of the first `paths` as fit into one request.
     pub fn take(self, paths: &[String]) -> &[String] {
         let paths = &paths[..paths.len().min(self.paths)];
         let mut wildcards = paths.iter().enumerate().filter(|(_, path)| path.ends_with('*'));
@@ -47,26 +27,28 @@ impl BatchSize {
     }
 }
 
+/// The sizes of request that a CDN accepts.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     pub largest: BatchSize,
-    /// For when the largest keeps being refused.
+    /// The size to fall back on when the largest keeps being refused.
     pub modest: BatchSize,
 }
 
+/// What a CDN answered to one invalidation request.
 #[derive(Debug)]
 pub enum Submission {
-    /// With the ID by which to follow it.
+    /// The CDN accepted it, and gave this ID by which to follow it.
     InProgress(String),
     Completed,
     /// A quota is used up; the CDN may say for how long.
     Later(Error, Option<Duration>),
     TooLarge(Error),
-    /// It objects to a path, and does not say to which.
+    /// The CDN objects to a path, and does not say to which.
     Rejected(Error),
 }
 
-/// Each call is one attempt. `id` names a CloudFront distribution or a Cloudflare zone.
+/// A CDN's API. Each call is one attempt. `id` names a CloudFront distribution or a Cloudflare zone.
 #[async_trait]
 pub trait Cdn: Send + Sync {
     fn limits(&self) -> Limits;
@@ -76,10 +58,13 @@ pub trait Cdn: Send + Sync {
         Ok(())
     }
 
-    async fn layout(&self, id: &str) -> Attempt<Layout>;
+    /// Reads how the CDN maps URLs to origins. Only CloudFront tells.
+    async fn layout(&self, _id: &str) -> Attempt<Layout> {
+        Ok(None)
+    }
 
-    /// A path that ends in `*` covers all that start like it. Sending a request again, with the
-    /// same `reference`, does no harm.
+    /// Submits one batch. A path that ends in `*` covers all that start like it. Sending a request
+    /// again, with the same `reference`, does no harm.
     async fn invalidate(&self, id: &str, paths: &[String], reference: &str) -> Attempt<Submission>;
 
     async fn is_complete(&self, id: &str, invalidation: &str) -> Attempt<bool>;

@@ -12,7 +12,7 @@ use tokio::sync::Mutex;
 use tokio::time::Instant;
 use url::Url;
 
-use super::api::{BatchSize, Cdn, Layout, Limits, Submission};
+use super::api::{BatchSize, Cdn, Limits, Submission};
 use crate::aws::CaBundle;
 use crate::error::{Error, Kind, Result, root_cause};
 use crate::retry::{Attempt, Cause, Fault};
@@ -20,8 +20,8 @@ use crate::retry::{Attempt, Cause, Fault};
 const TOKEN_VARIABLE: &str = "CLOUDFLARE_API_TOKEN";
 const BASE_URL_VARIABLE: &str = "CLOUDFLARE_BASE_URL";
 const BASE_URL: &str = "https://api.cloudflare.com/client/v4";
-const WAY_OUT: &str =
-    "To go on without the zone, and drop what is owed to it, pass --cloudflare-zone none";
+const WAY_OUT: &str = "To go on without the zone, and cancel any purge that is pending for it, pass \
+     --cloudflare-zone none";
 /// The Free plan allows 800 to a whole account.
 const URLS_PER_SECOND: u32 = 700;
 
@@ -133,11 +133,6 @@ impl Cdn for Cloudflare {
         Err(Error::new(Kind::Credentials, message).hint(format!(
             "Set it to an API token with the permission Zone > Cache Purge. {WAY_OUT}"
         )))
-    }
-
-    /// A token that may purge cannot read the zone's rules. Purges go by the visitor's URL anyway.
-    async fn layout(&self, _zone: &str) -> Attempt<Layout> {
-        Ok(Layout::default())
     }
 
     async fn invalidate(

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::api::{Cdn, Layout, Submission};
+use super::Distribution;
+use super::api::{Cdn, Submission};
 use crate::error::{Error, Kind, Result};
 use crate::retry::{self, API_TIMEOUT, Backoff, Cause, Fault, within};
 use crate::tasks::random_id;
@@ -13,8 +14,8 @@ use crate::tasks::random_id;
 const MAX_POLL_INTERVAL: Duration = Duration::from_secs(3);
 /// How long one request may wait for a quota. Cloudflare blocks for five minutes at a time.
 const QUOTA_TIME: Duration = Duration::from_mins(6);
-/// CloudFront does not say how much of its quota may be used at once, so a batch that is put off
-/// this often may never fit.
+/// How often a batch is put off before a smaller one is tried. CloudFront does not say how much of
+/// its quota may be used at once, so a large batch may never fit.
 const REFUSALS_BEFORE_SHRINKING: u32 = 3;
 
 /// One request that a CDN has accepted.
@@ -23,10 +24,11 @@ pub struct Ticket {
     /// The distribution or the zone.
     pub target: String,
     pub paths: Vec<String>,
-    /// `None` if it completed at once.
+    /// The invalidation's ID, or `None` if it completed at once.
     pub id: Option<String>,
 }
 
+/// What came of sending a list of paths.
 #[derive(Debug, Default)]
 pub struct Sent {
     pub tickets: Vec<Ticket>,
@@ -39,11 +41,11 @@ pub struct Sent {
 pub struct RetryingCdn(pub Arc<dyn Cdn>);
 
 impl RetryingCdn {
-    /// `None` if it cannot be read: deploying needs no right to, and only a
-    /// distribution that does not exist is worth stopping for.
-    pub async fn layout(&self, target: &str) -> Result<Option<Layout>> {
+    /// Reads a distribution's settings, or gives `None` where that is not allowed. A deploy needs
+    /// no right to read them, and only a distribution that does not exist is worth stopping for.
+    pub async fn settings(&self, target: &str) -> Result<Option<Distribution>> {
         match retry::request(target, || self.0.layout(target)).await {
-            Ok(layout) => Ok(Some(layout)),
+            Ok(settings) => Ok(settings),
             Err(fault)
                 if fault.error.kind == Kind::AccessDenied || fault.cause == Cause::Unsupported =>
             {
@@ -55,7 +57,9 @@ impl RetryingCdn {
 
     pub async fn invalidate(&self, target: &str, paths: &[String]) -> Result<Sent> {
         let limits = self.0.limits();
-        let (mut size, mut unsent, mut tickets) = (limits.largest, paths, Vec::new());
+        let mut size = limits.largest;
+        let mut unsent = paths;
+        let mut tickets = Vec::new();
         while !unsent.is_empty() {
             let batch = size.take(unsent);
             let can_shrink = limits.modest.take(unsent).len() < batch.len();
@@ -77,7 +81,7 @@ impl RetryingCdn {
         Ok(Sent { tickets, rejection: None })
     }
 
-    /// Gives [`Submission::Later`] once it is no use to wait any longer.
+    /// Sends one batch, and waits out quotas. It gives [`Submission::Later`] once waiting is no use.
     async fn send(&self, target: &str, batch: &[String], can_shrink: bool) -> Result<Submission> {
         let reference = format!("assetship-{}", random_id()?);
         let deadline = Instant::now() + QUOTA_TIME;

@@ -3,14 +3,13 @@
 //! The head says nothing of a destroy until the files are gone. One that fails thus leaves a site
 //! with some files missing, which a deploy mends, and which no prune takes any further.
 
-use crate::engine::invalidate::{InvalidationOptions, Invalidations};
+use crate::engine::invalidate::Invalidations;
 use crate::engine::sweep::{Catalog, Judged, ToDelete, delete, judge, nothing_to_delete};
 use crate::engine::{Site, routes};
 use crate::error::{Result, SiteState};
 use crate::human;
 use crate::model::{Delivery, Files, Head, SitePath};
 use crate::outcome::{InvalidationStatus, Partial, Pruned};
-use crate::plan::diff::Cached;
 use crate::plan::ledger::Disposal;
 use crate::state::{Lease, Snapshot};
 
@@ -79,12 +78,9 @@ async fn plan(site: &Site, snapshot: &Snapshot, delivery: &Delivery) -> Result<P
     }
     plan.history_bytes = catalog.items.values().map(|object| object.size).sum();
     // Hashed files too: the site may come back, with other bytes in a source map.
-    let stale =
-        catalog.ledger.deletion_candidates().map(|path| (path.clone(), Cached::Untagged)).collect();
-    let (delivery, options) =
-        (delivery.clone().or(&catalog.delivery), InvalidationOptions::default());
-    plan.invalidations =
-        site.invalidator.plan(&stale, &Files::default(), &delivery, options).await?;
+    let stale = catalog.ledger.deletion_candidates().cloned();
+    let delivery = delivery.clone().or(&catalog.delivery);
+    plan.invalidations = site.invalidator.plan_paths(stale, &Files::default(), &delivery).await?;
     Ok(plan)
 }
 

@@ -163,6 +163,22 @@ fn origin_path_is_left_out_of_the_paths() {
 }
 
 #[test]
+fn another_origin_that_is_named_like_the_bucket_is_not_taken_for_it() {
+    let site = Site::new();
+    site.cdn.configure(|cdn| {
+        cdn.origin_path = "/live".into();
+        cdn.settings.only_pattern = Some("/docs/*");
+        cdn.settings.app_domain = Some("shop-web.fly.dev");
+    });
+    for version in [1, 2] {
+        site.deploy(&app(version)).args(["--prefix", "live/docs"]).succeeds().omits("pass --url");
+        assert_eq!(site.cdn.visit("/docs/").body, app(version).content("index.html"));
+    }
+    let sent = site.take_invalidated();
+    assert!(sent.iter().all(|path| path.starts_with("/docs")), "{sent:?}");
+}
+
+#[test]
 fn prefix_whose_url_cannot_be_known_is_taken_from_the_key_with_a_warning() {
     let site = Site::new();
     let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::GetDistribution));

@@ -10,12 +10,13 @@ use crate::aws::{Call, Endpoint, Session};
 use crate::error::{Error, Kind};
 use crate::retry::Attempt;
 
-pub(super) const WAY_OUT: &str =
-    "To go on without the distribution, and drop what is owed to it, pass --distribution none";
+/// The hint for a distribution that cannot be invalidated.
+pub(super) const WAY_OUT: &str = "To go on without the distribution, and cancel any invalidation that is pending for it, pass \
+     --distribution none";
 
 pub struct CloudFront {
     config: Builder,
-    /// Many runs never call CloudFront.
+    /// The client is built on first use, as many runs never call CloudFront.
     client: OnceLock<Client>,
     pub(super) endpoint: Endpoint,
 }

@@ -2,19 +2,18 @@
 
 use async_trait::async_trait;
 use aws_sdk_cloudfront::error::ProvideErrorMetadata;
-use aws_sdk_cloudfront::types::{
-    Distribution, DistributionConfig, EventType, InvalidationBatch, Paths,
-};
+use aws_sdk_cloudfront::types::{InvalidationBatch, Paths};
 
 use super::client::{CloudFront, WAY_OUT};
-use super::settings::read_distribution;
-use crate::cdn::api::{BatchSize, Cdn, Layout, Limits, Origin, Submission};
+use crate::cdn::Distribution;
+use crate::cdn::api::{BatchSize, Cdn, Limits, Submission};
 use crate::error::{Error, Kind};
 use crate::retry::{Attempt, Cause};
 
 #[async_trait]
 impl Cdn for CloudFront {
-    /// As much as may be in progress, and as much as the quota allows each second.
+    /// The largest batch is what may be in progress at once. The modest one is what the quota
+    /// allows each second.
     fn limits(&self) -> Limits {
         Limits {
             largest: BatchSize { paths: 3000, wildcards: 15 },
@@ -22,10 +21,8 @@ impl Cdn for CloudFront {
         }
     }
 
-    async fn layout(&self, distribution: &str) -> Attempt<Layout> {
-        let sent = self.client().get_distribution().id(distribution).send().await;
-        let answer = self.check(("cloudfront:GetDistribution", "read"), distribution, sent)?;
-        Ok(answer.distribution().and_then(layout_of).unwrap_or_default())
+    async fn layout(&self, distribution: &str) -> Attempt<Option<Distribution>> {
+        self.get_distribution(distribution).await
     }
 
     async fn invalidate(
@@ -84,24 +81,4 @@ fn with_way_out(mut error: Error) -> Error {
         Some(hint) => error.hint(format!("{hint}. {WAY_OUT}")),
         None => error.hint(WAY_OUT),
     }
-}
-
-fn layout_of(found: &Distribution) -> Option<Layout> {
-    let behaviors = read_distribution(found)?.behaviors;
-    let has_function = behaviors.iter().any(|behavior| behavior.request_function.is_some())
-        || found.distribution_config().is_some_and(has_lambda);
-    let origins = behaviors.into_iter().rev().map(|behavior| Origin {
-        pattern: behavior.pattern,
-        domain: behavior.origin_domain,
-        path: behavior.origin_path,
-    });
-    Some(Layout { origins: origins.collect(), has_function })
-}
-
-fn has_lambda(config: &DistributionConfig) -> bool {
-    let default = config.default_cache_behavior().map(|it| it.lambda_function_associations());
-    let others = config.cache_behaviors().into_iter().flat_map(|all| all.items());
-    let lambdas = others.map(|it| it.lambda_function_associations()).chain(default).flatten();
-    let mut events = lambdas.flat_map(|all| all.items()).map(|lambda| lambda.event_type());
-    events.any(|event| matches!(event, EventType::ViewerRequest | EventType::OriginRequest))
 }

@@ -4,7 +4,7 @@ mod client;
 mod function;
 mod function_api;
 mod invalidation;
-pub mod settings;
+mod settings;
 
 pub use client::CloudFront;
 pub use function_api::{Draft, FunctionApi};

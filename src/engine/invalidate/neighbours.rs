@@ -11,18 +11,21 @@ use crate::plan::diff::Cached;
 use crate::plan::invalidation::{Mount, Roots, Spared};
 use crate::store::{BATCH, Bucket, ListQuery, nested_site_of};
 
-/// Of the site's own keys per request: short of a page, to leave room for others in between.
+/// How many of the site's own keys one listing covers. It is short of a page, to leave room for
+/// other keys in between.
 const SPAN: usize = 900;
-/// Beyond this, a narrower wildcard is cheaper than reading on through other people's files.
-const PAGES_PER_SPAN: usize = 3;
-const PARALLEL_SPANS: usize = 16;
+/// How many pages of a span are listed. Beyond this, a narrower wildcard is cheaper than reading
+/// on through other people's files.
+const MAX_PAGES_PER_SPAN: usize = 3;
+const MAX_PARALLEL_SPANS: usize = 16;
 
+/// Finds what lies beside a site's own files in the bucket.
 pub struct Neighbours {
     whole_bucket: Bucket,
     site_prefix: String,
-    /// Sorted.
+    /// The keys of the site's live and stale files, sorted.
     own_keys: Vec<String>,
-    /// A site that is being destroyed has none worth keeping.
+    /// Whether old hashed files should stay cached. A site that is being destroyed needs none.
     spares_assets: bool,
 }
 
@@ -73,7 +76,8 @@ impl Neighbours {
                         .extend(self.spans(&prefix).into_iter().map(|span| self.look(mount, span)));
                 }
             }
-            let finds: Vec<Spared> = stream::iter(looks).buffered(PARALLEL_SPANS).collect().await;
+            let finds: Vec<Spared> =
+                stream::iter(looks).buffered(MAX_PARALLEL_SPANS).collect().await;
             if finds.iter().all(Spared::is_empty) {
                 return;
             }
@@ -86,7 +90,8 @@ impl Neighbours {
         let from = &self.own_keys[self.own_keys.partition_point(|key| key.as_str() < prefix)..];
         let under = &from[..from.partition_point(|key| key.starts_with(prefix))];
         let ends = under.iter().skip(SPAN).step_by(SPAN).map(Some).chain([None]);
-        let (mut spans, mut after) = (Vec::new(), None);
+        let mut spans = Vec::new();
+        let mut after = None;
         for until in ends {
             spans.push(Span { prefix: prefix.to_owned(), after, until });
             after = until;
@@ -97,7 +102,7 @@ impl Neighbours {
     async fn look(&self, mount: &Mount, span: Span<'_>) -> Spared {
         let mut found = Spared::default();
         let mut start_after = span.after.cloned();
-        for _ in 0..PAGES_PER_SPAN {
+        for _ in 0..MAX_PAGES_PER_SPAN {
             let query = ListQuery {
                 prefix: span.prefix.clone(),
                 start_after,

@@ -11,20 +11,21 @@ use crate::human;
 use crate::outcome::{InvalidationReport, InvalidationStatus, Observer};
 use crate::plan::invalidation::{self, Reach, Roots, Scope, Spared};
 
+/// The planned invalidations of all of a site's CDNs.
 #[derive(Default)]
 pub struct Invalidations {
-    pub(super) distributions: Vec<Planned>,
-    pub(super) zone: Option<Planned>,
-    /// How long the zone's turn waits for the distributions'.
-    pub(super) timeout: Duration,
+    pub(super) distributions: Vec<CdnPlan>,
+    pub(super) zone: Option<CdnPlan>,
+    /// How long the zone's purge waits for the distributions' invalidations.
+    pub zone_timeout: Duration,
 }
 
-/// One distribution's or zone's share.
-pub(super) struct Planned {
+/// What one distribution or zone is to invalidate.
+pub(super) struct CdnPlan {
     pub cdn: RetryingCdn,
     pub id: String,
     /// What goes before each path: nothing for CloudFront, the scheme and host for Cloudflare.
-    pub origin: String,
+    pub url_prefix: String,
     pub roots: Roots,
     pub scope: Scope,
     pub neighbours: Arc<Neighbours>,
@@ -32,7 +33,8 @@ pub(super) struct Planned {
     pub paths: Vec<String>,
 }
 
-impl Planned {
+impl CdnPlan {
+    /// Keeps the wildcards off what should stay cached, and warns where that is not possible.
     pub async fn refine(&mut self, observer: &dyn Observer) {
         let cover = |spared: &Spared| self.scope.paths(Reach::AsAsked, spared);
         self.neighbours.avoid(&self.roots, &mut self.paths, &mut self.spared, cover).await;
@@ -54,15 +56,19 @@ impl Planned {
             return "only a wildcard can name a changed wildcard rule, or a path with `~`, `'` or `*`"
                 .to_owned();
         }
-        let (paths, cost) = (human::count(exact.len(), "path"), invalidation::cost(exact.len()));
+        let paths = human::count(exact.len(), "path");
+        let cost = invalidation::cost(exact.len());
         format!("--invalidate exact would send {paths} (at most ${cost:.2})")
     }
 
-    /// A rejected path would be owed for good, so each rejection is met with a wider cover.
+    /// Sends the paths, and wider ones after each rejection. A rejected path would otherwise stay
+    /// pending for good.
     pub async fn send(&self, observer: &dyn Observer) -> Result<Vec<Ticket>> {
-        let (mut paths, mut spared) = (self.paths.clone(), self.spared.clone());
+        let mut paths = self.paths.clone();
+        let mut spared = self.spared.clone();
         let mut fallbacks = self.scope.fallbacks().iter();
-        let (mut tickets, mut first_rejection) = (Vec::new(), None);
+        let mut tickets = Vec::new();
+        let mut first_rejection = None;
         loop {
             let unsent = self.unsent(&paths, &tickets);
             let sent = self.cdn.invalidate(&self.id, &unsent).await?;
@@ -87,30 +93,35 @@ impl Planned {
         Ok(tickets)
     }
 
-    /// As the CDN takes them.
+    /// The `paths` that no ticket covers, spelled as the CDN takes them.
     fn unsent(&self, paths: &[String], tickets: &[Ticket]) -> Vec<String> {
         let sent: BTreeSet<&String> = tickets.iter().flat_map(|ticket| &ticket.paths).collect();
-        let named = paths.iter().map(|path| format!("{}{path}", self.origin));
+        let named = paths.iter().map(|path| format!("{}{path}", self.url_prefix));
         named.filter(|path| !sent.contains(path)).collect()
     }
 
-    /// Those that were accepted, or else those that are planned.
+    /// The paths that were accepted, or the planned ones if nothing has been sent.
     fn reported_paths(&self, tickets: &[Ticket]) -> Vec<String> {
         if tickets.is_empty() {
             return self.paths.clone();
         }
         let own = tickets.iter().filter(|ticket| ticket.target == self.id);
         let paths = own.flat_map(|ticket| &ticket.paths);
-        paths.map(|path| path[self.origin.len()..].to_owned()).collect()
+        paths.map(|path| path[self.url_prefix.len()..].to_owned()).collect()
     }
 }
 
 impl Invalidations {
-    pub(super) fn each(&self) -> impl Iterator<Item = &Planned> {
+    pub fn is_empty(&self) -> bool {
+        self.each().next().is_none()
+    }
+
+    fn each(&self) -> impl Iterator<Item = &CdnPlan> {
         self.distributions.iter().chain(&self.zone)
     }
 
-    /// For before the first write, so that a missing token does not leave a site half updated.
+    /// Fails if a CDN lacks its token. Call it before the first write, so that no site is left half
+    /// updated.
     pub fn require_credentials(&self) -> Result<()> {
         self.each().try_for_each(|planned| planned.cdn.0.require_credentials(&planned.id))
     }
@@ -120,19 +131,19 @@ impl Invalidations {
         tickets: &[Ticket],
         status: InvalidationStatus,
     ) -> Option<InvalidationReport> {
-        let (mut paths, mut billed_paths, mut widened) = (BTreeSet::new(), 0, false);
+        let mut paths = BTreeSet::new();
+        let mut widened = false;
         for planned in self.each() {
             let own = planned.reported_paths(tickets);
-            // Cloudflare charges nothing.
-            if planned.origin.is_empty() {
-                billed_paths += own.len();
-            }
             widened |= planned.spared.eviction(&own).is_some();
             paths.extend(own);
         }
         if paths.is_empty() {
             return None;
         }
+        // Cloudflare charges nothing.
+        let billed_paths =
+            self.distributions.iter().map(|planned| planned.reported_paths(tickets).len()).sum();
         Some(InvalidationReport {
             status,
             distributions: self.distributions.iter().map(|planned| planned.id.clone()).collect(),

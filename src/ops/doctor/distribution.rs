@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::cdn::cloudfront::settings::{Behavior, Distribution, Lifetimes};
+use crate::cdn::{Behavior, Distribution, Lifetimes};
 use crate::human;
 use crate::model::{Headers, url_path};
 use crate::outcome::Check;
@@ -27,22 +27,19 @@ impl Place<'_> {
     /// The behaviours that lead to the site's bucket, each with the site's folder that it serves.
     pub fn behaviors<'d>(&self, distribution: &'d Distribution) -> Vec<(String, &'d Behavior)> {
         let mut behaviors = distribution.behaviors_under(&self.root(distribution));
-        behaviors.retain(|(_, behavior)| self.is_origin_of(behavior));
+        behaviors.retain(|(_, behavior)| behavior.reads(self.bucket));
         behaviors
     }
 
-    fn is_origin_of(&self, behavior: &Behavior) -> bool {
-        behavior.bucket().is_some_and(|bucket| bucket.name == self.bucket)
-    }
-
-    /// Without `--url`, the prefix less the origin's path.
+    /// The URL path of the site's root: that of `--url`, or else where the distribution serves it.
     pub fn root(&self, distribution: &Distribution) -> String {
         if let Some(path) = self.url_path {
             return path.to_owned();
         }
-        let ours = distribution.behaviors.iter().rev().filter(|found| self.is_origin_of(found));
-        let mut rests = ours.filter_map(|found| self.prefix.strip_prefix(&found.prefix_at("/")));
-        url_path::encode(&format!("/{}", rests.next().unwrap_or(self.prefix)))
+        match distribution.servings(self.bucket, self.prefix).into_iter().next() {
+            Some(serving) => serving.root,
+            None => url_path::encode(&format!("/{}", self.prefix)),
+        }
     }
 }
 
@@ -65,7 +62,7 @@ pub fn origin(distribution: &Distribution, place: Place, host: &str, was_served:
     };
     let serves = format!("`{id}` serves `{root}` from `{source}`");
     let misses = format!("{serves}, but the site is at `s3://{}/{}`", place.bucket, place.prefix);
-    let is_ours = place.is_origin_of(behavior);
+    let is_ours = behavior.reads(place.bucket);
     let may_have_served = distribution.hosts.closeness(host).is_some()
         || (is_ours && behavior.request_function.is_some());
     if is_ours && prefix == place.prefix {

@@ -6,7 +6,7 @@ use super::invalidation::Trial;
 use super::options::{Options, Services};
 use super::visitor::Visitor;
 use super::{edge, lifecycle, routes, storage};
-use crate::cdn::cloudfront::settings::Distribution;
+use crate::cdn::Distribution;
 use crate::engine::Site;
 use crate::error::{Kind, Result};
 use crate::outcome::{Check, CheckStatus, Work};

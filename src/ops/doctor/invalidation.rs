@@ -1,18 +1,16 @@
 //! Trying whether an invalidation makes the edge let go of a file.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
 use super::canary::{Canary, file_headers};
 use super::visitor::{Visitor, holds};
-use crate::engine::invalidate::{InvalidationOptions, Invalidator};
+use crate::engine::invalidate::Invalidator;
 use crate::error::Result;
 use crate::human;
 use crate::model::{Delivery, Files};
 use crate::outcome::Check;
-use crate::plan::diff::Cached;
 use crate::store::Bucket;
 
 const NAME: &str = "invalidate";
@@ -84,11 +82,9 @@ impl Trial<'_> {
     /// Whether it completed in time.
     async fn invalidate(&self) -> Result<bool> {
         let path = format!("{}{}", self.folder, self.canary.file());
-        let stale = BTreeMap::from([(path.into(), Cached::Untagged)]);
-        let options =
-            InvalidationOptions { timeout: Some(self.timeout), ..InvalidationOptions::default() };
-        let planned =
-            self.invalidator.plan(&stale, &Files::default(), self.delivery, options).await?;
+        let mut planned =
+            self.invalidator.plan_paths([path.into()], &Files::default(), self.delivery).await?;
+        planned.zone_timeout = self.timeout;
         let tickets = self.invalidator.send(&planned).await?;
         self.invalidator.wait(&tickets, self.timeout).await
     }

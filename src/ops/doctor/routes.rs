@@ -3,7 +3,7 @@
 use super::canary::{CARRIED_HEADER, Canary};
 use super::distribution::Place;
 use super::visitor::Visitor;
-use crate::cdn::cloudfront::settings::Distribution;
+use crate::cdn::Distribution;
 use crate::error::Result;
 use crate::model::STATE_FOLDER;
 use crate::outcome::Check;

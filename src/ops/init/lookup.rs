@@ -2,8 +2,8 @@
 
 use url::Url;
 
+use crate::cdn::Distribution;
 use crate::cdn::cloudfront::CloudFront;
-use crate::cdn::cloudfront::settings::Distribution;
 use crate::error::{Error, Kind, Result};
 use crate::outcome::{Observer, SiteSettings};
 

@@ -4,14 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::needed::{self, Candidates};
 use super::untracked;
-use crate::engine::invalidate::{InvalidationOptions, Invalidations};
+use crate::engine::invalidate::Invalidations;
 use crate::engine::sweep::{Catalog, Judged, Keeping, ToDelete, judge, nothing_to_delete};
 use crate::engine::{Site, records};
 use crate::error::Result;
 use crate::human;
 use crate::model::{Delivery, Head, Object, RunId, SitePath};
 use crate::outcome::Spared;
-use crate::plan::diff::Cached;
 use crate::plan::ledger::{Disposal, Ledger};
 use crate::plan::retention::{Kept, Retention};
 use crate::state::{Archive, Item, Snapshot};
@@ -71,9 +70,9 @@ pub async fn survey(
         // Pages that an interrupted prune has deleted cannot be told from those long gone.
         stale.extend(ledger.suspect_pages());
     }
-    let stale = stale.into_iter().map(|path| (path.clone(), Cached::Untagged)).collect();
-    let (delivery, how) = (options.delivery.clone().or(&delivery), InvalidationOptions::default());
-    sweep.invalidations = site.invalidator.plan(&stale, ledger.live(), &delivery, how).await?;
+    let delivery = options.delivery.clone().or(&delivery);
+    let stale = stale.into_iter().cloned();
+    sweep.invalidations = site.invalidator.plan_paths(stale, ledger.live(), &delivery).await?;
     Ok(sweep)
 }
 

@@ -2,7 +2,7 @@
 
 use url::Url;
 
-use crate::cdn::{Layout, Origin};
+use crate::cdn::Distribution;
 use crate::model::url_path;
 
 /// The URL paths that start with `root` stand for the bucket's keys that start with `prefix`.
@@ -30,9 +30,9 @@ impl Mount {
 pub struct Roots {
     /// The site, as visitors ask for it.
     pub site: Mount,
-    /// The origin, if something rewrites their paths on the way to it. A viewer-request function
-    /// does so ahead of the cache, which then holds the site under its place in this mount.
-    pub rewritten_to: Option<Mount>,
+    /// The origin paths under which the cache may hold the site as well. A second behaviour may
+    /// serve it, and a viewer-request function rewrites paths ahead of the cache.
+    pub origins: Vec<Mount>,
     /// How the paths start that the distribution sends to other origins.
     pub other_origins: Vec<String>,
     /// Whether `site` rests on nothing but the prefix.
@@ -40,44 +40,62 @@ pub struct Roots {
 }
 
 impl Roots {
-    /// Of a CDN that is told only the visitors' URLs.
+    /// Where the site lies for a CDN that is told only the visitors' URLs.
     pub fn at(url: &Url, prefix: &str) -> Self {
         let root = url_path::encode(&url_path::decode(url.path()));
         let site = Mount { root, prefix: prefix.to_owned() };
-        Self { site, rewritten_to: None, other_origins: Vec::new(), is_guess: false }
+        Self { site, origins: Vec::new(), other_origins: Vec::new(), is_guess: false }
     }
 
-    /// `layout` is `None` if the distribution may not be read.
-    pub fn behind(layout: Option<&Layout>, url: Option<&Url>, bucket: &str, prefix: &str) -> Self {
-        let origins = layout.map(|layout| &layout.origins[..]).unwrap_or_default();
-        let origin = origin_of_site(origins, bucket, prefix);
-        let origin_folder = origin.map(folder_of_origin).unwrap_or_default();
-        let root = format!("/{}", url_path::encode(&prefix[origin_folder.len()..]));
-
-        let mut roots = match url {
-            Some(url) => Self::at(url, prefix),
-            None => {
-                let may_be_rewritten = origin.is_none() || layout.is_some_and(|it| it.has_function);
-                Self {
-                    is_guess: root != "/" && may_be_rewritten,
-                    site: Mount { root: root.clone(), prefix: prefix.to_owned() },
-                    rewritten_to: None,
-                    other_origins: Vec::new(),
-                }
+    /// Where the site lies behind a distribution, which is `None` if it may not be read.
+    pub fn behind(
+        distribution: Option<&Distribution>,
+        url: Option<&Url>,
+        bucket: &str,
+        prefix: &str,
+    ) -> Self {
+        let servings = distribution.map(|it| it.servings(bucket, prefix)).unwrap_or_default();
+        let likeliest = servings.first();
+        let mut roots = if let Some(url) = url {
+            Self::at(url, prefix)
+        } else {
+            let by_key = || format!("/{}", url_path::encode(prefix));
+            let root = likeliest.map_or_else(by_key, |serving| serving.root.clone());
+            let is_known = likeliest.is_some_and(|it| it.is_reached && !it.behavior.may_rewrite());
+            Self {
+                is_guess: root != "/" && !is_known,
+                site: Mount { root, prefix: prefix.to_owned() },
+                origins: Vec::new(),
+                other_origins: Vec::new(),
             }
         };
-        if roots.site.root != root {
-            roots.rewritten_to = Some(Mount { root: "/".to_owned(), prefix: origin_folder });
-        }
-        if let Some(ours) = origin {
-            let others = origins.iter().filter(|other| other.place() != ours.place());
-            roots.other_origins = others.map(|other| start_of(&other.pattern)).collect();
+        let (Some(distribution), Some(likeliest)) = (distribution, likeliest) else {
+            roots.add_origin(String::new());
+            return roots;
+        };
+        let mut ours = vec![likeliest.behavior];
+        let in_use = servings.iter().filter(|it| it.is_reached || it.behavior.may_rewrite());
+        ours.extend(in_use.map(|serving| serving.behavior));
+        for behavior in &distribution.behaviors {
+            if ours.iter().any(|own| own.shares_origin_with(behavior)) {
+                roots.add_origin(behavior.origin_folder());
+            } else {
+                roots.other_origins.push(behavior.literal_start());
+            }
         }
         roots
     }
 
+    /// Adds the origin path `folder`, unless it puts the site at a URL path that is known already.
+    fn add_origin(&mut self, folder: String) {
+        let origin = Mount { root: "/".to_owned(), prefix: folder };
+        if origin.url_of(&self.site.prefix).is_some_and(|root| !self.paths().contains(&root)) {
+            self.origins.push(origin);
+        }
+    }
+
     pub fn mounts(&self) -> impl Iterator<Item = &Mount> {
-        [&self.site].into_iter().chain(&self.rewritten_to)
+        [&self.site].into_iter().chain(&self.origins)
     }
 
     /// Each URL path at which a cache may hold the site's root.
@@ -86,41 +104,27 @@ impl Roots {
     }
 }
 
-fn origin_of_site<'a>(origins: &'a [Origin], bucket: &str, prefix: &str) -> Option<&'a Origin> {
-    let of_bucket =
-        origins.iter().filter(|origin| origin.domain.starts_with(&format!("{bucket}.")));
-    of_bucket.chain(origins.first()).find(|origin| prefix.starts_with(&folder_of_origin(origin)))
-}
-
-/// `a/b/` for the origin path `/a/b`.
-fn folder_of_origin(origin: &Origin) -> String {
-    origin.path.split('/').filter(|name| !name.is_empty()).map(|name| format!("{name}/")).collect()
-}
-
-/// `/api/` for the path pattern `api/*`.
-fn start_of(pattern: &str) -> String {
-    let literal = pattern.split(['*', '?']).next().unwrap_or_default();
-    format!("/{}", literal.trim_start_matches('/'))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::cdn::Behavior;
 
-    fn layout(has_function: bool) -> Layout {
-        let origin = |domain: &str, path: &str, pattern: &str| Origin {
-            domain: domain.into(),
-            path: path.into(),
+    fn layout(has_function: bool) -> Distribution {
+        let behavior = |domain: &str, path: &str, pattern: &str| Behavior {
+            origin_domain: domain.into(),
+            origin_path: path.into(),
             pattern: pattern.into(),
+            has_request_lambda: has_function,
+            ..Behavior::default()
         };
-        let origins = vec![
-            origin("api.example.com", "", "api/*"),
-            origin("web.s3.amazonaws.com", "/live", "/app/*"),
+        let behaviors = vec![
+            behavior("api.example.com", "", "api/*"),
+            behavior("web.s3.amazonaws.com", "/live", "/app/*"),
         ];
-        Layout { origins, has_function }
+        Distribution { behaviors, ..Distribution::default() }
     }
 
-    fn roots(layout: Option<&Layout>, url: Option<&str>, prefix: &str) -> Roots {
+    fn roots(layout: Option<&Distribution>, url: Option<&str>, prefix: &str) -> Roots {
         Roots::behind(layout, url.map(|url| url.parse().unwrap()).as_ref(), "web", prefix)
     }
 

@@ -22,6 +22,8 @@ pub struct DistributionSettings {
     pub failover: bool,
     /// Sends only this path pattern to the bucket, and the rest to an app's server.
     pub only_pattern: Option<&'static str>,
+    /// The domain of that app's server, in place of `app.example.com`.
+    pub app_domain: Option<&'static str>,
     pub caching: Caching,
     /// For `rewrites` and `function`.
     pub function_name: Option<&'static str>,
@@ -113,7 +115,7 @@ fn origins(DistributionState { bucket, options, .. }: &DistributionState) -> Str
     };
     let mut all = vec![origin("site", domain, &options.origin_path)];
     if options.settings.failover || options.settings.only_pattern.is_some() {
-        all.insert(0, origin("app", "app.example.com", ""));
+        all.insert(0, origin("app", options.settings.app_domain.unwrap_or("app.example.com"), ""));
     }
     let mut text = element("Origins", items("Origin", all));
     if options.settings.failover {

@@ -1,16 +1,14 @@
-//! Reading how distributions are set up, for `doctor` and `init`.
-
-mod distribution;
+//! Reading how distributions are set up.
 
 use aws_sdk_cloudfront::types::{
-    self, Aliases, DistributionConfig, EventType, FunctionAssociations,
+    self, Aliases, DistributionConfig, EventType, FunctionAssociations, LambdaFunctionAssociations,
 };
 
-pub use self::distribution::{Behavior, Distribution, Hosts, Lifetimes};
 use super::client::CloudFront;
 use crate::aws::Call;
+use crate::cdn::{Behavior, Distribution, Hosts, Lifetimes};
 use crate::error::{Error, Result};
-use crate::retry;
+use crate::retry::{self, Attempt};
 
 /// AWS's own cache policies, which need no right to read: ID, least and greatest lifetime.
 const MANAGED_POLICIES: [(&str, u64, u64); 3] = [
@@ -20,25 +18,30 @@ const MANAGED_POLICIES: [(&str, u64, u64); 3] = [
 ];
 
 impl CloudFront {
+    /// Makes one attempt to read a distribution. An imitation of CloudFront may give no settings.
+    pub(super) async fn get_distribution(&self, id: &str) -> Attempt<Option<Distribution>> {
+        let sent = self.client().get_distribution().id(id).send().await;
+        let answer = self.check(("cloudfront:GetDistribution", "read"), id, sent)?;
+        Ok(answer.distribution().and_then(read_distribution))
+    }
+
+    /// Reads a distribution for a command that cannot do without its settings.
     pub async fn distribution(&self, id: &str) -> Result<Distribution> {
-        let answer = retry::request(id, || async {
-            let sent = self.client().get_distribution().id(id).send().await;
-            self.check(("cloudfront:GetDistribution", "read"), id, sent)
-        });
-        answer.await?.distribution().and_then(read_distribution).ok_or_else(|| {
+        retry::request(id, || self.get_distribution(id)).await?.ok_or_else(|| {
             Error::failed(format!("The answer for distribution `{id}` has no settings"))
                 .hint("Check that the endpoint is a CloudFront API")
         })
     }
 
-    /// The ID and the names of each of the account's distributions.
+    /// Lists the ID and the host names of each of the account's distributions.
     pub async fn list_hosts(&self) -> Result<Vec<(String, Hosts)>> {
         let call = Call {
             action: "cloudfront:ListDistributions",
             resource: "*".to_owned(),
             attempted: "list the account's distributions".to_owned(),
         };
-        let (mut all, mut marker) = (Vec::new(), None);
+        let mut all = Vec::new();
+        let mut marker = None;
         loop {
             let answer = retry::request("CloudFront", || async {
                 let sent = self.client().list_distributions().set_marker(marker.clone()).send();
@@ -77,7 +80,8 @@ impl CloudFront {
     }
 }
 
-/// The SDK has two types with the same fields, for the default behaviour and for the others.
+/// Reads one behaviour. It is a macro because the SDK has two types with the same fields, for the
+/// default behaviour and for the others.
 macro_rules! read_behavior {
     ($config:expr, $pattern:expr, $behavior:expr) => {{
         let origin = primary_origin($config, $behavior.target_origin_id());
@@ -90,12 +94,13 @@ macro_rules! read_behavior {
             own_lifetimes: read_lifetimes($behavior.min_ttl, $behavior.max_ttl),
             request_function: function_on(&EventType::ViewerRequest, functions),
             response_function: function_on(&EventType::ViewerResponse, functions),
+            has_request_lambda: has_request_lambda($behavior.lambda_function_associations()),
         }
     }};
 }
 
 #[expect(deprecated, reason = "older distributions have lifetimes and no cache policy")]
-pub(super) fn read_distribution(found: &types::Distribution) -> Option<Distribution> {
+fn read_distribution(found: &types::Distribution) -> Option<Distribution> {
     let config = found.distribution_config()?;
     let mut behaviors = Vec::new();
     for behavior in config.cache_behaviors().into_iter().flat_map(|all| all.items()) {
@@ -117,7 +122,8 @@ pub(super) fn read_distribution(found: &types::Distribution) -> Option<Distribut
     })
 }
 
-/// `target` names an origin, or a group whose first member answers unless it fails.
+/// Finds the origin that `target` names. Of an origin group that is the first member, which
+/// answers unless it fails.
 fn primary_origin<'a>(config: &'a DistributionConfig, target: &str) -> Option<&'a types::Origin> {
     let mut groups = config.origin_groups().into_iter().flat_map(|all| all.items());
     let id = match groups.find(|group| group.id() == target) {
@@ -130,6 +136,11 @@ fn primary_origin<'a>(config: &'a DistributionConfig, target: &str) -> Option<&'
 fn function_on(event: &EventType, functions: Option<&FunctionAssociations>) -> Option<String> {
     let function = functions?.items().iter().find(|function| function.event_type() == event)?;
     function.function_arn().rsplit('/').next().map(str::to_owned)
+}
+
+fn has_request_lambda(lambdas: Option<&LambdaFunctionAssociations>) -> bool {
+    let mut events = lambdas.into_iter().flat_map(|all| all.items()).map(|one| one.event_type());
+    events.any(|event| matches!(event, EventType::ViewerRequest | EventType::OriginRequest))
 }
 
 fn read_hosts(domain: &str, aliases: Option<&Aliases>) -> Hosts {
