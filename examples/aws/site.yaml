@@ -35,7 +35,14 @@ Parameters:
     AllowedValues: [routes, folders, spa, exact]
   SitePerFolder:
     Type: String
-    Description: Each top-level folder is a site of its own, as previews are.
+    Description: Each top-level folder is a site of its own, so that /pr-7/ is a preview.
+    Default: "false"
+    AllowedValues: ["true", "false"]
+  SitePerHost:
+    Type: String
+    Description: >-
+      Each host is a site of its own, which search engines are told to skip. With
+      DomainName *.preview.example.com, pr-7.preview.example.com serves the folder pr-7.
     Default: "false"
     AllowedValues: ["true", "false"]
   PrecompressedEncodings:
@@ -56,11 +63,20 @@ Parameters:
     Default: ""
   DomainName:
     Type: String
-    Description: A name of your own for the distribution. Needs CertificateArn.
+    Description: >-
+      Your own names for the distribution, with commas and no spaces between
+      them, and the main one first. Needs CertificateArn.
     Default: ""
+    AllowedPattern: '([^\s,]+(,[^\s,]+)*)?'
   CertificateArn:
     Type: String
-    Description: An ACM certificate for DomainName, in us-east-1.
+    Description: An ACM certificate in us-east-1 that covers every name in DomainName.
+    Default: ""
+  WebAclArn:
+    Type: String
+    Description: >-
+      An AWS WAF web ACL to put in front of the site. A flat-rate plan attaches
+      one, and every later update of the stack fails unless it is named here.
     Default: ""
 
 Rules:
@@ -69,12 +85,21 @@ Rules:
     Assertions:
       - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
         AssertDescription: DomainName needs CertificateArn.
+  HostsNeedDomain:
+    RuleCondition: !Equals [!Ref SitePerHost, "true"]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref DomainName, ""]]
+        AssertDescription: SitePerHost needs a DomainName such as *.preview.example.com.
+      - Assert: !Equals [!Ref SitePerFolder, "false"]
+        AssertDescription: Choose one of SitePerHost and SitePerFolder.
 
 Conditions:
   NeedsOidcProvider: !Equals [!Ref CreateOidcProvider, "true"]
   HasDomain: !And
     - !Not [!Equals [!Ref DomainName, ""]]
     - !Not [!Equals [!Ref CertificateArn, ""]]
+  HasSitePerHost: !Equals [!Ref SitePerHost, "true"]
+  HasWebAcl: !Not [!Equals [!Ref WebAclArn, ""]]
   HasCors: !Not [!Equals [!Ref CorsOrigin, ""]]
   HasTwins: !Not [!Equals [!Ref PrecompressedEncodings, ""]]
   NeedsHeadersPolicy: !Or [!Condition HasCors, !Condition HasTwins]
@@ -158,6 +183,7 @@ Resources:
         const SETTINGS = {
           routing: "${Routing}",
           sitePerFolder: "${SitePerFolder}",
+          sitePerHost: "${SitePerHost}",
           encodings: "${PrecompressedEncodings}",
           extensions: "${PrecompressedExtensions}",
         };
@@ -167,16 +193,28 @@ Resources:
           if (event.context.eventType === "viewer-response") {
             const headers = event.response.headers || {};
             headers["x-content-type-options"] = { value: "nosniff" };
+            if (SETTINGS.sitePerHost === "true") headers["x-robots-tag"] = { value: "noindex" };
             return event.response;
           }
           const request = event.request;
-          if (/\/\.assetship(\/|$)/.test(request.uri)) {
+          const folder = hostFolder(request);
+          if (folder === null || /\/\.assetship(\/|$)/.test(request.uri)) {
             return { statusCode: 404, statusDescription: "Not Found" };
           }
           const path = objectPath(request.uri);
           const accepted = request.headers["accept-encoding"];
-          request.uri = path + twinSuffix(path, accepted ? accepted.value : "");
+          request.uri = folder + path + twinSuffix(path, accepted ? accepted.value : "");
           return request;
+        }
+
+        /**
+         * The folder of the site that a request's host names, "" if all hosts share one, or null.
+         * @param {AWSCloudFrontFunction.Request} request
+         */
+        function hostFolder(request) {
+          if (SETTINGS.sitePerHost !== "true") return "";
+          const label = /^([a-z0-9-]+)\./i.exec(request.headers.host.value);
+          return label && "/" + label[1].toLowerCase();
         }
 
         /** @param {string} uri */
@@ -237,7 +275,7 @@ Resources:
         Runtime: cloudfront-js-2.0
       FunctionCode: !Sub |
         // assetship routes. Generated: change only the SETTINGS line.
-        const SETTINGS = { sitePerFolder: "${SitePerFolder}", encodings: "${PrecompressedEncodings}", extensions: "${PrecompressedExtensions}" };
+        const SETTINGS = { sitePerFolder: "${SitePerFolder}", sitePerHost: "${SitePerHost}", encodings: "${PrecompressedEncodings}", extensions: "${PrecompressedExtensions}" };
         const TABLE = null;
         const STATE = /(\/|%2F)\.assetship(\/|%2F|$)/;
         const CARRIED = "x-amz-meta-header-";
@@ -245,18 +283,25 @@ Resources:
         function handler(event) {
           const request = event.request;
           if (event.context.eventType === "viewer-response") return onResponse(request, event.response);
+          const folder = hostFolder(request);
           let path = canonical(request.uri);
-          if (STATE.test(path)) return answer(404);
+          if (folder === null || STATE.test(path)) return answer(404);
           if (SETTINGS.sitePerFolder === "true" && /^\/[^/.]+$/.test(path)) {
             return answer(301, withQuery(path + "/", request));
           }
-          const found = findRule(path);
+          const isForeign = folder && TABLE && TABLE.site && !TABLE.site.endsWith(folder + "/");
+          const found = isForeign ? null : findRule(path);
           if (found && found.status !== 200) return answer(found.status, withQuery(found.to, request));
           if (found) path = found.to;
           if (STATE.test(path)) return answer(404);
           if (path.endsWith("/")) path += "index.html";
-          request.uri = path + twinSuffix(path, request);
+          request.uri = folder + path + twinSuffix(path, request);
           return request;
+        }
+        function hostFolder(request) {
+          if (SETTINGS.sitePerHost !== "true") return "";
+          const label = /^([a-z0-9-]+)\./i.exec(request.headers.host.value);
+          return label && "/" + label[1].toLowerCase();
         }
         function onResponse(request, response) {
           const headers = response.headers || {};
@@ -266,6 +311,7 @@ Resources:
             headers[name.slice(CARRIED.length)] = { value: headers[name].value };
             delete headers[name];
           });
+          if (SETTINGS.sitePerHost === "true") headers["x-robots-tag"] = { value: "noindex" };
           if (headers[REDIRECT]) {
             const parts = headers[REDIRECT].value.split(" ");
             response.statusCode = Number(parts[0]);
@@ -397,7 +443,8 @@ Resources:
           - HasRoutes
           - - { ErrorCode: 404, ResponseCode: 404, ResponsePagePath: /404.html, ErrorCachingMinTTL: 10 }
           - !Ref AWS::NoValue
-        Aliases: !If [HasDomain, [!Ref DomainName], !Ref AWS::NoValue]
+        Aliases: !If [HasDomain, !Split [",", !Ref DomainName], !Ref AWS::NoValue]
+        WebACLId: !If [HasWebAcl, !Ref WebAclArn, !Ref AWS::NoValue]
         ViewerCertificate: !If
           - HasDomain
           - AcmCertificateArn: !Ref CertificateArn
@@ -567,9 +614,18 @@ Outputs:
     Value: !Select [1, !Split [/, !GetAtt RoutesFunction.FunctionARN]]
   Url:
     Description: For --url
-    Value: !If [HasDomain, !Sub "https://${DomainName}", !Sub "https://${Distribution.DomainName}"]
+    Value: !Sub
+      - https://${Host}
+      - Host: !If [HasDomain, !Select [0, !Split [",", !Ref DomainName]], !GetAtt Distribution.DomainName]
+  PreviewDomain:
+    Condition: HasSitePerHost
+    Description: A site in the folder NAME is at https://NAME. followed by this
+    Value: !Join ["", !Split ["*.", !Select [0, !Split [",", !Ref DomainName]]]]
+  Routing:
+    Description: Deploys need --routes if this is routes
+    Value: !Ref Routing
   DistributionDomain:
-    Description: Where the DNS record for DomainName points
+    Description: Where the DNS records for DomainName point
     Value: !GetAtt Distribution.DomainName
   DeployRoleArn:
     Value: !GetAtt DeployRole.Arn

@@ -1,6 +1,8 @@
-# Serves each pull request under /pr-NUMBER/ until it is closed. Use a stack of
-# its own, with GitHubEnvironment=preview and SitePerFolder=true, and set its
-# outputs as variables of the preview environment.
+# Serves each pull request at https://pr-NUMBER.PREVIEW_DOMAIN until it is closed.
+# Create a stack for previews alone, with GitHubEnvironment=preview, SitePerHost=true,
+# a wildcard DomainName, and Routing=spa for a single-page app or Routing=routes for a
+# site of many pages. Set its outputs as these variables of the preview environment:
+# BUCKET, DISTRIBUTION, PREVIEW_DOMAIN, ROUTING and DEPLOY_ROLE_ARN.
 # Replace YOUR-ORG/assetship@REF with your copy of assetship.
 name: Preview
 
@@ -31,7 +33,7 @@ jobs:
           node-version: 24
           cache: npm
       - run: npm ci
-      - run: npm run build -- --base "/$PREVIEW/"
+      - run: npm run build
       - uses: actions/upload-artifact@v7
         with:
           name: site
@@ -47,6 +49,8 @@ jobs:
       id-token: write
     environment:
       name: preview
+      url: ${{ steps.deploy.outputs.url }}
+    outputs:
       url: ${{ steps.deploy.outputs.url }}
     steps:
       - uses: actions/download-artifact@v8
@@ -64,7 +68,12 @@ jobs:
           bucket: ${{ vars.BUCKET }}
           prefix: ${{ env.PREVIEW }}
           distribution: ${{ vars.DISTRIBUTION }}
-          url: ${{ vars.SITE_URL }}/${{ env.PREVIEW }}/
+          url: https://${{ env.PREVIEW }}.${{ vars.PREVIEW_DOMAIN }}/
+          routes: ${{ vars.ROUTING == 'routes' }}
+          # These hold rules, and are no part of the site.
+          exclude: |
+            /_redirects
+            /_headers
           label: ${{ github.event.pull_request.title }}
 
   destroy:
@@ -83,3 +92,29 @@ jobs:
           command: destroy
           bucket: ${{ vars.BUCKET }}
           prefix: ${{ env.PREVIEW }}
+
+  # Keeps one comment on the pull request, which it finds again by its first line.
+  comment:
+    needs: [deploy, destroy]
+    if: ${{ !cancelled() && (needs.deploy.result == 'success' || needs.destroy.result == 'success') }}
+    runs-on: ubuntu-latest
+    permissions:
+      pull-requests: write
+    steps:
+      - env:
+          GH_TOKEN: ${{ github.token }}
+          NUMBER: ${{ github.event.number }}
+          COMMIT: ${{ github.event.pull_request.head.sha }}
+          URL: ${{ needs.deploy.outputs.url }}
+        run: |
+          export MARK='<!-- assetship preview -->'
+          issues=$GITHUB_API_URL/repos/$GITHUB_REPOSITORY/issues
+          text="The preview was removed."
+          [[ -z $URL ]] || text="The preview of $COMMIT is at $URL"
+          ids=$(gh api --paginate "$issues/$NUMBER/comments" \
+            --jq '.[] | select(.user.login == "github-actions[bot]" and (.body | startswith(env.MARK))).id')
+          if [[ -n $ids ]]; then
+            gh api --silent --method PATCH "$issues/comments/${ids%%$'\n'*}" --raw-field body="$MARK"$'\n'"$text"
+          elif [[ -n $URL ]]; then
+            gh api --silent "$issues/$NUMBER/comments" --raw-field body="$MARK"$'\n'"$text"
+          fi

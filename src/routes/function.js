@@ -11,7 +11,7 @@
  */
 
 /** @type {Record<string, string>} */
-const SETTINGS = { sitePerFolder: "false", encodings: "", extensions: "" };
+const SETTINGS = { sitePerFolder: "false", sitePerHost: "false", encodings: "", extensions: "" };
 /** @type {{ site?: string, root: string, assets: string, rules: Rule[], kept: Kept[] } | null} */
 const TABLE = null;
 
@@ -24,18 +24,31 @@ function handler(event) {
   const request = event.request;
   if (event.context.eventType === "viewer-response") return onResponse(request, event.response);
 
+  const folder = hostFolder(request);
   let path = canonical(request.uri);
-  if (STATE.test(path)) return answer(404);
+  if (folder === null || STATE.test(path)) return answer(404);
   if (SETTINGS.sitePerFolder === "true" && /^\/[^/.]+$/.test(path)) {
     return answer(301, withQuery(path + "/", request));
   }
-  const found = findRule(path);
+  // The wildcards that one preview published are not the others'.
+  const isForeign = folder && TABLE && TABLE.site && !TABLE.site.endsWith(folder + "/");
+  const found = isForeign ? null : findRule(path);
   if (found && found.status !== 200) return answer(found.status, withQuery(found.to, request));
   if (found) path = found.to;
   if (STATE.test(path)) return answer(404);
   if (path.endsWith("/")) path += "index.html";
-  request.uri = path + twinSuffix(path, request);
+  request.uri = folder + path + twinSuffix(path, request);
   return request;
+}
+
+/**
+ * The folder of the site that a request's host names, "" if all hosts share one, or null.
+ * @param {ViewerRequest} request
+ */
+function hostFolder(request) {
+  if (SETTINGS.sitePerHost !== "true") return "";
+  const label = /^([a-z0-9-]+)\./i.exec(request.headers.host.value);
+  return label && "/" + label[1].toLowerCase();
 }
 
 /**
@@ -50,6 +63,7 @@ function onResponse(request, response) {
     headers[name.slice(CARRIED.length)] = { value: headers[name].value };
     delete headers[name];
   });
+  if (SETTINGS.sitePerHost === "true") headers["x-robots-tag"] = { value: "noindex" };
   if (headers[REDIRECT]) {
     const parts = headers[REDIRECT].value.split(" ");
     response.statusCode = Number(parts[0]);

@@ -37,6 +37,30 @@ test("a preview gets its own page, not another's", () => {
   });
 });
 
+/** The same for a request to `host`, on a stack that has a site for each. */
+function routeAt(host, uri, Routing) {
+  const result = handlerOf(functionCode({ Routing, SitePerHost: "true" }))(requestEvent(uri, { host }));
+  return result.statusCode ?? result.uri;
+}
+
+for (const [Routing, deepLink] of [["spa", "/pr-7/index.html"], ["routes", "/pr-7/orders/7"]]) {
+  test(`${Routing}: a host is served from the folder of its first label`, () => {
+    assert.equal(routeAt("pr-7.preview.example", "/", Routing), "/pr-7/index.html");
+    assert.equal(routeAt("PR-7.preview.example", "/assets/a.js", Routing), "/pr-7/assets/a.js");
+    assert.equal(routeAt("pr-7.preview.example", "/orders/7", Routing), deepLink);
+    assert.equal(routeAt("pr-7.preview.example", "/.assetship/head.json", Routing), 404);
+    for (const host of ["", "pr-7", ".preview.example", "a/b.preview.example", "%2eassetship.preview.example"]) {
+      assert.equal(routeAt(host, "/", Routing), 404, host);
+    }
+  });
+
+  test(`${Routing}: only sites with a host each are kept out of search engines`, () => {
+    const robots = (SitePerHost) =>
+      handlerOf(functionCode({ Routing, SitePerHost }))(responseEvent(requestEvent("/").request, {})).headers["x-robots-tag"];
+    assert.deepEqual([robots("true").value, robots("false")], ["noindex", undefined]);
+  });
+}
+
 test("exact routing serves objects without an extension", () => {
   assertRoutes({ Routing: "exact" }, { "/": "/index.html", "/about": "/about", "/guide/": "/guide/index.html" });
 });

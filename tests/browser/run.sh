@@ -7,7 +7,8 @@ here=$(dirname "$0")
 source "$here/../../localstack/harness.sh"
 source "$here/../../localstack/servers.sh"
 source "$here/../../localstack/stack.sh"
-need curl jq
+need curl jq openssl
+conda_install gh=2.102.0
 
 CHROMIUM=${CHROMIUM:-$(command -v chromium || command -v google-chrome || true)}
 if [[ -z $CHROMIUM ]]; then
@@ -20,6 +21,12 @@ build_edition 1
 build_edition 2
 "$root/examples/vite/node_modules/.bin/vite" build "$here/pages" \
   --outDir "$work/pages" --emptyOutDir --logLevel error --configLoader native
+cp -R "$work/pages" "$work/preview-pages"
+
+# Stands in for the program that start_ministack runs.
+ministack() {
+  exec python "$here/ministack_with_aliases.py"
+}
 
 # MiniStack answers a missing key with 403, where S3 answers 404 to one who may list the bucket.
 use_error_page_for_403() {
