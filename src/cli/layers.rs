@@ -10,24 +10,26 @@ use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, CommandFactory, FromArgMatches};
 
-use super::config::{self, Settings};
-use super::flags::Cli;
+use super::commands::Cli;
+use super::config::{self, Config, Settings};
 use super::values;
 use crate::aws;
 use crate::error::{Error, Result};
 use crate::input::Rule;
 
-/// Consent is given each time, and the others say where the settings are.
+/// The flags that no variable or file can set. Consent is given each time, and `--config` and
+/// `--env` say where the settings are.
 const FLAG_ONLY: [&str; 5] = ["yes", "help", "version", "config", "env"];
 
-/// What `init --url` asks CloudFront for. The file's values may be those of another address.
+/// The settings that `init --url` looks up in CloudFront. The file's may be for another address.
 const LOOKED_UP: [&str; 5] = ["bucket", "prefix", "distribution", "routes", "function"];
 
+/// A command with all of its settings.
 pub struct Invocation {
     pub cli: Cli,
     /// The command line, before the lower layers added to it.
     pub typed: Vec<OsString>,
-    /// Such as `deploy` or `releases pin`.
+    /// The command's name, such as `deploy` or `releases pin`.
     pub name: String,
     /// The build folder, where the command line names none.
     pub default_dir: Option<PathBuf>,
@@ -35,6 +37,7 @@ pub struct Invocation {
     pub warnings: Vec<String>,
 }
 
+/// Why no command will run.
 pub enum Stop {
     Help(clap::Error),
     Usage(Error),
@@ -51,7 +54,7 @@ pub fn resolve(args: &[OsString]) -> Result<Invocation, Stop> {
         }
         _ => Stop::Usage(usage(&error)),
     })?;
-    layer(args, &typed, parser).map_err(Stop::Usage)
+    add_lower_layers(args, &typed, parser).map_err(Stop::Usage)
 }
 
 fn is_path_after_local(error: &clap::Error, args: &[OsString]) -> bool {
@@ -62,98 +65,141 @@ fn is_path_after_local(error: &clap::Error, args: &[OsString]) -> bool {
         && args.array_windows().any(|[flag, next]| flag == "--local" && *next == *stray)
 }
 
-fn layer(args: &[OsString], typed: &ArgMatches, mut parser: clap::Command) -> Result<Invocation> {
+fn add_lower_layers(
+    args: &[OsString],
+    typed: &ArgMatches,
+    parser: clap::Command,
+) -> Result<Invocation> {
     let (command, own) = typed.subcommand().expect("a command is required");
-    let flags: Vec<Arg> =
-        parser.find_subcommand(command).into_iter().flat_map(settable).cloned().collect();
-    let variable = |name: &str| {
-        std::env::var_os(variable_name(name)).map(|value| value.to_string_lossy().into_owned())
-    };
-    let filled = |name: &str| {
-        variable(name).map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
-    };
-    let config = if ["completions", "man"].contains(&command) {
-        config::Config::default()
-    } else {
-        let file =
-            typed.get_one::<PathBuf>("config").cloned().or(filled("config").map(PathBuf::from));
-        let environment =
-            typed.get_one::<String>("env").map(|name| name.trim().to_owned()).or(filled("env"));
-        config::load(file.as_deref(), environment.as_deref(), &keys(&parser))?
-    };
-    // A variable that came out empty must not widen the target to another site.
-    let counts_when_blank =
-        |name: &str| name == "bucket" || (name == "prefix" && command == "destroy");
-    let from_variables = flags.iter().filter_map(|flag| {
-        let name = flag.get_long()?;
-        let value = if counts_when_blank(name) { variable(name) } else { filled(name) }?;
-        let lines = value.lines().filter(|line| !line.trim().is_empty()).map(str::to_owned);
-        Some((
-            name.to_owned(),
-            if matches!(flag.get_action(), ArgAction::Append) {
-                lines.collect()
-            } else {
-                vec![value]
-            },
-        ))
-    });
-    let from_variables: Settings = from_variables.collect();
-
-    let is_typed =
-        |flag: &&Arg| own.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine);
-    let mut settled: BTreeSet<&str> =
-        flags.iter().filter(is_typed).filter_map(Arg::get_long).collect();
+    let config = read_file(typed, &parser)?;
+    let mut line = CommandLine::new(parser, args, typed);
     let looks_up_anew = command == "init"
-        && settled.contains("url")
+        && line.settled.contains("url")
         && config.layers.iter().any(|settings| settings.contains_key("distribution"));
-    let typed_args = args.to_vec();
-    let (mut args, mut matches, mut warnings) = (args.to_vec(), typed.clone(), Vec::new());
-    for (depth, settings) in [&from_variables].into_iter().chain(&config.layers).enumerate() {
-        settled.extend(overruled(&matches));
-        if looks_up_anew && depth > 0 {
-            settled.extend(LOOKED_UP);
-        }
-        for (flag, name) in flags.iter().filter_map(|flag| Some((flag, flag.get_long()?))) {
-            let Some(values) = settings.get(name).filter(|_| settled.insert(name)) else {
-                continue;
-            };
-            let source = if depth == 0 {
-                variable_name(name)
-            } else {
-                format!("`{name}` in `{}`", config.name)
-            };
-            // The file is shared with machines that sign in another way, such as CI.
-            if let ("profile", 1.., [profile]) = (name, depth, &values[..])
-                && aws::lacks_profile(profile.trim())
-            {
-                warnings
-                    .push(format!("{source} is ignored: there is no AWS profile `{profile}` here"));
-                continue;
-            }
-            let blame = |error: Error| error.at(&source);
-            let end = args.iter().position(|arg| arg == "--").unwrap_or(args.len());
-            args.splice(end..end, as_arguments(flag, name, values).map_err(blame)?);
-            matches =
-                parser.try_get_matches_from_mut(&args).map_err(|error| blame(usage(&error)))?;
-        }
+
+    line.apply(&read_variables(command, &line.flags), variable_name)?;
+
+    if looks_up_anew {
+        line.settled.extend(LOOKED_UP.map(str::to_owned));
     }
+    let source = |name: &str| format!("`{name}` in `{}`", config.name);
+    let mut warnings = Vec::new();
+    for settings in &config.layers {
+        // The file is shared with machines that sign in another way, such as CI.
+        if let Some([profile]) = settings.get("profile").map(Vec::as_slice)
+            && line.is_open("profile")
+            && aws::lacks_profile(profile.trim())
+        {
+            let source = source("profile");
+            warnings.push(format!("{source} is ignored: there is no AWS profile `{profile}` here"));
+            line.settled.insert("profile".to_owned());
+        }
+        line.apply(settings, source)?;
+    }
+
     let configured_dir =
         config.layers.iter().find_map(|settings| settings.get("dir")?.first().cloned());
     Ok(Invocation {
-        typed: typed_args,
-        cli: Cli::from_arg_matches(&matches).map_err(|error| usage(&error))?,
-        name: [Some(command), own.subcommand_name().filter(|action| *action != "list")]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(" "),
-        default_dir: filled("dir").or(configured_dir).map(PathBuf::from),
+        typed: args.to_vec(),
+        cli: Cli::from_arg_matches(&line.matches).map_err(|error| usage(&error))?,
+        name: match own.subcommand_name() {
+            None | Some("list") => command.to_owned(),
+            Some(action) => format!("{command} {action}"),
+        },
+        default_dir: filled_variable("dir").or(configured_dir).map(PathBuf::from),
         rules: config.rules,
         warnings,
     })
 }
 
-/// The target is one choice, however many flags spell it.
+/// Reads the settings that `ASSETSHIP_*` variables give for `flags`.
+fn read_variables(command: &str, flags: &[Arg]) -> Settings {
+    let mut settings = Settings::new();
+    for flag in flags {
+        let Some(name) = flag.get_long() else { continue };
+        // A variable that came out empty must not widen the target to another site.
+        let counts_when_blank = name == "bucket" || (name == "prefix" && command == "destroy");
+        let value = if counts_when_blank { variable(name) } else { filled_variable(name) };
+        let Some(value) = value else { continue };
+        let values = match flag.get_action() {
+            ArgAction::Append => {
+                value.lines().filter(|line| !line.trim().is_empty()).map(str::to_owned).collect()
+            }
+            _ => vec![value],
+        };
+        settings.insert(name.to_owned(), values);
+    }
+    settings
+}
+
+fn variable(flag: &str) -> Option<String> {
+    std::env::var_os(variable_name(flag)).map(|value| value.to_string_lossy().into_owned())
+}
+
+fn filled_variable(flag: &str) -> Option<String> {
+    variable(flag).map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
+}
+
+/// Reads assetship.toml, or the file that `--config` names, for the chosen environment.
+fn read_file(typed: &ArgMatches, parser: &clap::Command) -> Result<Config> {
+    if matches!(typed.subcommand_name(), Some("completions" | "man")) {
+        return Ok(Config::default());
+    }
+    let file = typed.get_one::<PathBuf>("config").cloned();
+    let file = file.or(filled_variable("config").map(PathBuf::from));
+    let environment = typed.get_one::<String>("env").map(|name| name.trim().to_owned());
+    let environment = environment.or(filled_variable("env"));
+    config::load(file.as_deref(), environment.as_deref(), &keys(parser))
+}
+
+/// The command line, as each layer in turn adds the flags that are still open.
+struct CommandLine {
+    parser: clap::Command,
+    /// The command's flags that a lower layer may set.
+    flags: Vec<Arg>,
+    /// The names of the flags that a higher layer has decided.
+    settled: BTreeSet<String>,
+    args: Vec<OsString>,
+    matches: ArgMatches,
+}
+
+impl CommandLine {
+    fn new(parser: clap::Command, args: &[OsString], typed: &ArgMatches) -> Self {
+        let (command, own) = typed.subcommand().expect("a command is required");
+        let flags: Vec<Arg> =
+            parser.find_subcommand(command).into_iter().flat_map(settable).cloned().collect();
+        let is_typed = |flag: &&Arg| {
+            own.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine)
+        };
+        let settled =
+            flags.iter().filter(is_typed).filter_map(Arg::get_long).map(str::to_owned).collect();
+        Self { parser, flags, settled, args: args.to_vec(), matches: typed.clone() }
+    }
+
+    fn is_open(&self, name: &str) -> bool {
+        !self.settled.contains(name) && self.flags.iter().any(|flag| flag.get_long() == Some(name))
+    }
+
+    /// Adds one layer's settings. `source` names where a setting came from, for its error.
+    fn apply(&mut self, settings: &Settings, source: impl Fn(&str) -> String) -> Result<()> {
+        self.settled.extend(overruled(&self.matches).into_iter().map(str::to_owned));
+        for flag in &self.flags {
+            let Some(name) = flag.get_long() else { continue };
+            let Some(values) = settings.get(name) else { continue };
+            if !self.settled.insert(name.to_owned()) {
+                continue;
+            }
+            let blame = |error: Error| error.at(&source(name));
+            let end = self.args.iter().position(|arg| arg == "--").unwrap_or(self.args.len());
+            self.args.splice(end..end, as_arguments(flag, name, values).map_err(blame)?);
+            let parsed = self.parser.try_get_matches_from_mut(&self.args);
+            self.matches = parsed.map_err(|error| blame(usage(&error)))?;
+        }
+        Ok(())
+    }
+}
+
+/// The flags that lower layers may no longer set, because the target is chosen already.
 fn overruled(matches: &ArgMatches) -> Vec<&'static str> {
     let Some((_, own)) = matches.subcommand() else { return Vec::new() };
     let bucket = own.try_get_one::<values::Location>("bucket").ok().flatten();
@@ -165,12 +211,18 @@ fn overruled(matches: &ArgMatches) -> Vec<&'static str> {
     }
 }
 
+/// Spells a setting as it would be typed.
 fn as_arguments(flag: &Arg, name: &str, values: &[String]) -> Result<Vec<OsString>> {
-    let switch =
-        values.first().filter(|_| values.len() == 1).and_then(|value| values::boolean(value));
     let is_switch = matches!(flag.get_action(), ArgAction::SetTrue);
-    match switch.filter(|_| is_switch || flag.is_require_equals_set()) {
-        Some(is_on) => Ok(is_on.then(|| format!("--{name}").into()).into_iter().collect()),
+    // A flag whose value is optional, such as --local, is also a switch.
+    let takes_boolean = is_switch || flag.is_require_equals_set();
+    let boolean = match values {
+        [value] if takes_boolean => values::boolean(value),
+        _ => None,
+    };
+    match boolean {
+        Some(true) => Ok(vec![format!("--{name}").into()]),
+        Some(false) => Ok(Vec::new()),
         None if is_switch => Err(Error::usage("this is a switch").hint("Give true or false")),
         None => Ok(values.iter().map(|value| format!("--{name}={value}").into()).collect()),
     }
@@ -182,7 +234,7 @@ fn settable(command: &clap::Command) -> impl Iterator<Item = &Arg> {
         .filter(|flag| flag.get_long().is_some_and(|name| !FLAG_ONLY.contains(&name)))
 }
 
-/// One file serves every command, so it may hold any command's flags.
+/// The keys of assetship.toml. One file serves every command, so it may hold any command's flags.
 fn keys(parser: &clap::Command) -> Vec<String> {
     let flags = parser.get_subcommands().chain([parser]).flat_map(settable);
     flags.filter_map(Arg::get_long).chain(["dir"]).map(str::to_owned).collect()
@@ -206,7 +258,8 @@ fn usage(error: &clap::Error) -> Error {
         .hint(tip.unwrap_or_else(|| "See --help".to_owned()))
 }
 
-/// An address with a login in it, or the second word of a `--header` that lacked its quotes.
+/// Hides what clap quotes, if that is an address with a login in it, or the second word of a
+/// `--header` that lacked its quotes.
 fn without_secrets(message: &str, error: &clap::Error) -> String {
     let quoted = |kind| error.get(kind).map(ToString::to_string);
     let stray = quoted(ContextKind::InvalidArg)

@@ -2,18 +2,18 @@
 
 mod commands;
 mod config;
-mod connect;
+mod context;
 mod flags;
 mod layers;
 mod provenance;
 #[cfg(test)]
 mod reference;
-mod repeat;
 mod values;
 
 use std::ffi::OsString;
 use std::sync::Arc;
 
+use self::context::Context;
 use self::layers::{Invocation, Stop};
 use crate::engine::Interrupt;
 use crate::error::{Error, Kind};
@@ -25,7 +25,7 @@ pub fn main(args: Vec<OsString>) -> i32 {
         Ok(invocation) => invocation,
         Err(stop) => return explain(stop, &args),
     };
-    let flags::Output { json, quiet, verbose } = invocation.cli.output;
+    let commands::Output { json, quiet, verbose } = invocation.cli.output;
     let reporter = Arc::new(Reporter::new(&invocation.name, Style { json, quiet, verbose }));
     invocation.warnings.iter().for_each(|warning| reporter.warn(warning.clone()));
     let runtime = match tokio::runtime::Runtime::new() {
@@ -43,7 +43,7 @@ pub fn main(args: Vec<OsString>) -> i32 {
 async fn run(invocation: Invocation, reporter: Arc<Reporter>) -> i32 {
     let interrupt = Interrupt::default();
     listen_for_signals(&interrupt);
-    let context = commands::Context::new(invocation, reporter.clone(), interrupt.clone());
+    let context = Context::new(invocation, reporter.clone(), interrupt.clone());
     let (report, failure) = match interrupt.guard(commands::run(&context)).await {
         Ok(outcome) => (Some(outcome.result), outcome.failure),
         Err(failure) => (None, Some(failure)),
@@ -63,7 +63,8 @@ fn explain(stop: Stop, args: &[OsString]) -> i32 {
         || args.iter().skip(1).take_while(|arg| *arg != "--").filter_map(|arg| arg.to_str());
     let json = options().any(|arg| arg == "--json")
         || std::env::var("ASSETSHIP_JSON").is_ok_and(|value| values::boolean(&value) == Some(true));
-    let command = options().find(|arg| <flags::Command as clap::Subcommand>::has_subcommand(arg));
+    let command =
+        options().find(|arg| <commands::Command as clap::Subcommand>::has_subcommand(arg));
     match stop {
         Stop::Help(help) => {
             // A closed pipe means that the reader has seen enough.
@@ -85,7 +86,8 @@ fn listen_for_signals(interrupt: &Interrupt) {
         [(SignalKind::interrupt(), Kind::Interrupted), (SignalKind::terminate(), Kind::Terminated)]
     {
         // Without a handler the signal ends the process, which a site survives too.
-        let (Ok(mut signals), interrupt) = (signal(number), interrupt.clone()) else { continue };
+        let Ok(mut signals) = signal(number) else { continue };
+        let interrupt = interrupt.clone();
         tokio::spawn(async move { signals.recv().await.map(|()| interrupt.raise(kind)) });
     }
 }

@@ -18,7 +18,8 @@ pub struct Provenance {
     pub label: Option<String>,
 }
 
-/// The checkout knows best, as a job may check out another commit than the one that started it.
+/// Finds the commit in the checkout, or else in the CI system's variables. The checkout comes first,
+/// as a job may check out another commit than the one that started it.
 pub fn find() -> Provenance {
     let variable = |names: &[&str]| {
         names.iter().find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()))

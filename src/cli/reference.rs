@@ -1,11 +1,11 @@
-//! Holds the docs to the flags.
+//! Tests that the docs agree with the flags.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use clap::{Arg, CommandFactory};
 
-use super::flags::Cli;
+use super::commands::Cli;
 
 const MARK: &str = "<!-- Generated from the flags: SNAPSHOTS=overwrite cargo test reference -->\n";
 

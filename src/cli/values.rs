@@ -1,4 +1,4 @@
-//! Values as people type and paste them.
+//! Parsers for flags' values, which accept them as people type and paste them.
 
 use std::time::Duration;
 
@@ -8,13 +8,13 @@ use crate::model::{STATE_FOLDER, url_path};
 
 type Parsed<T> = Result<T, String>;
 
-/// Far beyond any use, and far from overflowing a clock.
+/// Longer durations are cut to this, so that adding one to a clock cannot overflow.
 const MAX_DURATION: Duration = Duration::from_hours(100 * 366 * 24);
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Location {
     pub bucket: String,
-    /// Empty, or ending in `/`.
+    /// The folder in the bucket: empty, or ending in `/`.
     pub prefix: String,
 }
 
@@ -41,7 +41,7 @@ pub fn location(text: &str) -> Parsed<Location> {
     Ok(Location { bucket: bucket.to_owned(), prefix: prefix(folder)? })
 }
 
-/// Empty, or ending in `/`.
+/// Parses a folder in the bucket. The result is empty, or ends in `/`.
 pub fn prefix(text: &str) -> Parsed<String> {
     let text = url_path::composed(text.trim());
     let folders = text.split(['/', '\\']).filter(|folder| !["", "."].contains(folder));
@@ -118,10 +118,13 @@ pub fn zone(text: &str) -> Parsed<String> {
 }
 
 pub fn word(text: &str) -> Parsed<String> {
-    Some(text.trim().to_owned()).filter(|word| !word.is_empty()).ok_or_else(|| "it is blank".into())
+    match text.trim() {
+        "" => Err("it is blank".into()),
+        word => Ok(word.to_owned()),
+    }
 }
 
-/// One that is sent in a header.
+/// Parses a word that will be sent in an HTTP header.
 pub fn header_word(text: &str) -> Parsed<String> {
     let word = word(text)?;
     if word.bytes().all(|byte| byte.is_ascii_graphic()) {

@@ -36,7 +36,7 @@ impl FileEntry {
 pub struct Size {
     pub files: usize,
     pub bytes: u64,
-    /// Of scripts and styles.
+    /// The size of the scripts and styles.
     pub code_bytes: u64,
 }
 

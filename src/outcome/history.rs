@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::files::Size;
-use super::invalidation::InvalidationReport;
+use super::run::InvalidationReport;
 use crate::model::{Object, RunId, RunStatus, SitePath};
 use crate::plan::retention::Kept;
 
@@ -15,7 +15,7 @@ pub struct Pruned {
     pub target: String,
     pub deleted: Vec<SitePath>,
     pub deleted_bytes: u64,
-    /// Records and rollback content.
+    /// The size of the records and saved content that were deleted.
     pub history_bytes: u64,
     pub kept: Vec<KeptRun>,
     pub expired: Vec<RunId>,

@@ -1,9 +1,9 @@
-//! What commands report. These are the `result` of `--json`, so fields may be added but never changed.
+//! What commands report, as they run and when they end. The reports are the `result` of `--json`,
+//! so fields may be added but never changed.
 
 mod diagnosis;
 mod files;
 mod history;
-mod invalidation;
 mod observer;
 mod routes;
 mod run;
@@ -13,10 +13,9 @@ mod verification;
 pub use diagnosis::{Check, CheckStatus, Diagnosis};
 pub use files::{Action, Change, FileEntry};
 pub use history::{KeptRun, Pruned, ReleaseSummary, Spared};
-pub use invalidation::{InvalidationReport, InvalidationStatus};
 pub use observer::{Observer, Work};
 pub use routes::{Carrier, Route, RouteChanges};
-pub use run::{Counts, RunReport};
+pub use run::{Counts, InvalidationReport, InvalidationStatus, RunReport};
 use serde::Serialize;
 pub use setup::{Policy, Setup, SetupFile, SiteSettings, Statement};
 pub use verification::{Finding, Mismatch, Verification};

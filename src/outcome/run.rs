@@ -3,7 +3,6 @@
 use serde::Serialize;
 
 use super::files::{Change, Size};
-use super::invalidation::InvalidationReport;
 use super::routes::RouteChanges;
 use super::verification::Verification;
 use crate::input::LeftOut;
@@ -11,7 +10,7 @@ use crate::model::RunId;
 
 #[derive(Debug, Default, Serialize)]
 pub struct RunReport {
-    /// Live now, or in a dry run live once it is carried out.
+    /// The release that is live now. In a dry run, the one that the plan would make live.
     pub release: RunId,
     pub previous: Option<RunId>,
     pub restores: Option<RunId>,
@@ -39,4 +38,29 @@ pub struct Counts {
     pub uploaded_bytes: u64,
     pub unchanged: usize,
     pub removed: usize,
+}
+
+/// What was invalidated, by a run or by `prune` and `destroy`.
+#[derive(Debug, Serialize)]
+pub struct InvalidationReport {
+    pub status: InvalidationStatus,
+    pub distributions: Vec<String>,
+    pub cloudflare_zone: Option<String>,
+    /// The IDs that CloudFront gave the invalidations.
+    pub ids: Vec<String>,
+    pub paths: Vec<String>,
+    /// The number of paths that CloudFront bills, over all distributions.
+    pub billed_paths: usize,
+    pub max_cost_usd: f64,
+    pub widened: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum InvalidationStatus {
+    Planned,
+    Sent,
+    /// It was waited for, and had not completed.
+    Pending,
+    Completed,
 }

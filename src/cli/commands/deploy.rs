@@ -1,42 +1,101 @@
-//! `deploy` and `rollback`.
+//! The `deploy` command.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::context::{CommandResult, Context, delivery};
-use super::verify;
-use crate::cli::flags::{Deploy, Rollback, RunFlags, Target};
-use crate::cli::{provenance, repeat};
+use clap::Args;
+
+use super::CommandResult;
+use crate::cli::context::Context;
+use crate::cli::flags::{BuildFlags, CdnFlags, RunFlags, SiteFlags, label};
+use crate::cli::{provenance, values};
 use crate::engine::Checks;
-use crate::engine::invalidate::{InvalidationMode, InvalidationOptions};
+use crate::engine::invalidate::InvalidationMode;
 use crate::error::{Error, Result};
 use crate::input::{self, PendingBuild};
 use crate::model::STATE_FOLDER;
 use crate::ops;
 use crate::outcome::Report;
-use crate::plan::guards::Guards;
+use crate::plan::guards::{Growth, Guards};
 use crate::tasks::blocking;
 
-pub async fn deploy(context: &Context, flags: &Deploy) -> CommandResult {
+pub const EXAMPLES: &str = "\
+Examples:
+  assetship deploy dist --bucket my-site --dry-run
+  assetship deploy dist --bucket my-site --distribution E2QWRUHAPOMQZL --url https://example.com
+  assetship deploy dist --local";
+
+#[derive(Args)]
+pub struct Flags {
+    /// The build's output; by default the one of dist, build, out and public that exists
+    pub dir: Option<PathBuf>,
+    /// Print the plan, with a reason for each change, and write nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Name the release; by default the commit's subject, or without a checkout its branch
+    #[arg(long, value_name = "TEXT")]
+    pub label: Option<String>,
+    /// With --routes, publish the wildcard rules to this CloudFront Function
+    #[arg(long, value_name = "NAME", value_parser = values::function)]
+    pub function: Option<String>,
+    /// Upload every file, changed or not
+    #[arg(long)]
+    pub force: bool,
+    /// Leave pages and other files that the build dropped until they are pruned
+    #[arg(long)]
+    pub keep_removed: bool,
+    /// Restore the last release if the upload fails or verification finds it wrong
+    #[arg(long)]
+    pub rollback_on_failure: bool,
+    #[command(flatten)]
+    pub site: SiteFlags,
+    #[command(flatten)]
+    pub cdn: CdnFlags,
+    #[command(flatten)]
+    pub run: RunFlags,
+    #[command(flatten)]
+    pub build: BuildFlags,
+    #[command(flatten)]
+    pub guards: GuardFlags,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Guards")]
+pub struct GuardFlags {
+    /// Refuse if scripts and styles grow by more than this, such as 20% or 50kB
+    #[arg(long, value_name = "SIZE", value_parser = |text: &str| text.trim().parse::<Growth>())]
+    pub max_growth: Option<Growth>,
+    /// Deploy although files that pages or manifests name are missing, or a page is empty
+    #[arg(long)]
+    pub allow_missing: bool,
+    /// Deploy a build that drops most of the site
+    #[arg(long)]
+    pub allow_mass_removal: bool,
+    /// Replace and invalidate an immutable file whose bytes changed
+    #[arg(long)]
+    pub overwrite_immutable: bool,
+}
+
+pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     let target = &flags.site.target;
     target.require()?;
     if flags.function.is_some() && !flags.build.routes {
         return Err(Error::usage("--function needs --routes").hint("Add --routes"));
     }
-    let delivery = delivery(&flags.cdn, target)?;
+    let delivery = flags.cdn.delivery(target)?;
     let build_options = input::Options {
         prefix: target.site_prefix(),
         is_local: target.local.is_some(),
         allow_missing: flags.guards.allow_missing,
         cache_tag: (flags.run.invalidate == InvalidationMode::Tag).then(|| target.cache_tag()),
-        ..context.build_options(flags.dir.as_deref(), &flags.build, delivery.url.as_ref())?
+        ..flags.build.options(&context.invocation, flags.dir.as_deref(), delivery.url.as_ref())?
     };
     if let Some(store) = &target.local {
-        refuse_store_inside(store, &build_options.folder)?;
+        reject_store_inside_build(store, &build_options.folder)?;
     }
     let build = PendingBuild::start(build_options);
     let (provenance, checks, site) = tokio::try_join!(
         blocking(|| Ok(provenance::find())),
-        checks(&flags.run, target),
+        flags.run.checks(target),
         context.open(target, &flags.site.writing),
     )?;
     let options = ops::deploy::Options {
@@ -53,81 +112,23 @@ pub async fn deploy(context: &Context, flags: &Deploy) -> CommandResult {
             allow_mass_removal: flags.guards.allow_mass_removal,
             max_growth: flags.guards.max_growth,
         },
-        invalidation: invalidation(&flags.run),
+        invalidation: flags.run.invalidation(),
         checks: Checks { allow_missing: flags.guards.allow_missing, ..checks },
         rollback_on_failure: flags.rollback_on_failure,
     };
     Ok(ops::deploy::deploy(site, &build, &options).await?.map(Report::Run))
 }
 
-pub async fn rollback(context: &Context, flags: &Rollback) -> CommandResult {
-    let target = &flags.site.target;
-    let site = context.open(target, &flags.site.writing).await?;
-    let options = ops::rollback::Options {
-        id: flags.id,
-        dry_run: flags.dry_run,
-        label: label(flags.label.as_deref()),
-        delivery: delivery(&flags.cdn, target)?,
-        invalidation: invalidation(&flags.run),
-        checks: checks(&flags.run, target).await?,
-        allow_missing: flags.allow_missing,
-        undoes: None,
-    };
-    let mut rolled_back = ops::rollback::rollback(site, &options).await?;
-    if let (Some(failure), Some(id)) = (&mut rolled_back.failure, rolled_back.result.restores) {
-        let id = flags.id.is_none().then_some(id);
-        let again = repeat::rollback(&context.invocation.typed, id);
-        let hint = failure.hint.take().map(|hint| hint + ". ").unwrap_or_default();
-        failure.hint = Some(format!(
-            "{hint}Without an ID a rollback goes further back; to repeat this one: {again}"
-        ));
-    }
-    Ok(rolled_back.map(Report::Run))
-}
-
-fn label(typed: Option<&str>) -> Option<String> {
-    typed.map(str::trim).filter(|label| !label.is_empty()).map(str::to_owned)
-}
-
-fn invalidation(flags: &RunFlags) -> InvalidationOptions {
-    InvalidationOptions {
-        mode: flags.invalidate,
-        budget: flags.invalidation_budget as usize,
-        timeout: flags.verify_timeout,
-    }
-}
-
-async fn checks(flags: &RunFlags, target: &Target) -> Result<Checks> {
-    let client = verify::client(&flags.requests, target).await?;
-    let client = if flags.no_verify { None } else { Some(client) };
-    let url = verify::serve_if_local(target).await?;
-    // Nothing lies between a local store and its server that could catch up.
-    let timeout =
-        if url.is_some() { Some(std::time::Duration::ZERO) } else { flags.verify_timeout };
-    Ok(Checks {
-        wait: flags.wait,
-        client,
-        url,
-        timeout,
-        all: flags.verify_all,
-        ..Checks::default()
-    })
-}
-
-/// Each deploy would upload the one before.
-fn refuse_store_inside(store: &Path, folder: &Path) -> Result<()> {
-    let (Ok(store), Ok(folder)) = (std::path::absolute(store), std::path::absolute(folder)) else {
+/// Fails if the `--local` store is inside the build, where each deploy would upload the one before.
+fn reject_store_inside_build(store: &Path, build: &Path) -> Result<()> {
+    let Ok(store) = std::path::absolute(store) else { return Ok(()) };
+    let Ok(build) = std::path::absolute(build) else { return Ok(()) };
+    let Ok(relative) = store.strip_prefix(build) else { return Ok(()) };
+    let state_folder = STATE_FOLDER.trim_end_matches('/');
+    let is_never_scanned = relative.iter().any(|name| name == ".." || name == state_folder);
+    if is_never_scanned {
         return Ok(());
-    };
-    match store.strip_prefix(folder) {
-        Ok(inside)
-            if !inside
-                .iter()
-                .any(|name| name == ".." || name == STATE_FOLDER.trim_end_matches('/')) =>
-        {
-            Err(Error::usage("The --local store lies inside the build folder")
-                .hint("Give it a folder of its own"))
-        }
-        _ => Ok(()),
     }
+    Err(Error::usage("The --local store lies inside the build folder")
+        .hint("Give it a folder of its own"))
 }

@@ -1,37 +1,63 @@
-//! `doctor`.
+//! The `doctor` command.
 
+use std::time::Duration;
+
+use clap::Args;
 use url::Url;
 
-use super::context::{CommandResult, Context, delivery};
-use super::verify;
+use super::CommandResult;
 use crate::cdn::cloudfront::CloudFront;
-use crate::cli::connect;
-use crate::cli::flags::{Doctor, Managed, Requests};
+use crate::cli::context::Context;
+use crate::cli::flags::{CdnFlags, Requests, Routing, SiteFlags};
+use crate::cli::values;
 use crate::engine::invalidate::InvalidationMode;
 use crate::error::Error;
 use crate::ops::doctor::{self, Options, Services};
 use crate::outcome::Report;
 use crate::store::s3::S3Store;
 
-pub async fn doctor(context: &Context, flags: &Doctor) -> CommandResult {
-    let Managed { target, writing } = &flags.site;
+pub const EXAMPLES: &str = "\
+Examples:
+  assetship doctor    # with the settings of assetship.toml
+  assetship doctor --bucket my-site --distribution E2QWRUHAPOMQZL --url https://example.com";
+
+#[derive(Args)]
+pub struct Flags {
+    /// How long to wait for the invalidation
+    #[arg(long, value_name = "TIME", default_value = "10m", value_parser = values::duration)]
+    pub timeout: Duration,
+    /// Send 'Name: value' to the site, and to no other host; may repeat
+    #[arg(long, value_name = "HEADER")]
+    pub header: Vec<String>,
+    /// How deploys will invalidate: auto, exact or tag
+    #[arg(long, value_name = "HOW", default_value = "auto", hide_possible_values = true)]
+    pub invalidate: InvalidationMode,
+    #[command(flatten)]
+    pub routing: Routing,
+    #[command(flatten)]
+    pub site: SiteFlags,
+    #[command(flatten)]
+    pub cdn: CdnFlags,
+}
+
+pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
+    let SiteFlags { target, writing } = &flags.site;
     let Some(location) = &target.bucket else {
         return Err(Error::usage(
             "There is no bucket to examine, and a --local store needs no set-up",
         )
         .hint("Pass --bucket NAME, or find it with `assetship init --url URL`"));
     };
-    let client =
-        verify::client(&Requests { header: flags.header.clone(), deep: false }, target).await?;
+    let client = Requests { header: flags.header.clone(), deep: false }.client(target).await?;
     let session = context.session(target).await;
-    let store = |name: &str| S3Store::new(session, name, connect::write_options(writing));
+    let store = |name: &str| S3Store::new(session, name, writing.options());
     let services = Services {
         client,
         cloudfront: CloudFront::new(session),
         store: store(&location.bucket),
         state_store: target.state.as_ref().map(|state| store(&state.bucket)),
     };
-    let delivery = delivery(&flags.cdn, target)?;
+    let delivery = flags.cdn.delivery(target)?;
     let options = Options {
         host: host(delivery.url.as_ref(), &flags.header),
         delivery,
@@ -45,6 +71,7 @@ pub async fn doctor(context: &Context, flags: &Doctor) -> CommandResult {
     Ok(doctor::doctor(site, &services, &options, &context.interrupt).await?.map(Report::Diagnosis))
 }
 
+/// The host that the site is asked for: that of a `Host` header, or else of the URL.
 fn host(url: Option<&Url>, headers: &[String]) -> String {
     let Some(url) = url else { return String::new() };
     let mut pairs = headers.iter().filter_map(|header| header.split_once(':'));

@@ -1,16 +1,42 @@
-//! `init`.
+//! The `init` command.
 
-use super::context::{CommandResult, Context, delivery};
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::CommandResult;
 use crate::cdn::cloudfront::CloudFront;
-use crate::cli::flags::Init;
+use crate::cli::context::Context;
+use crate::cli::flags::{CdnFlags, Routing, Target};
 use crate::cli::values;
 use crate::error::{Error, Result};
 use crate::ops::init::{self, Project};
 use crate::outcome::{Report, SiteSettings};
 
-pub async fn init(context: &Context, flags: &Init) -> CommandResult {
-    let (target, observer) = (&flags.target, &*context.observer);
-    let delivery = delivery(&flags.cdn, target)?;
+pub const EXAMPLES: &str = "\
+Examples:
+  assetship init --url https://example.com
+  assetship init dist --bucket my-site --distribution E2QWRUHAPOMQZL --url https://example.com";
+
+#[derive(Args)]
+pub struct Flags {
+    /// The build's output; by default where the project's framework puts it
+    pub dir: Option<PathBuf>,
+    /// Your copy of assetship, for the workflow to use as an action
+    #[arg(long, value_name = "OWNER/REPO@REF", value_parser = action)]
+    pub action: Option<String>,
+    #[command(flatten)]
+    pub routing: Routing,
+    #[command(flatten)]
+    pub cdn: CdnFlags,
+    #[command(flatten)]
+    pub target: Target,
+}
+
+pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
+    let target = &flags.target;
+    let observer = &*context.observer;
+    let delivery = flags.cdn.delivery(target)?;
     if target.bucket.is_none() && delivery.url.is_none() && delivery.distributions.is_empty() {
         return Err(Error::usage("There is no site to set up")
             .hint("Pass its address with --url, or name it with --bucket and --distribution"));
@@ -53,7 +79,7 @@ fn needs_look_up(site: &SiteSettings, declines_distributions: bool) -> bool {
     site.bucket.is_empty() || (site.distribution.is_empty() && site.url.is_some() && !has_other_cdn)
 }
 
-/// What AWS said must mean the same once it is read back from assetship.toml.
+/// Fails unless the bucket and prefix that AWS gave would read back the same from assetship.toml.
 fn require_readable(site: &SiteSettings) -> Result<()> {
     let place = format!("s3://{}/{}", site.bucket, site.prefix);
     match values::location(&place) {
@@ -62,5 +88,19 @@ fn require_readable(site: &SiteSettings) -> Result<()> {
             "The distribution serves `{place}`, which is no plain folder"
         ))
         .hint("Mend its origin path, or name the site with --bucket and --prefix")),
+    }
+}
+
+/// Parses the value of `--action`.
+fn action(text: &str) -> Result<String, &'static str> {
+    let is_name = |part: &str| {
+        part.starts_with(|c: char| c.is_ascii_alphanumeric())
+            && part.chars().all(|c| c.is_ascii_alphanumeric() || "._-/+".contains(c))
+    };
+    match text.trim().split_once('@') {
+        Some((name, version)) if name.contains('/') && is_name(name) && is_name(version) => {
+            Ok(text.trim().to_owned())
+        }
+        _ => Err("give a repository and a tag or commit, such as my-org/assetship@v0.1.0"),
     }
 }

@@ -1,31 +1,64 @@
-//! `verify`, in its three forms.
+//! The `verify` command.
 
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
 use url::Url;
 
-use super::context::{CommandResult, Context};
-use crate::aws::CaBundle;
-use crate::cli::flags::{Requests, Target, Verify, Writing};
+use super::CommandResult;
+use crate::cli::context::Context;
+use crate::cli::flags::{BuildFlags, Requests, Target, Writing};
 use crate::cli::values;
-use crate::error::{Error, Result};
+use crate::error::Error;
 use crate::input::{self, PendingBuild};
-use crate::ops::{self, releases, serve};
+use crate::ops::{self, releases};
 use crate::outcome::Report;
-use crate::store::local::LocalStore;
-use crate::verify::{Client, Contents, Network};
+use crate::verify::Contents;
 
-pub async fn verify(context: &Context, flags: &Verify) -> CommandResult {
-    let (target, client) = (&flags.target, client(&flags.requests, &flags.target).await?);
-    let url = serve_if_local(target).await?.or(flags.url.clone());
+pub const EXAMPLES: &str = "\
+Examples:
+  assetship verify dist --url https://example.com    # against a build folder
+  assetship verify --bucket my-site                  # against the live release
+  assetship verify --url https://example.com         # against the deployed page";
+
+#[derive(Args)]
+pub struct Flags {
+    /// A build folder to compare the site with
+    pub dir: Option<PathBuf>,
+    /// The site's root, or with no folder and no bucket, a page or manifest
+    #[arg(long, value_parser = values::url)]
+    pub url: Option<Url>,
+    /// How long to retry wrong answers
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = values::duration)]
+    pub timeout: Duration,
+    /// Do not ask for what pages load and the build lacks
+    #[arg(long)]
+    pub allow_missing: bool,
+    #[command(flatten)]
+    pub requests: Requests,
+    #[command(flatten)]
+    pub target: Target,
+    #[command(flatten)]
+    pub build: BuildFlags,
+}
+
+pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
+    let target = &flags.target;
+    let client = flags.requests.client(target).await?;
+    let url = target.serve_if_local().await?.or(flags.url.clone());
     let no_url = || {
         Error::usage("There is no address to verify")
             .hint("Pass the site's public address with --url")
     };
     let has_folder =
         flags.dir.is_some() || (!target.is_given() && context.invocation.default_dir.is_some());
-    let (build, release);
+    let build;
+    let release;
     let (url, expected) = if has_folder {
         let root = values::root(&url.ok_or_else(no_url)?);
-        let options = context.build_options(flags.dir.as_deref(), &flags.build, Some(&root))?;
+        let options =
+            flags.build.options(&context.invocation, flags.dir.as_deref(), Some(&root))?;
         let options = input::Options { allow_missing: flags.allow_missing, ..options };
         build = PendingBuild::start(options).finished().await?;
         (root, Some(Contents::of_build(&build, flags.allow_missing)))
@@ -39,22 +72,4 @@ pub async fn verify(context: &Context, flags: &Verify) -> CommandResult {
     };
     let verified = ops::verify::verify(&client, &url, expected, flags.timeout, &context.observer);
     Ok(verified.await?.map(Report::Verified))
-}
-
-pub async fn client(requests: &Requests, target: &Target) -> Result<Client> {
-    let network = match target.local {
-        Some(_) => Network::Loopback,
-        None => Network::Internet(CaBundle::load(target.profile.as_deref()).await?),
-    };
-    Client::new(&requests.header, target.requests(), requests.deep, network)
-}
-
-/// The site's address on a server that lasts as long as the command.
-pub async fn serve_if_local(target: &Target) -> Result<Option<Url>> {
-    match &target.local {
-        Some(folder) => {
-            serve::start(LocalStore::new(folder), &target.site_prefix(), 0).await.map(Some)
-        }
-        None => Ok(None),
-    }
 }

@@ -1,14 +1,12 @@
 //! Reading assetship.toml.
 
 mod rules;
-mod unknown;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
-use self::unknown::unknown_name;
 use crate::charset;
 use crate::error::{Error, Result};
 use crate::input::Rule;
@@ -23,12 +21,12 @@ pub type Settings = BTreeMap<String, Vec<String>>;
 #[derive(Default)]
 pub struct Config {
     pub name: String,
-    /// The chosen environment's, then the file's own.
+    /// The settings of the chosen environment, then those at the top of the file.
     pub layers: Vec<Settings>,
     pub rules: Vec<Rule>,
 }
 
-/// `keys` are the settings that exist.
+/// Reads the file that `--config` named, or else the default one. `keys` are the settings that exist.
 pub fn load(named: Option<&Path>, environment: Option<&str>, keys: &[String]) -> Result<Config> {
     let path = named.unwrap_or(Path::new(DEFAULT_FILE));
     let name = path.display().to_string();
@@ -61,12 +59,10 @@ fn parse(
         Error::usage("the text is neither UTF-8 nor UTF-16").hint("Save it as UTF-8")
     })?;
     let mut table: Table = text.parse().map_err(|cause: toml::de::Error| {
-        // The line itself may hold a secret.
+        // The message gives only the position, as the line itself may hold a secret.
         let before = &text[..text.floor_char_boundary(cause.span().map_or(0, |span| span.start))];
-        let (line, column) = (
-            before.split('\n').count(),
-            before.rsplit('\n').next().unwrap_or_default().chars().count() + 1,
-        );
+        let line = before.split('\n').count();
+        let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
         Error::usage(format!("{} at line {line}, column {column}", cause.message().trim()))
             .hint("Mend the TOML; text needs quotes")
     })?;
@@ -83,7 +79,7 @@ fn parse(
     }
     let (settings, mut rules) = section(table, folder, keys)?;
     let mut layers = vec![settings];
-    // All are read, so that a mistake in production's shows while trying staging.
+    // Every environment is read, so that a mistake in production's shows while trying staging.
     for (name, table) in environments {
         let Value::Table(table) = table else {
             return Err(Error::usage(format!("`env.{name}` is not a table"))
@@ -134,4 +130,18 @@ fn section(mut table: Table, folder: &Path, keys: &[String]) -> Result<(Settings
 
 fn beside(folder: &Path, path: &str) -> PathBuf {
     folder.join(path.trim().replace('\\', "/"))
+}
+
+/// The error for a mistyped name, with the nearest known one as its hint.
+fn unknown_name<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> Error {
+    let known = Vec::from_iter(known);
+    let plain = name.to_lowercase().replace('_', "-");
+    let likeness = known.iter().map(|known| (strsim::jaro_winkler(&plain, known), known));
+    let hint = match likeness.max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((likeness, nearest)) if likeness > 0.8 => format!("Did you mean `{nearest}`?"),
+        Some(_) if known.len() <= 10 => format!("Use one of: {}", known.join(", ")),
+        Some(_) => "See docs/configuration.md".to_owned(),
+        None => format!("The file defines no {what}; see docs/configuration.md"),
+    };
+    Error::usage(format!("there is no {what} `{name}`")).hint(hint)
 }

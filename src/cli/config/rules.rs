@@ -2,7 +2,7 @@
 
 use toml::{Table, Value};
 
-use super::unknown::unknown_name;
+use super::unknown_name;
 use crate::error::{Error, Result};
 use crate::input::{Pattern, Rule};
 use crate::model::{Class, Headers};

@@ -1,10 +1,14 @@
-//! How a build folder is read.
+//! The flags that say how a build folder is read.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
+use url::Url;
 
-use crate::input::Pattern;
+use crate::cli::layers::Invocation;
+use crate::cli::values;
+use crate::error::{Error, Result};
+use crate::input::{self, Pattern, Rule};
 
 #[derive(Args)]
 #[command(next_help_heading = "Build")]
@@ -24,4 +28,44 @@ pub struct BuildFlags {
     /// Follow links that lead out of the folder
     #[arg(long)]
     pub follow_symlinks: bool,
+}
+
+impl BuildFlags {
+    /// The options for reading `dir`, or else the configured folder, or else the usual one.
+    pub fn options(
+        &self,
+        invocation: &Invocation,
+        dir: Option<&Path>,
+        url: Option<&Url>,
+    ) -> Result<input::Options> {
+        let folder = match dir.or(invocation.default_dir.as_deref()) {
+            Some(folder) => clean_path(folder)?,
+            None => input::usual_folder()?,
+        };
+        let excluded = self.exclude.iter().cloned().map(Rule::excluding);
+        Ok(input::Options {
+            folder,
+            manifests: self.manifest.iter().map(|path| clean_path(path)).collect::<Result<_>>()?,
+            rules: invocation.rules.iter().cloned().chain(excluded).collect(),
+            follow_symlinks: self.follow_symlinks,
+            routes: self.routes,
+            // Routes have clean URLs of their own.
+            clean_urls: self.clean_urls && !self.routes,
+            url: url.map(values::root),
+            ..input::Options::default()
+        })
+    }
+}
+
+/// Trims a typed path and turns its backslashes into slashes, unless it exists as it is.
+fn clean_path(path: &Path) -> Result<PathBuf> {
+    let text = match path.to_str() {
+        Some(text) if !path.exists() => text.trim(),
+        _ => return Ok(path.to_owned()),
+    };
+    if text.is_empty() {
+        return Err(Error::usage("A path is blank")
+            .hint("If it comes from a variable, check that it is set"));
+    }
+    Ok(text.replace('\\', "/").into())
 }

@@ -1,4 +1,4 @@
-//! Where a site is stored and served.
+//! The flags that say where a site is stored and served.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -7,13 +7,26 @@ use clap::{Args, value_parser};
 use url::Url;
 
 use crate::cli::values::{self, Location};
+use crate::error::{Error, Result};
+use crate::model::Delivery;
+use crate::ops::serve;
+use crate::plan::invalidation;
+use crate::store::local::LocalStore;
+use crate::store::s3::WriteOptions;
 
 pub const DEFAULT_LOCAL: &str = ".assetship/local";
+
+/// The limit on requests to a `--local` store. A disk gains nothing from more.
+const MAX_LOCAL_REQUESTS: u64 = 16;
+/// A request may hold a connection to the bucket, one to the CDN, and a file.
+const DESCRIPTORS_PER_REQUEST: u64 = 3;
+/// The file descriptors kept for standard streams, the runtime, and reading the build.
+const SPARE_DESCRIPTORS: u64 = 64;
 
 /// A site that the command may write to.
 #[derive(Args)]
 #[command(about = None, long_about = None)]
-pub struct Managed {
+pub struct SiteFlags {
     #[command(flatten)]
     pub target: Target,
     #[command(flatten)]
@@ -49,6 +62,56 @@ pub struct Target {
     pub concurrency: u16,
 }
 
+impl Target {
+    pub fn is_given(&self) -> bool {
+        self.bucket.is_some() || self.local.is_some()
+    }
+
+    pub fn require(&self) -> Result<()> {
+        match (&self.local, &self.state) {
+            (Some(_), Some(_)) => {
+                Err(Error::usage("--state needs a bucket, not --local")
+                    .hint("Leave out one of them"))
+            }
+            _ if self.is_given() => Ok(()),
+            _ => Err(Error::usage("No bucket was given")
+                .hint("Pass --bucket NAME, or --local to try assetship without AWS")),
+        }
+    }
+
+    /// The site's folder in the bucket: empty, or ending in `/`.
+    pub fn site_prefix(&self) -> String {
+        let of_bucket = self.bucket.as_ref().map_or("", |location| &location.prefix);
+        format!("{of_bucket}{}", self.prefix.as_deref().unwrap_or_default())
+    }
+
+    /// The number of requests in flight: `--concurrency`, within the limit on open files.
+    pub fn max_requests(&self) -> usize {
+        let mut requests = u64::from(self.concurrency);
+        if self.local.is_some() {
+            requests = requests.min(MAX_LOCAL_REQUESTS);
+        }
+        let needed = SPARE_DESCRIPTORS + DESCRIPTORS_PER_REQUEST * requests;
+        let allowed = rlimit::increase_nofile_limit(2 * needed).unwrap_or(needed);
+        let possible = allowed.saturating_sub(SPARE_DESCRIPTORS) / DESCRIPTORS_PER_REQUEST;
+        requests.min(possible.max(1)) as usize
+    }
+
+    /// The site's cache tag, which is the same for every spelling of the target.
+    pub fn cache_tag(&self) -> String {
+        invalidation::cache_tag(
+            self.bucket.as_ref().map_or("", |location| &location.bucket),
+            &self.site_prefix(),
+        )
+    }
+
+    /// Serves a `--local` store until the command ends, and returns the site's address there.
+    pub async fn serve_if_local(&self) -> Result<Option<Url>> {
+        let Some(folder) = &self.local else { return Ok(None) };
+        serve::start(LocalStore::new(folder), &self.site_prefix(), 0).await.map(Some)
+    }
+}
+
 #[derive(Args, Default)]
 #[command(next_help_heading = "Writing")]
 pub struct Writing {
@@ -72,6 +135,18 @@ pub struct Writing {
     pub sse_kms_key_id: Option<String>,
 }
 
+impl Writing {
+    pub fn options(&self) -> WriteOptions {
+        let implied_encryption = self.sse_kms_key_id.as_ref().map(|_| "aws:kms".to_owned());
+        WriteOptions {
+            acl: self.acl.clone(),
+            storage_class: self.storage_class.clone(),
+            encryption: self.sse.clone().or(implied_encryption),
+            kms_key_id: self.sse_kms_key_id.clone(),
+        }
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "CDN")]
 pub struct CdnFlags {
@@ -84,4 +159,29 @@ pub struct CdnFlags {
     /// The public address of the site's root
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
+}
+
+impl CdnFlags {
+    /// The site's address and CDNs. A local store has none, whatever the configuration says.
+    pub fn delivery(&self, target: &Target) -> Result<Delivery> {
+        if target.local.is_some() {
+            return Ok(Delivery::default());
+        }
+        let is_none = |id: &String| id.eq_ignore_ascii_case("none");
+        let (none, mut distributions): (Vec<_>, Vec<_>) =
+            self.distribution.iter().cloned().partition(is_none);
+        if !none.is_empty() && !distributions.is_empty() {
+            return Err(Error::usage("--distribution names both `none` and a distribution")
+                .hint("Leave out one of them"));
+        }
+        distributions.sort_unstable();
+        distributions.dedup();
+        Ok(Delivery {
+            url: self.url.as_ref().map(values::root),
+            distributions,
+            declines_distributions: !none.is_empty(),
+            zone: self.cloudflare_zone.clone().filter(|zone| !is_none(zone)),
+            declines_zone: self.cloudflare_zone.as_ref().is_some_and(is_none),
+        })
+    }
 }

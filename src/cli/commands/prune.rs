@@ -1,12 +1,17 @@
-//! The flags of `prune` and `destroy`.
+//! The `prune` command.
 
 use std::time::Duration;
 
 use clap::Args;
 
-use super::site::{CdnFlags, Managed};
+use super::CommandResult;
+use crate::cli::context::Context;
+use crate::cli::flags::{CdnFlags, SiteFlags};
 use crate::cli::values;
 use crate::model::RunId;
+use crate::ops::prune;
+use crate::outcome::Report;
+use crate::plan::retention::Retention;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -14,7 +19,7 @@ Examples:
   assetship prune --bucket my-site --keep 10 --older-than 90d";
 
 #[derive(Args)]
-pub struct Prune {
+pub struct Flags {
     /// Keep this many of the newest releases, and as many distinct builds that were not rolled back
     #[arg(long, value_name = "N", default_value = "5")]
     pub keep: usize,
@@ -31,21 +36,19 @@ pub struct Prune {
     #[arg(long)]
     pub dry_run: bool,
     #[command(flatten)]
-    pub site: Managed,
+    pub site: SiteFlags,
     #[command(flatten)]
     pub cdn: CdnFlags,
 }
 
-#[derive(Args)]
-pub struct Destroy {
-    /// Confirm; this cannot be undone
-    #[arg(long)]
-    pub yes: bool,
-    /// Print what would be deleted, and delete nothing
-    #[arg(long)]
-    pub dry_run: bool,
-    #[command(flatten)]
-    pub site: Managed,
-    #[command(flatten)]
-    pub cdn: CdnFlags,
+pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
+    let options = prune::Options {
+        retention: Retention { keep: flags.keep, older_than: flags.older_than },
+        give_up: flags.give_up.clone(),
+        untracked: flags.untracked,
+        dry_run: flags.dry_run,
+        delivery: flags.cdn.delivery(&flags.site.target)?,
+    };
+    let site = context.open(&flags.site.target, &flags.site.writing).await?;
+    Ok(prune::prune(site, &options).await?.map(Report::Pruned))
 }

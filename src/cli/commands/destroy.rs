@@ -1,0 +1,44 @@
+//! The `destroy` command.
+
+use clap::Args;
+
+use super::CommandResult;
+use crate::cli::context::Context;
+use crate::cli::flags::{CdnFlags, SiteFlags};
+use crate::error::Error;
+use crate::ops::destroy;
+use crate::outcome::Report;
+
+#[derive(Args)]
+pub struct Flags {
+    /// Confirm; this cannot be undone
+    #[arg(long)]
+    pub yes: bool,
+    /// Print what would be deleted, and delete nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    #[command(flatten)]
+    pub site: SiteFlags,
+    #[command(flatten)]
+    pub cdn: CdnFlags,
+}
+
+pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
+    let target = &flags.site.target;
+    if target.prefix.as_deref() == Some("") {
+        return Err(Error::usage(
+            "--prefix is blank, which would destroy the site above the one that was meant",
+        )
+        .hint(
+            "If it comes from a variable, check that it is set; to destroy the site at the root, \
+             leave it out",
+        ));
+    }
+    if !flags.yes && !flags.dry_run {
+        return Err(Error::usage("Destroying a site deletes its files and its history for good")
+            .hint("Pass --yes to confirm, or --dry-run to see what would go"));
+    }
+    let delivery = flags.cdn.delivery(target)?;
+    let site = context.open(target, &flags.site.writing).await?;
+    Ok(destroy::destroy(site, &delivery, flags.dry_run).await?.map(Report::Pruned))
+}

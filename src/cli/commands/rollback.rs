@@ -1,0 +1,108 @@
+//! The `rollback` command.
+
+use std::ffi::OsString;
+
+use clap::Args;
+
+use super::CommandResult;
+use crate::cli::context::Context;
+use crate::cli::flags::{CdnFlags, RunFlags, SiteFlags, label};
+use crate::model::RunId;
+use crate::ops;
+use crate::outcome::Report;
+
+pub const EXAMPLES: &str = "\
+Examples:
+  assetship rollback --bucket my-site
+  assetship rollback 41 --bucket my-site";
+
+#[derive(Args)]
+pub struct Flags {
+    /// The release to restore; by default the nearest earlier one that differs from the live one
+    pub id: Option<RunId>,
+    /// Print the plan, with a reason for each change, and write nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Restore the rest of a release, if some of its files are lost
+    #[arg(long)]
+    pub allow_missing: bool,
+    /// Name the new release; by default as the restored one
+    #[arg(long, value_name = "TEXT")]
+    pub label: Option<String>,
+    #[command(flatten)]
+    pub site: SiteFlags,
+    #[command(flatten)]
+    pub cdn: CdnFlags,
+    #[command(flatten)]
+    pub run: RunFlags,
+}
+
+pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
+    let target = &flags.site.target;
+    let site = context.open(target, &flags.site.writing).await?;
+    let options = ops::rollback::Options {
+        id: flags.id,
+        dry_run: flags.dry_run,
+        label: label(flags.label.as_deref()),
+        delivery: flags.cdn.delivery(target)?,
+        invalidation: flags.run.invalidation(),
+        checks: flags.run.checks(target).await?,
+        allow_missing: flags.allow_missing,
+        undoes: None,
+    };
+    let mut rolled_back = ops::rollback::rollback(site, &options).await?;
+    if let Some(failure) = &mut rolled_back.failure
+        && let Some(id) = rolled_back.result.restores
+    {
+        let id = flags.id.is_none().then_some(id);
+        let again = command_line(&context.invocation.typed, id);
+        let hint = failure.hint.take().map(|hint| hint + ". ").unwrap_or_default();
+        failure.hint = Some(format!(
+            "{hint}Without an ID a rollback goes further back; to repeat this one: {again}"
+        ));
+    }
+    Ok(rolled_back.map(Report::Run))
+}
+
+/// The command line that was `typed`, ready to paste into a shell, with `id` added and without the
+/// values of `--header`.
+fn command_line(typed: &[OsString], mut id: Option<RunId>) -> String {
+    const HIDDEN: &str = "NAME: VALUE";
+    let mut words = vec!["assetship".to_owned()];
+    for [before, word] in typed.array_windows() {
+        let word = word.to_string_lossy();
+        let is_command = word == "rollback" && before != "--env" && before != "--config";
+        words.push(match word.strip_prefix("--header=") {
+            Some(_) => format!("--header={HIDDEN}"),
+            None if before == "--header" => HIDDEN.to_owned(),
+            None => word.into_owned(),
+        });
+        if is_command {
+            words.extend(id.take().map(|id| id.to_string()));
+        }
+    }
+    words.iter().map(|word| shell_quoted(word)).collect::<Vec<_>>().join(" ")
+}
+
+fn shell_quoted(word: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./:=,@+".contains(c);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        return word.to_owned();
+    }
+    format!("'{}'", word.replace('\'', r"'\''"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_names_the_release_quotes_text_and_hides_secrets() {
+        let typed = ["./bin", "--env", "rollback", "rollback", "--label", "it's $x", "--header"];
+        let typed = typed.into_iter().chain(["A: secret", "--header=B: secret"]);
+        assert_eq!(
+            command_line(&Vec::from_iter(typed.map(OsString::from)), Some(4)),
+            r"assetship --env rollback rollback 4 --label 'it'\''s $x' --header 'NAME: VALUE' '--header=NAME: VALUE'"
+        );
+    }
+}

@@ -1,0 +1,100 @@
+//! The flags that say how a run invalidates and verifies.
+
+use std::time::Duration;
+
+use clap::{Args, value_parser};
+
+use super::site::Target;
+use crate::aws::CaBundle;
+use crate::cli::values;
+use crate::engine::Checks;
+use crate::engine::invalidate::{DEFAULT_BUDGET, InvalidationMode, InvalidationOptions};
+use crate::error::Result;
+use crate::verify::{Client, Network};
+
+#[derive(Args)]
+#[command(next_help_heading = "Invalidating and verifying")]
+pub struct RunFlags {
+    /// Send the cheapest cover (auto), only paths (exact), or one cache tag (tag)
+    #[arg(long, value_name = "HOW", default_value = "auto", hide_possible_values = true)]
+    pub invalidate: InvalidationMode,
+    /// Evict immutable files rather than send more paths than this
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_BUDGET, value_parser = value_parser!(u32).range(1..))]
+    pub invalidation_budget: u32,
+    /// Wait for the invalidation to complete, as --url does
+    #[arg(long)]
+    pub wait: bool,
+    /// Do not check the site through --url
+    #[arg(long)]
+    pub no_verify: bool,
+    /// Check every URL; above 500, the default is what changed and a sample
+    #[arg(long)]
+    pub verify_all: bool,
+    /// How long to wait for the invalidation (default 10m), and to retry wrong answers (2m)
+    #[arg(long, value_name = "TIME", value_parser = values::duration)]
+    pub verify_timeout: Option<Duration>,
+    #[command(flatten)]
+    pub requests: Requests,
+}
+
+impl RunFlags {
+    pub fn invalidation(&self) -> InvalidationOptions {
+        InvalidationOptions {
+            mode: self.invalidate,
+            budget: self.invalidation_budget as usize,
+            timeout: self.verify_timeout,
+        }
+    }
+
+    pub async fn checks(&self, target: &Target) -> Result<Checks> {
+        let client = self.requests.client(target).await?;
+        let client = if self.no_verify { None } else { Some(client) };
+        let url = target.serve_if_local().await?;
+        // Nothing lies between a local store and its server that could catch up.
+        let timeout = if url.is_some() { Some(Duration::ZERO) } else { self.verify_timeout };
+        Ok(Checks {
+            wait: self.wait,
+            client,
+            url,
+            timeout,
+            all: self.verify_all,
+            ..Checks::default()
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct Requests {
+    /// Send 'Name: value' to the site, and to no other host; may repeat
+    #[arg(long, value_name = "HEADER")]
+    pub header: Vec<String>,
+    /// Download each file and compare its bytes
+    #[arg(long)]
+    pub deep: bool,
+}
+
+impl Requests {
+    /// The client that requests the site as a visitor does.
+    pub async fn client(&self, target: &Target) -> Result<Client> {
+        let network = match target.local {
+            Some(_) => Network::Loopback,
+            None => Network::Internet(CaBundle::load(target.profile.as_deref()).await?),
+        };
+        Client::new(&self.header, target.max_requests(), self.deep, network)
+    }
+}
+
+#[derive(Args)]
+pub struct Routing {
+    /// Deploys will use --routes
+    #[arg(long)]
+    pub routes: bool,
+    /// The CloudFront Function that deploys will publish to
+    #[arg(long, value_name = "NAME", value_parser = values::function)]
+    pub function: Option<String>,
+}
+
+/// The value of `--label`, unless it is blank.
+pub fn label(typed: Option<&str>) -> Option<String> {
+    typed.map(str::trim).filter(|label| !label.is_empty()).map(str::to_owned)
+}
