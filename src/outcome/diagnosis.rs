@@ -1,5 +1,7 @@
 //! What `doctor` reports.
 
+use std::fmt;
+
 use serde::Serialize;
 
 use crate::error::Error;
@@ -13,11 +15,49 @@ pub struct Diagnosis {
 
 #[derive(Debug, Serialize)]
 pub struct Check {
-    pub name: &'static str,
+    pub name: CheckName,
     pub status: CheckStatus,
     /// What was tried, and what came of it.
     pub message: String,
     pub remedy: Option<String>,
+}
+
+/// What a check is about.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum CheckName {
+    Credentials,
+    List,
+    History,
+    Delete,
+    Write,
+    Read,
+    Multipart,
+    WriteState,
+    ConditionalWrite,
+    Edge,
+    MissingFile,
+    Routes,
+    StateHidden,
+    PageCaching,
+    FolderUrls,
+    Invalidate,
+    Origin,
+    CacheTags,
+    CachePolicy,
+    Host,
+    Function,
+    Expiry,
+    AbandonedUploads,
+    OldVersions,
+    Cleanup,
+}
+
+impl fmt::Display for CheckName {
+    /// Writes the name as the JSON spells it.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -37,27 +77,27 @@ impl Diagnosis {
 }
 
 impl Check {
-    fn new(name: &'static str, status: CheckStatus, message: impl Into<String>) -> Self {
+    fn new(name: CheckName, status: CheckStatus, message: impl Into<String>) -> Self {
         Self { name, status, message: message.into(), remedy: None }
     }
 
-    pub fn passed(name: &'static str, message: impl Into<String>) -> Self {
+    pub fn passed(name: CheckName, message: impl Into<String>) -> Self {
         Self::new(name, CheckStatus::Passed, message)
     }
 
-    pub fn warning(name: &'static str, message: impl Into<String>) -> Self {
+    pub fn warning(name: CheckName, message: impl Into<String>) -> Self {
         Self::new(name, CheckStatus::Warning, message)
     }
 
-    pub fn failed(name: &'static str, message: impl Into<String>) -> Self {
+    pub fn failed(name: CheckName, message: impl Into<String>) -> Self {
         Self::new(name, CheckStatus::Failed, message)
     }
 
-    pub fn not_checked(name: &'static str, message: impl Into<String>) -> Self {
+    pub fn not_checked(name: CheckName, message: impl Into<String>) -> Self {
         Self::new(name, CheckStatus::NotChecked, message)
     }
 
-    pub fn of_error(name: &'static str, status: CheckStatus, error: Error) -> Self {
+    pub fn of_error(name: CheckName, status: CheckStatus, error: Error) -> Self {
         let mut message = error.message;
         // A narrow role is meant to be denied some settings, so the policy's reasons are noise.
         if status != CheckStatus::NotChecked && !error.details.is_empty() {
@@ -67,7 +107,7 @@ impl Check {
     }
 
     /// Passes with the message, or fails with the error.
-    pub fn of_result(name: &'static str, result: Result<String, Error>) -> Self {
+    pub fn of_result(name: CheckName, result: Result<String, Error>) -> Self {
         match result {
             Ok(message) => Self::passed(name, message),
             Err(error) => Self::of_error(name, CheckStatus::Failed, error),

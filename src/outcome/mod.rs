@@ -10,7 +10,7 @@ mod run;
 mod setup;
 mod verification;
 
-pub use diagnosis::{Check, CheckStatus, Diagnosis};
+pub use diagnosis::{Check, CheckName, CheckStatus, Diagnosis};
 pub use files::{Action, Change, FileEntry};
 pub use history::{KeptRun, Pruned, ReleaseSummary, Spared};
 pub use observer::{Observer, Work};

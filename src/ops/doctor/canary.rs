@@ -7,21 +7,23 @@ use futures_util::future::join_all;
 
 use crate::error::{Error, Result};
 use crate::model::{Content, ETag, Headers};
-use crate::outcome::{Check, CheckStatus};
+use crate::outcome::{Check, CheckName, CheckStatus};
 use crate::routes::metadata::CARRIED_PREFIX;
 use crate::store::{BATCH, Bucket, Deletion, ListQuery};
 use crate::tasks::{GRACE, locked, random_id};
 
-/// Only the routes function can bring this to a visitor.
+/// A header that only the routes function can bring to a visitor.
 pub const CARRIED_HEADER: &str = "x-assetship-doctor";
 const NAME_START: &str = "assetship-doctor-";
 const ID_LENGTH: usize = 32;
-/// An object this old belongs to no run that is still going.
+/// The age at which a test object can belong to no run that is still going.
 const ABANDONED_AFTER: Duration = Duration::from_hours(1);
 
+/// The test objects of one run.
 pub struct Canary {
     name: String,
-    /// Noted before it is written, as a write can land and lose its reply.
+    /// The objects to remove. Each is noted before it is written, as a write can land and lose
+    /// its reply.
     to_remove: Mutex<Vec<(Bucket, String)>>,
     writing: tokio::sync::Mutex<()>,
 }
@@ -42,7 +44,7 @@ impl Canary {
         format!("{}/index.html", self.name)
     }
 
-    /// Never written.
+    /// The path of a script that is never written.
     pub fn missing_script(&self) -> String {
         format!("{}.js", self.name)
     }
@@ -62,7 +64,7 @@ impl Canary {
         self.write(bucket, path, bucket.put(path, &content, headers)).await
     }
 
-    /// Every request that may create `path` goes through here.
+    /// Runs a request that may create `path`, and notes that path for removal.
     pub async fn write<T>(&self, bucket: &Bucket, path: &str, write: impl Future<Output = T>) -> T {
         let _writing = self.writing.lock().await;
         self.remove_later(bucket, path);
@@ -92,7 +94,7 @@ impl Canary {
         }
     }
 
-    /// `None` if there was nothing to remove.
+    /// Removes every test object, or gives `None` if there are none.
     pub async fn remove_all(&self, limit: Duration) -> Option<Check> {
         let noted = std::mem::take(&mut *locked(&self.to_remove));
         if noted.is_empty() {
@@ -110,11 +112,11 @@ impl Canary {
             }
         }
         if left.is_empty() {
-            return Some(Check::passed("cleanup", "Removed every test object"));
+            return Some(Check::passed(CheckName::Cleanup, "Removed every test object"));
         }
         let error = Error::failed(format!("Test objects may remain: {}", left.join(", ")))
             .hint("Delete them, or run `assetship doctor` again in an hour, which does");
-        Some(Check::of_error("cleanup", CheckStatus::Failed, error))
+        Some(Check::of_error(CheckName::Cleanup, CheckStatus::Failed, error))
     }
 }
 
@@ -132,7 +134,8 @@ fn is_canary(path: &str) -> bool {
     })
 }
 
-/// An edge keeps it far longer than a run lasts, so only an invalidation can refresh it.
+/// The test file's headers. An edge keeps the file far longer than a run lasts, so only an
+/// invalidation can refresh it.
 pub fn file_headers() -> Headers {
     Headers::from_iter([
         (Headers::CONTENT_TYPE, "application/octet-stream"),

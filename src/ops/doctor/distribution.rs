@@ -1,16 +1,16 @@
-//! Holding a distribution's settings against the site. Nothing here makes a request.
+//! Checks of a distribution's settings. Nothing here makes a request.
 
 use std::time::Duration;
 
 use crate::cdn::{Behavior, Distribution, Lifetimes};
 use crate::human;
 use crate::model::{Headers, url_path};
-use crate::outcome::Check;
+use crate::outcome::{Check, CheckName};
 
 pub const UNMASK_ERRORS: &str = "Browsers would run that as a script. Remove the custom error \
     response that turns 403 or 404 into 200, and route by function; see docs/aws.md";
 
-/// For how long pages ask an edge to keep them.
+/// How long pages ask an edge to keep them.
 const PAGE_SECONDS: u64 = 300;
 const DAY_SECONDS: u64 = 24 * 60 * 60;
 
@@ -43,15 +43,18 @@ impl Place<'_> {
     }
 }
 
-/// `was_served` is whether the canary came through `--url`, which outweighs what settings suggest.
+/// Checks that the distribution leads to the site. `was_served` is whether the canary came through
+/// `--url`, which outweighs what the settings suggest.
 pub fn origin(distribution: &Distribution, place: Place, host: &str, was_served: bool) -> Check {
-    const NAME: &str = "origin";
-    let (id, root) = (&distribution.id, place.root(distribution));
+    const NAME: CheckName = CheckName::Origin;
+    let id = &distribution.id;
+    let root = place.root(distribution);
     if !distribution.is_enabled {
         return Check::failed(NAME, format!("`{id}` is disabled"))
             .remedy("Enable the distribution");
     }
-    let (ours, all) = (place.behaviors(distribution), distribution.behaviors_under(&root));
+    let ours = place.behaviors(distribution);
+    let all = distribution.behaviors_under(&root);
     let Some((_, behavior)) = ours.first().or(all.first()) else {
         return Check::not_checked(NAME, format!("`{id}` has no cache behaviour"));
     };
@@ -85,18 +88,19 @@ pub fn origin(distribution: &Distribution, place: Place, host: &str, was_served:
 
 pub fn host(distributions: &[Distribution], host: &str) -> Check {
     if let Some(found) = distributions.iter().find(|found| found.hosts.closeness(host).is_some()) {
-        return Check::passed("host", format!("`{}` answers for {host}", found.id));
+        return Check::passed(CheckName::Host, format!("`{}` answers for {host}", found.id));
     }
     let names: Vec<&str> = distributions.iter().map(|found| found.hosts.public_name()).collect();
-    Check::warning("host", format!("--distribution answers for {}, not {host}", names.join(", ")))
-        .remedy(
-            "Correct it, unless another CDN stands in front; `assetship init --url URL` finds it",
-        )
+    Check::warning(
+        CheckName::Host,
+        format!("--distribution answers for {}, not {host}", names.join(", ")),
+    )
+    .remedy("Correct it, unless another CDN stands in front; `assetship init --url URL` finds it")
 }
 
-/// `lifetimes` are those of the site's behaviours; the first serves its pages, if it has any.
+/// Checks the `lifetimes` of the site's behaviours, of which the first serves its pages.
 pub fn caching(id: &str, lifetimes: &[Lifetimes]) -> Check {
-    const NAME: &str = "cache_policy";
+    const NAME: CheckName = CheckName::CachePolicy;
     const REMEDY: &str = "Use a cache policy that follows Cache-Control, such as CachingOptimized";
     let time = |seconds| human::duration(Duration::from_secs(seconds));
     let for_pages = lifetimes.first().map_or(0, |first| first.min);
@@ -112,27 +116,31 @@ pub fn caching(id: &str, lifetimes: &[Lifetimes]) -> Check {
     }
 }
 
-/// For when the edge itself could not be asked.
+/// Looks for an error response that hides missing files, where the edge could not be asked.
 pub fn error_responses(distribution: &Distribution) -> Check {
     let id = &distribution.id;
     match distribution.masked_statuses.iter().find(|status| [403, 404].contains(*status)) {
         Some(status) => {
             let message = format!("`{id}` answers a {status} with a page and HTTP 200");
-            Check::failed("missing_file", message).remedy(UNMASK_ERRORS)
+            Check::failed(CheckName::MissingFile, message).remedy(UNMASK_ERRORS)
         }
-        None => {
-            Check::passed("missing_file", format!("`{id}` turns no missing file into HTTP 200"))
-        }
+        None => Check::passed(
+            CheckName::MissingFile,
+            format!("`{id}` turns no missing file into HTTP 200"),
+        ),
     }
 }
 
 pub fn cache_tags(distribution: &Distribution) -> Check {
-    let (id, wanted) = (&distribution.id, Headers::CACHE_TAG);
+    let id = &distribution.id;
+    let wanted = Headers::CACHE_TAG;
     match &distribution.cache_tag_header {
         Some(header) if header.eq_ignore_ascii_case(wanted) => {
-            Check::passed("cache_tags", format!("`{id}` reads tags from {wanted}"))
+            Check::passed(CheckName::CacheTags, format!("`{id}` reads tags from {wanted}"))
         }
-        _ => Check::failed("cache_tags", format!("`{id}` does not read tags from {wanted}"))
-            .remedy("Name that header in its CacheTagConfig, or leave out --invalidate tag"),
+        _ => {
+            Check::failed(CheckName::CacheTags, format!("`{id}` does not read tags from {wanted}"))
+                .remedy("Name that header in its CacheTagConfig, or leave out --invalidate tag")
+        }
     }
 }

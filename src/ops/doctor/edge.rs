@@ -8,7 +8,7 @@ use super::visitor::{Visitor, describe, holds};
 use crate::error::{Error, Result};
 use crate::human;
 use crate::model::{Class, Headers, STATE_FOLDER, folder_of, url_path};
-use crate::outcome::{Check, CheckStatus};
+use crate::outcome::{Check, CheckName, CheckStatus};
 use crate::verify::MAX_PAGE_LIFETIME;
 
 pub fn page_headers() -> Headers {
@@ -30,15 +30,15 @@ pub async fn serves(visitor: &Visitor<'_>, canary: &Canary) -> Check {
              CDN read the bucket (`s3:GetObject`, and `kms:Decrypt` on any KMS key)",
         ))
     };
-    Check::of_result("edge", served.await)
+    Check::of_result(CheckName::Edge, served.await)
 }
 
 pub async fn missing_file(visitor: &Visitor<'_>, canary: &Canary) -> Result<Check> {
     let fetched = visitor.get(&visitor.url(&canary.missing_script())).await?;
     let message = format!("Asked for a script that does not exist, and got {}", describe(&fetched));
     Ok(match fetched.answer.status {
-        200 => Check::failed("missing_file", message).remedy(UNMASK_ERRORS),
-        _ => Check::passed("missing_file", message),
+        200 => Check::failed(CheckName::MissingFile, message).remedy(UNMASK_ERRORS),
+        _ => Check::passed(CheckName::MissingFile, message),
     })
 }
 
@@ -48,16 +48,17 @@ pub async fn hides_state(visitor: &Visitor<'_>, canary: &Canary) -> Check {
     // A refusal of any kind hides it as well as a 404 does.
     let fetched = visitor.get(&url).await;
     if fetched.is_ok_and(|fetched| holds(&fetched, &canary.body(1))) {
-        let check = Check::warning("state_hidden", format!("The edge serves `{STATE_FOLDER}`"));
+        let check =
+            Check::warning(CheckName::StateHidden, format!("The edge serves `{STATE_FOLDER}`"));
         return check.remedy(
             "Deny the CDN `s3:GetObject` on that folder in the bucket's policy, or pass --state",
         );
     }
-    Check::passed("state_hidden", format!("The edge does not serve `{STATE_FOLDER}`"))
+    Check::passed(CheckName::StateHidden, format!("The edge does not serve `{STATE_FOLDER}`"))
 }
 
 pub async fn page_lifetime(visitor: &Visitor<'_>, canary: &Canary) -> Result<Check> {
-    const NAME: &str = "page_caching";
+    const NAME: CheckName = CheckName::PageCaching;
     let url = visitor.url(&canary.page());
     let fetched = visitor.get(&url).await?;
     if !holds(&fetched, &canary.body(1)) {
@@ -85,7 +86,7 @@ pub async fn page_lifetime(visitor: &Visitor<'_>, canary: &Canary) -> Result<Che
 }
 
 pub async fn folder_urls(visitor: &Visitor<'_>, canary: &Canary) -> Result<Check> {
-    const NAME: &str = "folder_urls";
+    const NAME: CheckName = CheckName::FolderUrls;
     let fetched = visitor.get(&visitor.url(folder_of(&canary.page()))).await?;
     if holds(&fetched, &canary.body(1)) {
         return Ok(Check::passed(NAME, "A folder's URL serves its index.html"));

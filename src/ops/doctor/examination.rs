@@ -3,15 +3,15 @@
 use super::canary::Canary;
 use super::distribution::{self, Place};
 use super::invalidation::Trial;
-use super::options::{Options, Services};
 use super::visitor::Visitor;
-use super::{edge, lifecycle, routes, storage};
+use super::{Options, Services, edge, lifecycle, routes, storage};
 use crate::cdn::Distribution;
 use crate::engine::Site;
 use crate::error::{Kind, Result};
-use crate::outcome::{Check, CheckStatus, Work};
+use crate::outcome::{Check, CheckName, CheckStatus, Work};
 use crate::store::Bucket;
 
+/// Runs the checks, and keeps their results even if it is interrupted.
 pub struct Doctor<'a> {
     pub checks: Vec<Check>,
     site: &'a Site,
@@ -44,10 +44,12 @@ impl<'a> Doctor<'a> {
         let (client, root) = (&self.services.client, self.options.delivery.url.as_ref());
         let visitor = root.map(|root| Visitor { client, root, folder: &folder });
         match &visitor {
-            Some(visitor) if self.has_passed("write") => self.try_edge(visitor, &bucket).await,
-            Some(_) => self.skip("edge", "There is no file to ask for"),
+            Some(visitor) if self.has_passed(CheckName::Write) => {
+                self.try_edge(visitor, &bucket).await
+            }
+            Some(_) => self.skip(CheckName::Edge, "There is no file to ask for"),
             None => self.note(
-                Check::not_checked("edge", "There is no address to ask")
+                Check::not_checked(CheckName::Edge, "There is no address to ask")
                     .remedy("Pass the site's public address with --url"),
             ),
         }
@@ -65,23 +67,30 @@ impl<'a> Doctor<'a> {
         }
     }
 
-    /// False if no other request can fare any better.
+    /// Lists the bucket, and says whether any other request is worth trying.
     async fn reach_bucket(&mut self) -> bool {
         let Site { bucket, state, .. } = self.site;
         let listed = self.canary.adopt_leftovers(bucket).await;
         if let Err(error) = &listed
             && error.kind != Kind::AccessDenied
         {
-            let name = if error.kind == Kind::Credentials { "credentials" } else { "list" };
+            let name = if error.kind == Kind::Credentials {
+                CheckName::Credentials
+            } else {
+                CheckName::List
+            };
             self.note(Check::of_error(name, CheckStatus::Failed, error.clone()));
             return false;
         }
-        self.note(Check::passed("credentials", "Found credentials, and the store knows them"));
+        self.note(Check::passed(
+            CheckName::Credentials,
+            "Found credentials, and the store knows them",
+        ));
         self.note(Check::of_result(
-            "list",
+            CheckName::List,
             listed.map(|()| format!("Listed `{}`", bucket.address(""))),
         ));
-        if self.has_passed("list") {
+        if self.has_passed(CheckName::List) {
             self.note(storage::history(state).await);
             // The history's check has reported any failure to list its folder.
             let _ = self.canary.adopt_leftovers(state.folder()).await;
@@ -95,15 +104,17 @@ impl<'a> Doctor<'a> {
             match self.services.cloudfront.distribution(id).await {
                 Ok(distribution) => distributions.push(distribution),
                 Err(error) if error.kind == Kind::NotFound => {
-                    self.note(Check::of_error("origin", CheckStatus::Failed, error));
+                    self.note(Check::of_error(CheckName::Origin, CheckStatus::Failed, error));
                 }
-                Err(error) => self.note(Check::of_error("origin", CheckStatus::NotChecked, error)),
+                Err(error) => {
+                    self.note(Check::of_error(CheckName::Origin, CheckStatus::NotChecked, error))
+                }
             }
         }
         distributions
     }
 
-    /// Empty, unless the CDN sends only a folder such as `assets/` to the bucket.
+    /// The site's folder that the CDN sends to the bucket, such as `assets/`. It is usually empty.
     fn served_folder(&self, distributions: &[Distribution]) -> String {
         let mut behaviors = distributions.iter().flat_map(|each| self.place().behaviors(each));
         behaviors.next().map(|(folder, _)| folder).unwrap_or_default()
@@ -111,14 +122,14 @@ impl<'a> Doctor<'a> {
 
     async fn try_files(&mut self, bucket: &Bucket) {
         self.note(storage::delete(bucket, self.canary).await);
-        if !self.has_passed("delete") {
-            return self.skip("write", "Nothing is written that could not be deleted");
+        if !self.has_passed(CheckName::Delete) {
+            return self.skip(CheckName::Write, "Nothing is written that could not be deleted");
         }
         if bucket.prefix() != self.site.bucket.prefix() {
             let _ = self.canary.adopt_leftovers(bucket).await;
         }
         self.note(storage::write(bucket, self.canary).await);
-        if self.has_passed("write") {
+        if self.has_passed(CheckName::Write) {
             self.note(storage::read(bucket, self.canary).await);
             self.note(storage::multipart(&self.services.store, bucket, self.canary).await);
         }
@@ -126,15 +137,15 @@ impl<'a> Doctor<'a> {
 
     async fn try_state(&mut self) {
         let folder = self.site.state.folder();
-        if self.has_passed("write") {
+        if self.has_passed(CheckName::Write) {
             self.note(storage::write_state(folder, self.canary).await);
         }
         if self.options.no_lock {
-            self.skip("conditional_write", "--no-lock does without them");
-        } else if self.has_passed("write_state") && self.has_passed("read") {
+            self.skip(CheckName::ConditionalWrite, "--no-lock does without them");
+        } else if self.has_passed(CheckName::WriteState) && self.has_passed(CheckName::Read) {
             self.note(storage::conditional_writes(folder, self.canary).await);
         } else {
-            self.skip("conditional_write", "They need the rights to write and to read");
+            self.skip(CheckName::ConditionalWrite, "They need the rights to write and to read");
         }
     }
 
@@ -142,25 +153,25 @@ impl<'a> Doctor<'a> {
         let canary = self.canary;
         self.site.observer.stage("Trying the edge", Work::Unmeasured);
         self.note(edge::serves(visitor, canary).await);
-        if !self.has_passed("edge") {
+        if !self.has_passed(CheckName::Edge) {
             return;
         }
-        self.note_tried("missing_file", edge::missing_file(visitor, canary).await);
+        self.note_tried(CheckName::MissingFile, edge::missing_file(visitor, canary).await);
         if self.options.routes {
-            self.note_tried("routes", routes::at_edge(visitor, canary).await);
+            self.note_tried(CheckName::Routes, routes::at_edge(visitor, canary).await);
         }
         if !visitor.folder.is_empty() {
             return;
         }
-        if self.has_passed("write_state") && self.services.state_store.is_none() {
+        if self.has_passed(CheckName::WriteState) && self.services.state_store.is_none() {
             self.note(edge::hides_state(visitor, canary).await);
         }
         if let Err(error) = canary.put(bucket, &canary.page(), 1, &edge::page_headers()).await {
-            return self.note(Check::of_error("page_caching", CheckStatus::Failed, error));
+            return self.note(Check::of_error(CheckName::PageCaching, CheckStatus::Failed, error));
         }
-        self.note_tried("page_caching", edge::page_lifetime(visitor, canary).await);
+        self.note_tried(CheckName::PageCaching, edge::page_lifetime(visitor, canary).await);
         if !self.options.routes {
-            self.note_tried("folder_urls", edge::folder_urls(visitor, canary).await);
+            self.note_tried(CheckName::FolderUrls, edge::folder_urls(visitor, canary).await);
         }
     }
 
@@ -178,14 +189,16 @@ impl<'a> Doctor<'a> {
             timeout: self.options.timeout,
         };
         let tried = match visitor {
-            Some(visitor) if self.has_passed("edge") => trial.through_edge(visitor, bucket).await,
+            Some(visitor) if self.has_passed(CheckName::Edge) => {
+                trial.through_edge(visitor, bucket).await
+            }
             _ => trial.without_edge("no file came through the edge").await,
         };
-        self.note_tried("invalidate", tried);
+        self.note_tried(CheckName::Invalidate, tried);
     }
 
     async fn check_distribution(&mut self, found: &Distribution) {
-        let was_served = self.has_passed("edge");
+        let was_served = self.has_passed(CheckName::Edge);
         self.note(distribution::origin(found, self.place(), &self.options.host, was_served));
         if !was_served {
             self.note(distribution::error_responses(found));
@@ -199,7 +212,7 @@ impl<'a> Doctor<'a> {
                 Ok(read) => lifetimes.push(read),
                 Err(error) => {
                     return self.note(Check::of_error(
-                        "cache_policy",
+                        CheckName::CachePolicy,
                         CheckStatus::NotChecked,
                         error,
                     ));
@@ -212,8 +225,9 @@ impl<'a> Doctor<'a> {
     }
 
     async fn check_function(&mut self, distributions: &[Distribution]) {
-        let (options, place) = (self.options, self.place());
-        let was_tried = self.checks.iter().any(|check| check.name == "routes");
+        let options = self.options;
+        let place = self.place();
+        let was_tried = self.checks.iter().any(|check| check.name == CheckName::Routes);
         if options.routes && !was_tried {
             self.note(routes::in_settings(distributions, place));
         }
@@ -245,15 +259,15 @@ impl<'a> Doctor<'a> {
         self.checks.push(check);
     }
 
-    fn note_tried(&mut self, name: &'static str, tried: Result<Check>) {
+    fn note_tried(&mut self, name: CheckName, tried: Result<Check>) {
         self.note(tried.unwrap_or_else(|error| Check::of_error(name, CheckStatus::Failed, error)));
     }
 
-    fn skip(&mut self, name: &'static str, reason: &str) {
+    fn skip(&mut self, name: CheckName, reason: &str) {
         self.note(Check::not_checked(name, reason));
     }
 
-    fn has_passed(&self, name: &str) -> bool {
+    fn has_passed(&self, name: CheckName) -> bool {
         self.checks.iter().any(|check| check.name == name && check.status == CheckStatus::Passed)
     }
 }

@@ -10,10 +10,10 @@ use crate::engine::invalidate::Invalidator;
 use crate::error::Result;
 use crate::human;
 use crate::model::{Delivery, Files};
-use crate::outcome::Check;
+use crate::outcome::{Check, CheckName};
 use crate::store::Bucket;
 
-const NAME: &str = "invalidate";
+const NAME: CheckName = CheckName::Invalidate;
 /// As long as a deploy waits for the edge to catch up with a completed invalidation.
 const CATCH_UP_TIME: Duration = Duration::from_mins(2);
 const MAX_PAUSE: Duration = Duration::from_secs(5);

@@ -1,20 +1,24 @@
-//! Holding a bucket's lifecycle rules against the site.
+//! Checks of a bucket's lifecycle rules.
 
 use crate::error::Result;
 use crate::input::{HTML, is_code, media_type_of};
 use crate::model::STATE_FOLDER;
-use crate::outcome::{Check, CheckStatus};
+use crate::outcome::{Check, CheckName, CheckStatus};
 use crate::store::s3::{LifecycleRule, S3Store};
 use crate::store::{BATCH, Bucket, ListQuery};
 
-/// `folder` is the site's place in `store`, or its history's.
+/// Checks the rules that apply to `folder`, which holds the site or its history.
 pub async fn check(store: &S3Store, folder: &Bucket) -> Vec<Check> {
     let rules = match store.lifecycle_rules().await {
         Ok(rules) => rules,
         Err(error) => {
             let unread = |name| Check::not_checked(name, "It needs the same rules");
-            let expiry = Check::of_error("expiry", CheckStatus::NotChecked, error);
-            return vec![expiry, unread("abandoned_uploads"), unread("old_versions")];
+            let expiry = Check::of_error(CheckName::Expiry, CheckStatus::NotChecked, error);
+            return vec![
+                expiry,
+                unread(CheckName::AbandonedUploads),
+                unread(CheckName::OldVersions),
+            ];
         }
     };
     vec![
@@ -25,7 +29,7 @@ pub async fn check(store: &S3Store, folder: &Bucket) -> Vec<Check> {
 }
 
 async fn expiry(rules: &[LifecycleRule], folder: &Bucket) -> Check {
-    const NAME: &str = "expiry";
+    const NAME: CheckName = CheckName::Expiry;
     let mut check =
         Check::passed(NAME, format!("No lifecycle rule expires `{}`", folder.address("")));
     for rule in rules.iter().filter(|rule| rule.takes_current) {
@@ -57,7 +61,7 @@ async fn holds_the_site(folder: &Bucket, start: &str) -> bool {
 }
 
 fn abandoned_uploads(rules: &[LifecycleRule], folder: &Bucket) -> Check {
-    const NAME: &str = "abandoned_uploads";
+    const NAME: CheckName = CheckName::AbandonedUploads;
     let bucket = folder.name();
     if rules.iter().any(|rule| rule.aborts_uploads && covers(rule, folder)) {
         return Check::passed(NAME, format!("A rule of `{bucket}` aborts unfinished uploads"));
@@ -68,7 +72,7 @@ fn abandoned_uploads(rules: &[LifecycleRule], folder: &Bucket) -> Check {
 }
 
 fn old_versions(rules: &[LifecycleRule], folder: &Bucket, is_versioned: Result<bool>) -> Check {
-    const NAME: &str = "old_versions";
+    const NAME: CheckName = CheckName::OldVersions;
     let bucket = folder.name();
     if rules.iter().any(|rule| rule.expires_noncurrent && covers(rule, folder)) {
         return Check::passed(NAME, format!("A rule of `{bucket}` expires noncurrent versions"));

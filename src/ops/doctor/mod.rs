@@ -6,7 +6,6 @@ mod edge;
 mod examination;
 mod invalidation;
 mod lifecycle;
-mod options;
 mod routes;
 mod storage;
 mod visitor;
@@ -17,15 +16,40 @@ use tokio::time::Instant;
 
 use self::canary::Canary;
 use self::examination::Doctor;
-pub use self::options::{Options, Services};
+use crate::cdn::cloudfront::CloudFront;
 use crate::engine::{Interrupt, Site};
 use crate::error::{Error, Kind, Result};
 use crate::human;
+use crate::model::Delivery;
 use crate::outcome::{CheckStatus, Diagnosis, Partial};
+use crate::store::s3::S3Store;
+use crate::verify::Client;
 
-const CLEANUP: Duration = Duration::from_secs(60);
-/// With the wait for a write in flight, short enough to stop within five seconds of a signal.
-const HURRIED_CLEANUP: Duration = Duration::from_secs(2);
+/// How long the removal of the test objects may take.
+const CLEANUP_TIMEOUT: Duration = Duration::from_secs(60);
+/// The same after a signal. With the wait for a write in flight, it stays under five seconds.
+const INTERRUPTED_CLEANUP_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// What the command line gives `doctor`.
+pub struct Options {
+    pub delivery: Delivery,
+    /// The name by which requests ask for the site; empty without `--url`.
+    pub host: String,
+    pub timeout: Duration,
+    pub no_lock: bool,
+    pub routes: bool,
+    pub function: Option<String>,
+    pub uses_cache_tags: bool,
+}
+
+/// What `doctor` reaches besides the site itself.
+pub struct Services {
+    pub client: Client,
+    pub cloudfront: CloudFront,
+    pub store: S3Store,
+    /// With `--state`.
+    pub state_store: Option<S3Store>,
+}
 
 pub async fn doctor(
     site: &Site,
@@ -37,7 +61,7 @@ pub async fn doctor(
     // No run knows the canary's name, so it needs no lock.
     site.bucket.pacer().gate.open_until(Instant::now() + Duration::from_hours(24));
     let canary = Canary::new()?;
-    let mut examination = Doctor::new(site, services, options, &canary);
+    let mut doctor = Doctor::new(site, services, options, &canary);
     let stopped = async {
         let error = interrupt.raised().await;
         canary.await_write().await;
@@ -46,12 +70,12 @@ pub async fn doctor(
     let interruption = tokio::select! {
         biased;
         error = stopped => Some(error),
-        () = examination.run() => None,
+        () = doctor.run() => None,
     };
-    let mut checks = examination.checks;
-    checks.extend(
-        canary.remove_all(if interruption.is_some() { HURRIED_CLEANUP } else { CLEANUP }).await,
-    );
+    let mut checks = doctor.checks;
+    let timeout =
+        if interruption.is_some() { INTERRUPTED_CLEANUP_TIMEOUT } else { CLEANUP_TIMEOUT };
+    checks.extend(canary.remove_all(timeout).await);
 
     let url = options.delivery.url.as_ref().map(ToString::to_string);
     let result = Diagnosis { target: site.bucket.address(""), url, checks };

@@ -6,9 +6,9 @@ use super::visitor::Visitor;
 use crate::cdn::Distribution;
 use crate::error::Result;
 use crate::model::STATE_FOLDER;
-use crate::outcome::Check;
+use crate::outcome::{Check, CheckName};
 
-const NAME: &str = "routes";
+const NAME: CheckName = CheckName::Routes;
 const SIGNATURE: &str = "x-assetship-function";
 const ATTACH: &str = "Attach the function that `assetship routes --code` prints to both viewer \
                       events; see docs/routes.md";
@@ -28,7 +28,7 @@ pub async fn at_edge(visitor: &Visitor<'_>, canary: &Canary) -> Result<Check> {
         .remedy(ATTACH))
 }
 
-/// For when the edge itself could not be asked.
+/// Looks for the function in the distributions' settings, where the edge could not be asked.
 pub fn in_settings(distributions: &[Distribution], place: Place) -> Check {
     match attachment_fault(distributions, place, None) {
         Some(fault) => Check::failed(NAME, fault).remedy(ATTACH),
@@ -36,7 +36,7 @@ pub fn in_settings(distributions: &[Distribution], place: Place) -> Check {
     }
 }
 
-/// `checked` is what a deploy makes of the function's live code.
+/// Checks the function that `--function` names. `checked` is what a deploy makes of its code.
 pub fn function(
     name: &str,
     checked: Result<()>,
@@ -44,11 +44,11 @@ pub fn function(
     place: Place,
 ) -> Check {
     match (checked, attachment_fault(distributions, place, Some(name))) {
-        (Ok(()), Some(fault)) => Check::failed("function", fault)
+        (Ok(()), Some(fault)) => Check::failed(CheckName::Function, fault)
             .remedy("Correct --function, or attach that function to both viewer events"),
         (checked, _) => {
             let passed = format!("`{name}` holds assetship's code, and no other site's rules");
-            Check::of_result("function", checked.map(|()| passed))
+            Check::of_result(CheckName::Function, checked.map(|()| passed))
         }
     }
 }

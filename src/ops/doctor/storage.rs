@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::canary::{self, Canary, file_headers};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Content, ETag, Md5};
-use crate::outcome::{Check, CheckStatus};
+use crate::outcome::{Check, CheckName, CheckStatus};
 use crate::retry::{Backoff, Cause, request};
 use crate::state::{State, lacks_conditional_writes};
 use crate::store::{Bucket, Guard, Multipart};
@@ -15,23 +15,29 @@ pub async fn history(state: &State) -> Check {
         Some(release) => format!("Read the history: release {release} is live"),
         None => "There is no release yet; the first deploy adopts the files that are there".into(),
     });
-    Check::of_result("history", described)
+    Check::of_result(CheckName::History, described)
 }
 
-/// Deleting a key that is not there proves the right, before anything depends on it.
+/// Deletes a key that is not there, which proves the right before anything depends on it.
 pub async fn delete(folder: &Bucket, canary: &Canary) -> Check {
     let deleted = canary::delete(folder, &canary.file()).await;
-    Check::of_result("delete", deleted.map(|()| format!("May delete in `{}`", folder.address(""))))
+    Check::of_result(
+        CheckName::Delete,
+        deleted.map(|()| format!("May delete in `{}`", folder.address(""))),
+    )
 }
 
 pub async fn write(folder: &Bucket, canary: &Canary) -> Check {
     let path = canary.file();
     let written = canary.put(folder, &path, 1, &file_headers()).await;
-    Check::of_result("write", written.map(|_| format!("Wrote `{}`", folder.address(&path))))
+    Check::of_result(
+        CheckName::Write,
+        written.map(|_| format!("Wrote `{}`", folder.address(&path))),
+    )
 }
 
 pub async fn read(folder: &Bucket, canary: &Canary) -> Check {
-    Check::of_result("read", read_back(folder, canary).await)
+    Check::of_result(CheckName::Read, read_back(folder, canary).await)
 }
 
 async fn read_back(folder: &Bucket, canary: &Canary) -> Result<String> {
@@ -51,25 +57,26 @@ async fn read_back(folder: &Bucket, canary: &Canary) -> Result<String> {
     }
 }
 
-/// The history's folder can have rights of its own, or be in another bucket.
+/// Writes to the history's folder, which can have rights of its own or be in another bucket.
 pub async fn write_state(state_folder: &Bucket, canary: &Canary) -> Check {
     let written = async {
         canary::delete(state_folder, &canary.file()).await?;
         canary.put(state_folder, &canary.file(), 1, &file_headers()).await?;
         Ok(format!("Wrote to `{}`", state_folder.address("")))
     };
-    Check::of_result("write_state", written.await)
+    Check::of_result(CheckName::WriteState, written.await)
 }
 
-/// Needs the object that [`write_state`] stored.
+/// Tries the conditions that the lock uses, on the object that [`write_state`] stored.
 pub async fn conditional_writes(state_folder: &Bucket, canary: &Canary) -> Check {
     let tried = try_conditions(state_folder, canary).await;
     let passed = "The store honours If-Match and If-None-Match, as the lock needs";
-    Check::of_result("conditional_write", tried.map(|()| passed.to_owned()))
+    Check::of_result(CheckName::ConditionalWrite, tried.map(|()| passed.to_owned()))
 }
 
 async fn try_conditions(folder: &Bucket, canary: &Canary) -> Result<()> {
-    let (path, headers) = (canary.file(), file_headers());
+    let path = canary.file();
+    let headers = file_headers();
     let content = Content::from_bytes(canary.body(1));
     let swap = async |guard: Guard| {
         canary.write(folder, &path, folder.swap(&path, &content, &headers, &guard)).await
@@ -103,9 +110,9 @@ pub async fn multipart(store: &dyn Multipart, folder: &Bucket, canary: &Canary) 
     let path = canary.file();
     let key = format!("{}{path}", folder.prefix());
     match canary.write(folder, &path, begin_and_abort(store, &key, canary.body(1).into())).await {
-        Ok(()) => Check::passed("multipart", "Began and aborted an upload in parts"),
+        Ok(()) => Check::passed(CheckName::Multipart, "Began and aborted an upload in parts"),
         // Only large files go in parts, and only a failed upload is aborted.
-        Err(error) => Check::of_error("multipart", CheckStatus::Warning, error),
+        Err(error) => Check::of_error(CheckName::Multipart, CheckStatus::Warning, error),
     }
 }
 
@@ -114,7 +121,7 @@ async fn begin_and_abort(store: &dyn Multipart, key: &str, body: Bytes) -> Resul
     let upload = request(key, || store.begin(key, &headers)).await?;
     let Err(refusal) = request(key, || store.abort(&upload)).await else { return Ok(()) };
     if refusal.error.kind == Kind::AccessDenied {
-        // The one other way to leave no upload open.
+        // Completing the upload is the one other way to leave none open.
         let parts =
             [request(key, || store.put_part(&upload, 1, body.clone(), Md5::of(&body))).await?];
         request(key, || store.complete(&upload, &parts)).await?;

@@ -22,7 +22,7 @@ pub fn checks(diagnosis: &Diagnosis) -> Vec<Line> {
             CheckStatus::Failed => Line::default().red("FAILED"),
             CheckStatus::NotChecked => Line::default().dim("not checked"),
         };
-        let named = status.pad_to(NAME_COLUMN).bold(check.name);
+        let named = status.pad_to(NAME_COLUMN).bold(check.name.to_string());
         lines.push(named.pad_to(TEXT_COLUMN).plain(&check.message));
         if let Some(remedy) = &check.remedy {
             lines.push(Line::default().pad_to(TEXT_COLUMN).cyan("remedy: ").plain(remedy));
@@ -39,7 +39,7 @@ pub fn tally(diagnosis: &Diagnosis) -> Vec<(&'static str, String)> {
         ("Not checked", CheckStatus::NotChecked),
     ] {
         let found = diagnosis.checks.iter().filter(|check| check.status == status);
-        let names: Vec<&str> = found.map(|check| check.name).collect();
+        let names: Vec<String> = found.map(|check| check.name.to_string()).collect();
         if !names.is_empty() {
             facts.push((label, names.join(", ")));
         }
