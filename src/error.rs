@@ -65,11 +65,44 @@ pub struct Error {
     pub details: Vec<String>,
     pub hint: Option<String>,
     pub site_state: Option<SiteState>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub request: Option<Box<FailedRequest>>,
+}
+
+/// What a provider's support needs to find a request that failed.
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct FailedRequest {
+    /// The HTTP status of the last try, if it got a response.
+    pub status: Option<u16>,
+    pub tries: u32,
+    pub id: Option<String>,
+    /// S3's second ID for the request, from `x-amz-id-2`.
+    pub extended_id: Option<String>,
+}
+
+impl fmt::Display for FailedRequest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(status) = self.status {
+            write!(f, "HTTP {status}, ")?;
+        }
+        write!(f, "{} {}", self.tries, if self.tries == 1 { "try" } else { "tries" })?;
+        if let Some(id) = &self.id {
+            write!(f, ", request ID {id}")?;
+        }
+        Ok(())
+    }
 }
 
 impl Error {
     pub fn new(kind: Kind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), details: Vec::new(), hint: None, site_state: None }
+        Self {
+            kind,
+            message: message.into(),
+            details: Vec::new(),
+            hint: None,
+            site_state: None,
+            request: None,
+        }
     }
 
     pub fn usage(message: impl Into<String>) -> Self {
@@ -103,12 +136,25 @@ impl Error {
         self
     }
 
-    /// Says where the fault lies, ahead of the message.
-    pub fn at(self, place: &str) -> Self {
-        Self { message: format!("{place}: {self}"), ..self }
+    /// Names the request that failed, if there was one.
+    pub fn of_request(self, request: Option<FailedRequest>) -> Self {
+        Self { request: request.map(Box::new).or(self.request), ..self }
     }
 
-    /// The innermost caller knows the site's state best, so the first word stands.
+    /// Records how often the request was tried, unless the SDK itself tried more often.
+    pub fn set_tries(&mut self, tries: u32) {
+        if self.request.is_some() || tries > 1 {
+            let request = self.request.get_or_insert_default();
+            request.tries = request.tries.max(tries);
+        }
+    }
+
+    /// Says where the fault lies, ahead of the message.
+    pub fn at(self, place: &str) -> Self {
+        Self { message: format!("{place}: {}", self.message), ..self }
+    }
+
+    /// Sets the site's state, unless it is set already: the innermost caller knows it best.
     pub fn leaving(mut self, state: SiteState) -> Self {
         self.site_state.get_or_insert(state);
         self
@@ -117,7 +163,11 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        f.write_str(&self.message)?;
+        match &self.request {
+            Some(request) => write!(f, " [{request}]"),
+            None => Ok(()),
+        }
     }
 }
 

@@ -6,6 +6,7 @@ mod charset;
 mod cli;
 mod engine;
 mod error;
+mod http_log;
 mod human;
 mod input;
 mod model;
@@ -15,6 +16,7 @@ mod plan;
 mod report;
 mod retry;
 mod routes;
+mod secrets;
 #[cfg(test)]
 mod simulation;
 mod state;

@@ -4,17 +4,22 @@ use std::error::Error as StdError;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use aws_credential_types::provider::error::CredentialsError;
+use aws_sdk_sts::operation::assume_role::AssumeRoleError;
+use aws_sdk_sts::operation::assume_role_with_web_identity::AssumeRoleWithWebIdentityError;
 use aws_smithy_runtime_api::client::orchestrator::HttpResponse;
 use aws_smithy_runtime_api::client::result::SdkError;
 use aws_smithy_types::error::metadata::{ErrorMetadata, ProvideErrorMetadata};
+use aws_types::request_id::RequestId;
 
-use crate::error::{Error, Kind, root_cause};
+use super::logging::TryNumber;
+use crate::error::{Error, FailedRequest, Kind, root_cause};
 use crate::retry::{Cause, Fault};
+use crate::secrets;
 
 const CREDENTIALS_HINT: &str = "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, pick a profile \
                                 with --profile (after `aws sso login` if it uses SSO), or in \
                                 GitHub Actions run aws-actions/configure-aws-credentials first";
-/// How rustls begins its complaints, whose type is lost on the way here.
+/// The start of rustls's message for an untrusted certificate. The error's type is lost on the way.
 const UNTRUSTED: &str = "invalid peer certificate";
 const TRUST_HINT: &str = "If a private authority or a proxy signs this server's certificate, set \
                           AWS_CA_BUNDLE to that authority's PEM file";
@@ -36,7 +41,7 @@ pub struct Endpoint {
 impl Endpoint {
     pub fn new(service: &str, url: Option<&str>) -> Self {
         let name = url.map_or_else(|| service.to_owned(), |url| format!("{service} at {url}"));
-        Self { name, has_answered: AtomicBool::new(false) }
+        Self { name: secrets::hide(&name), has_answered: AtomicBool::new(false) }
     }
 
     pub fn answered(&self) {
@@ -53,9 +58,16 @@ impl Endpoint {
     where
         E: ProvideErrorMetadata + StdError + 'static,
     {
-        let answer = sent.map_err(|failure| refine(&failure, self.explain(&failure, call)))?;
-        self.answered();
-        Ok(answer)
+        match sent {
+            Ok(answer) => {
+                self.answered();
+                Ok(answer)
+            }
+            Err(failure) => {
+                let fault = refine(&failure, self.explain(&failure, call));
+                Err(fault.of_request(failed_request(&failure)))
+            }
+        }
     }
 
     /// Explains the failures that any AWS service can have.
@@ -67,6 +79,7 @@ impl Endpoint {
             Some(response) => {
                 self.answered();
                 explain_answer(response.status().as_u16(), failure.code(), failure.message(), call)
+                    .of_request(failed_request(failure))
             }
             None => self.explain_silence(failure, call),
         }
@@ -80,7 +93,7 @@ impl Endpoint {
         if let Some(no_credentials) = find::<Error>(failure) {
             return no_credentials.clone().into();
         }
-        let cause = root_cause(failure);
+        let cause = secrets::hide(&root_cause(failure));
         if matches!(failure, SdkError::ConstructionFailure(_)) {
             return Error::failed(format!("Cannot {}: {cause}", call.attempted))
                 .hint("Check the bucket's name, --region and --endpoint-url")
@@ -97,14 +110,25 @@ impl Endpoint {
     }
 }
 
+/// The status and request ID of the response to a failed request, if it got one.
+pub fn failed_request<E>(failure: &SdkError<E, HttpResponse>) -> Option<FailedRequest> {
+    let response = failure.raw_response()?;
+    Some(FailedRequest {
+        status: Some(response.status().as_u16()),
+        tries: response.extension().map_or(1, |TryNumber(tries)| *tries),
+        id: response.request_id().map(str::to_owned),
+        extended_id: response.headers().get("x-amz-id-2").map(str::to_owned),
+    })
+}
+
 pub fn explain_sign_in(failure: &CredentialsError) -> Error {
     if let Some(explained) = find::<Error>(failure) {
         return explained.clone();
     }
     let cause = match find::<ErrorMetadata>(failure) {
-        Some(answer) => said(answer.code(), answer.message())
+        Some(answer) => server_message(answer.code(), answer.message())
             .unwrap_or_else(|| "the sign-in service failed, and gave no reason".to_owned()),
-        None => root_cause(failure),
+        None => secrets::hide(&root_cause(failure)),
     };
     // The SDK's chain says the same for every source that had nothing to offer.
     if cause.contains("no providers in chain") || cause.contains("no credentials found") {
@@ -123,7 +147,13 @@ pub fn explain_sign_in(failure: &CredentialsError) -> Error {
     };
     let mut lines = cause.lines().map(str::to_owned);
     let message = format!("Cannot load AWS credentials: {}", lines.next().unwrap_or_default());
-    Error::new(Kind::Credentials, message).details(lines).hint(hint)
+    let request = failed_sts_request::<AssumeRoleError>(failure)
+        .or_else(|| failed_sts_request::<AssumeRoleWithWebIdentityError>(failure));
+    Error::new(Kind::Credentials, message).details(lines).hint(hint).of_request(request)
+}
+
+fn failed_sts_request<E: StdError + 'static>(failure: &CredentialsError) -> Option<FailedRequest> {
+    failed_request(find::<SdkError<E, HttpResponse>>(failure)?)
 }
 
 /// The first link of an error's chain that has this type.
@@ -131,22 +161,28 @@ fn find<'a, T: StdError + 'static>(error: &'a (dyn StdError + 'static)) -> Optio
     std::iter::successors(Some(error), |&link| link.source()).find_map(|link| link.downcast_ref())
 }
 
-fn said(code: Option<&str>, message: Option<&str>) -> Option<String> {
+/// The server's own words for a failure. They may quote the request, credentials included.
+fn server_message(code: Option<&str>, message: Option<&str>) -> Option<String> {
     let code = code?;
-    Some(message.map_or_else(|| code.to_owned(), |message| format!("{message} ({code})")))
+    Some(match message {
+        Some(message) if message != code => secrets::hide(&format!("{message} ({code})")),
+        _ => code.to_owned(),
+    })
 }
 
+/// Explains an error response, and decides whether another try could help.
 pub fn explain_answer(
     status: u16,
     code: Option<&str>,
     message: Option<&str>,
     call: &Call,
 ) -> Fault {
-    let said = said(code, message).unwrap_or_else(|| format!("the server answered HTTP {status}"));
+    let said = server_message(code, message)
+        .unwrap_or_else(|| format!("the server answered HTTP {status}"));
     let error = |kind, hint: &str| {
         Error::new(kind, format!("Cannot {}: {said}", call.attempted)).hint(hint)
     };
-    let passing = |cause| {
+    let retryable = |cause| {
         Fault::new(cause, error(Kind::Failed, "The service kept failing; run the command again"))
     };
     match (status, code.unwrap_or_default()) {
@@ -164,11 +200,11 @@ pub fn explain_answer(
         .into(),
         // The SDK learns the server's clock from this very answer.
         (_, "RequestTimeTooSkewed") => {
-            Fault::new(Cause::NeverAnswered, error(Kind::Failed, "Set this machine's clock"))
+            Fault::new(Cause::RejectedForNow, error(Kind::Failed, "Set this machine's clock"))
         }
         (429 | 503, _)
         | (_, "SlowDown" | "Throttling" | "ThrottlingException" | "KMS.ThrottlingException") => {
-            passing(Cause::Throttled)
+            retryable(Cause::Throttled)
         }
         (501, _) | (_, "NotImplemented") => Fault::new(
             Cause::Unsupported,
@@ -178,20 +214,21 @@ pub fn explain_answer(
             // AWS may name an action that the request needs besides, such as `s3:PutObjectAcl`.
             let named =
                 said.split_once("to perform: ").and_then(|(_, rest)| rest.split(' ').next());
-            let (action, resource) = (named.unwrap_or(call.action), &call.resource);
+            let action = named.unwrap_or(call.action);
+            let resource = &call.resource;
             let hint = if said.contains("kms:") {
                 "Grant `kms:GenerateDataKey` and `kms:Decrypt` on the bucket's KMS key".to_owned()
             } else if resource.ends_with("/*") {
                 format!("Grant `{action}` on `{resource}`, or on all of the site's prefix")
             } else {
                 // To a narrow role, a mistyped bucket or distribution is denied and not missing.
-                format!("Check the name for a slip, or grant `{action}` on `{resource}`")
+                format!("Check the name for a typo, or grant `{action}` on `{resource}`")
             };
             let denied =
                 Error::new(Kind::AccessDenied, format!("Access denied: cannot {}", call.attempted));
             denied
                 .details(
-                    message.filter(|text| text.len() > "Access Denied.".len()).map(str::to_owned),
+                    message.filter(|text| text.len() > "Access Denied.".len()).map(secrets::hide),
                 )
                 .hint(hint)
                 .into()
@@ -205,7 +242,7 @@ pub fn explain_answer(
             | "OperationAborted"
             | "BadDigest"
             | "IncompleteBody",
-        ) => passing(Cause::Transient),
+        ) => retryable(Cause::Transient),
         _ => error(Kind::Failed, "Check the bucket, the endpoint and the options given").into(),
     }
 }

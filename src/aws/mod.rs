@@ -3,6 +3,7 @@
 mod ca_bundle;
 mod credentials;
 mod failures;
+mod logging;
 mod mfa;
 mod profiles;
 mod renewal;

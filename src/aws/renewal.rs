@@ -7,15 +7,19 @@ use std::time::{Duration, SystemTime};
 use aws_credential_types::Credentials;
 use aws_credential_types::provider::error::CredentialsError;
 use aws_credential_types::provider::{ProvideCredentials, SharedCredentialsProvider, future};
+use jiff::Timestamp;
+use tracing::debug;
 
 use super::failures::explain_sign_in;
 use crate::error::{Error, Result};
+use crate::secrets;
 use crate::tasks::locked;
 
 /// How long before their expiry credentials are renewed.
-const MARGIN: Duration = Duration::from_mins(5);
+const RENEWAL_MARGIN: Duration = Duration::from_mins(5);
 const MIN_PAUSE: Duration = Duration::from_secs(2);
 
+/// The newest credentials, or the reason that there are none.
 #[derive(Debug, Clone)]
 struct Latest(Arc<Mutex<Result<Credentials>>>);
 
@@ -27,6 +31,7 @@ pub async fn start(source: SharedCredentialsProvider) -> SharedCredentialsProvid
     SharedCredentialsProvider::new(latest)
 }
 
+/// A provider that fails every request with `reason`.
 pub fn refusing(reason: Error) -> SharedCredentialsProvider {
     SharedCredentialsProvider::new(Latest(Arc::new(Mutex::new(Err(reason)))))
 }
@@ -38,7 +43,7 @@ async fn keep_renewing(
 ) {
     while let Some(end) = expiry {
         let left = end.duration_since(SystemTime::now()).unwrap_or_default();
-        tokio::time::sleep(left.saturating_sub(MARGIN).max(left / 2).max(MIN_PAUSE)).await;
+        tokio::time::sleep(left.saturating_sub(RENEWAL_MARGIN).max(left / 2).max(MIN_PAUSE)).await;
         let renewed = fetch(&source).await;
         match &renewed {
             Ok(credentials) => expiry = credentials.expiry(),
@@ -50,7 +55,16 @@ async fn keep_renewing(
 }
 
 async fn fetch(source: &SharedCredentialsProvider) -> Result<Credentials> {
-    source.provide_credentials().await.map_err(|failure| explain_sign_in(&failure))
+    let provided = source.provide_credentials().await;
+    let credentials = provided.map_err(|failure| explain_sign_in(&failure))?;
+    secrets::register(credentials.access_key_id());
+    secrets::register(credentials.secret_access_key());
+    secrets::register(credentials.session_token().unwrap_or_default());
+    match credentials.expiry().and_then(|expiry| Timestamp::try_from(expiry).ok()) {
+        Some(expiry) => debug!("Loaded AWS credentials that expire at {expiry:.0}"),
+        None => debug!("Loaded AWS credentials"),
+    }
+    Ok(credentials)
 }
 
 impl ProvideCredentials for Latest {

@@ -12,14 +12,15 @@ use aws_config::{BehaviorVersion, Region, SdkConfig};
 use aws_types::service_config::ServiceConfigKey;
 
 use super::ca_bundle::CaBundle;
+use super::logging::Logged;
 use super::profiles::Profiles;
 use super::{credentials, renewal};
 use crate::error::Result;
 
-const USUAL_REGION: &str = "us-east-1";
-const CONNECT_TIME: Duration = Duration::from_secs(10);
-/// For STS and SSO, which the SDK calls by itself.
-const SIGN_IN_TIME: Duration = Duration::from_secs(20);
+const DEFAULT_REGION: &str = "us-east-1";
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// The time limit for one request to STS or SSO, which the SDK calls by itself.
+const SIGN_IN_TIMEOUT: Duration = Duration::from_secs(20);
 const SIGN_IN_ATTEMPTS: u32 = 6;
 
 #[derive(Debug, Clone, Default)]
@@ -32,7 +33,7 @@ pub struct Options {
 pub struct Session {
     pub config: SdkConfig,
     pub ca_bundle: CaBundle,
-    /// Given on the command line, so it outranks AWS's own variables.
+    /// The value of `--endpoint-url`, which outranks AWS's own variables.
     endpoint_url: Option<String>,
 }
 
@@ -42,7 +43,7 @@ impl Session {
         Self::sign_in(options).await.unwrap_or_else(|bad_setting| {
             let config = SdkConfig::builder()
                 .behavior_version(BehaviorVersion::latest())
-                .region(Region::new(USUAL_REGION))
+                .region(Region::new(DEFAULT_REGION))
                 .credentials_provider(renewal::refusing(bad_setting));
             Self::with_config(config.build(), options.endpoint_url.clone())
         })
@@ -51,15 +52,15 @@ impl Session {
     async fn sign_in(options: &Options) -> Result<Self> {
         let profiles = Profiles::load(options.profile.as_deref()).await?;
         let ca_bundle = CaBundle::load(options.profile.as_deref()).await?;
-        let connect = || TimeoutConfig::builder().connect_timeout(CONNECT_TIME);
+        let connect = || TimeoutConfig::builder().connect_timeout(CONNECT_TIMEOUT);
         // The stall detector trips when many uploads share a slow link.
         let for_sign_in = aws_config::defaults(BehaviorVersion::latest())
             .profile_name(&profiles.selected)
             .region(region(options.region.clone(), &profiles.selected))
-            .http_client(ca_bundle.sdk_client())
+            .http_client(Logged(ca_bundle.sdk_client()))
             .stalled_stream_protection(StalledStreamProtectionConfig::disabled())
             .retry_config(RetryConfig::standard().with_max_attempts(SIGN_IN_ATTEMPTS))
-            .timeout_config(connect().operation_attempt_timeout(SIGN_IN_TIME).build())
+            .timeout_config(connect().operation_attempt_timeout(SIGN_IN_TIMEOUT).build())
             .load()
             .await;
         let credentials = renewal::start(credentials::source(&profiles, &for_sign_in)).await;
@@ -93,10 +94,10 @@ impl Session {
     }
 }
 
-/// The bucket tells its own region, so a guess is cheaper than asking instance metadata.
+/// The region to try first. The bucket tells its own, so a guess is cheaper than instance metadata.
 fn region(flag: Option<String>, profile: &str) -> RegionProviderChain {
     RegionProviderChain::first_try(flag.map(Region::new))
         .or_else(EnvironmentVariableRegionProvider::new())
         .or_else(ProfileFileRegionProvider::builder().profile_name(profile).build())
-        .or_else(USUAL_REGION)
+        .or_else(DEFAULT_REGION)
 }

@@ -16,6 +16,7 @@ use super::api::{BatchSize, Cdn, Limits, Submission};
 use crate::aws::CaBundle;
 use crate::error::{Error, Kind, Result, root_cause};
 use crate::retry::{Attempt, Cause, Fault};
+use crate::{http_log, secrets};
 
 const TOKEN_VARIABLE: &str = "CLOUDFLARE_API_TOKEN";
 const BASE_URL_VARIABLE: &str = "CLOUDFLARE_BASE_URL";
@@ -85,6 +86,7 @@ impl Cloudflare {
 
     /// One request purges one `kind` of item.
     async fn purge(&self, zone: &str, kind: &str, items: &[&str]) -> Attempt<Submission> {
+        secrets::register(&self.token);
         let endpoint = self.endpoint(zone)?;
         let request = (self.client(&endpoint)?.post(endpoint.clone()))
             .bearer_auth(&self.token)
@@ -92,7 +94,7 @@ impl Cloudflare {
             .body(json!({ kind: items }).to_string());
         self.pace(items.len()).await;
         let no_answer = |failure| no_answer(zone, &endpoint, &failure);
-        let response = request.send().await.map_err(no_answer)?;
+        let response = http_log::send("cloudflare", request).await.map_err(no_answer)?;
         let status = response.status().as_u16();
         let retry_after = response.headers().get(RETRY_AFTER);
         let seconds = retry_after.and_then(|value| value.to_str().ok()?.parse().ok());
@@ -218,7 +220,7 @@ impl Reply {
                  Purge for it"
             );
             // Good tokens are reported to get a 401 now and then, so that has a few more tries.
-            let cause = if status == 401 { Cause::NeverAnswered } else { Cause::Permanent };
+            let cause = if status == 401 { Cause::RejectedForNow } else { Cause::Permanent };
             return Err(Fault::new(cause, error(Kind::AccessDenied, &remedy)));
         }
         if status == 404 || has(&Self::NO_SUCH_ZONE) {

@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use super::Distribution;
 use super::api::{Cdn, Submission};
 use crate::error::{Error, Kind, Result};
-use crate::retry::{self, API_TIMEOUT, Backoff, Cause, Fault, within};
+use crate::retry::{self, API_TIMEOUT, Backoff, Cause, Fault, Poll, within};
 use crate::tasks::random_id;
 
 const MAX_POLL_INTERVAL: Duration = Duration::from_secs(3);
@@ -105,24 +105,20 @@ impl RetryingCdn {
             if should_shrink || pause.is_some_and(|pause| pause > left) {
                 return Ok(Submission::Later(error, pause));
             }
-            let asked_for = tokio::time::sleep(pause.unwrap_or_default());
-            quota.absorb(Fault::new(Cause::Throttled, error)).await?;
-            asked_for.await;
+            let fault = Fault::new(Cause::Throttled, error);
+            quota.absorb_for_at_least(pause.unwrap_or_default(), fault).await?;
         }
     }
 
     /// Whether all of them completed within `limit`.
     pub async fn wait(&self, tickets: &[Ticket], limit: Duration) -> Result<bool> {
-        let deadline = Instant::now() + limit;
-        let mut pause = Duration::from_millis(200);
+        let mut poll = Poll::new(limit, MAX_POLL_INTERVAL);
         for Ticket { target, id, .. } in tickets {
             let Some(id) = id else { continue };
             while !retry::request(target, || self.0.is_complete(target, id)).await? {
-                if Instant::now() >= deadline {
+                if !poll.wait().await {
                     return Ok(false);
                 }
-                tokio::time::sleep_until(deadline.min(Instant::now() + pause)).await;
-                pause = (pause * 2).min(MAX_POLL_INTERVAL);
             }
         }
         Ok(true)

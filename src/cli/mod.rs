@@ -18,7 +18,7 @@ use self::layers::{Invocation, Stop};
 use crate::engine::Interrupt;
 use crate::error::{Error, Kind};
 use crate::outcome::Observer;
-use crate::report::{Reporter, Style};
+use crate::report::{self, Reporter, Style};
 
 pub fn main(args: Vec<OsString>) -> i32 {
     let invocation = match layers::resolve(&args) {
@@ -27,6 +27,7 @@ pub fn main(args: Vec<OsString>) -> i32 {
     };
     let commands::Output { json, quiet, verbose } = invocation.cli.output;
     let reporter = Arc::new(Reporter::new(&invocation.name, Style { json, quiet, verbose }));
+    report::log::start(&reporter);
     invocation.warnings.iter().for_each(|warning| reporter.warn(warning.clone()));
     let runtime = match tokio::runtime::Runtime::new() {
         Ok(runtime) => runtime,

@@ -5,12 +5,14 @@ use std::time::Duration;
 
 use tokio::sync::OwnedRwLockReadGuard;
 use tokio::time::{Instant, timeout};
+use tracing::debug;
 
 use super::interrupt::Interrupt;
 use super::records;
 use crate::error::{Error, Kind, Result};
 use crate::model::Head;
 use crate::outcome::{Observer, Work};
+use crate::retry::Poll;
 use crate::state::{Lease, Snapshot, State};
 use crate::store::Bucket;
 use crate::tasks::GRACE;
@@ -41,13 +43,14 @@ pub struct Queue<'a> {
     lock: &'a Lock,
     /// A dry run looks at the site as it is, whoever is writing to it.
     dry_run: bool,
-    deadline: Instant,
+    poll: Poll,
     awaited: Option<String>,
 }
 
 impl Lock {
     pub fn queue(&self, dry_run: bool) -> Queue<'_> {
-        Queue { lock: self, dry_run, deadline: Instant::now() + self.timeout, awaited: None }
+        let poll = Poll::new(self.timeout, MAX_POLL_INTERVAL);
+        Queue { lock: self, dry_run, poll, awaited: None }
     }
 }
 
@@ -77,14 +80,13 @@ impl<'a> Queue<'a> {
             let may_be_a_race = matches!(error.kind, Kind::State | Kind::Refused) && !self.dry_run;
             let has_moved =
                 async || self.lock.state.load().await.is_ok_and(|now| now.head != snapshot.head);
-            if !may_be_a_race || Instant::now() >= self.deadline || !has_moved().await {
+            if !may_be_a_race || self.poll.is_over() || !has_moved().await {
                 return Err(error);
             }
         }
     }
 
     async fn next_free_head(&mut self) -> Result<Snapshot> {
-        let mut pause = Duration::from_millis(100);
         loop {
             // The time is taken before the head is read, so a lease seen to be over was over by then.
             let asked = Instant::now();
@@ -92,13 +94,14 @@ impl<'a> Queue<'a> {
             let now = self.lock.state.now() - asked.elapsed();
             let Some(claim) = snapshot.head.active_lease(now) else { return Ok(snapshot) };
             let holder = claim.describe(now);
+            debug!("Lock: held by {holder}, until {:.0}", claim.expires);
             if self.dry_run {
                 self.lock.observer.warn(format!(
                     "The site is locked by {holder}, so this plan may be out of date"
                 ));
                 return Ok(snapshot);
             }
-            if Instant::now() >= self.deadline {
+            if self.poll.is_over() {
                 return Err(Error::new(Kind::Locked, format!("The site is locked by {holder}"))
                     .hint(
                         "Wait for it, or raise --lock-timeout. A dead run's lock expires in 30 s; \
@@ -110,11 +113,7 @@ impl<'a> Queue<'a> {
                     .observer
                     .stage(&format!("Waiting for the lock, held by {holder}"), Work::Unmeasured);
             }
-            tokio::time::sleep_until(
-                self.deadline.min(Instant::now() + pause.mul_f64(0.5 + fastrand::f64())),
-            )
-            .await;
-            pause = (pause * 2).min(MAX_POLL_INTERVAL);
+            self.poll.wait().await;
         }
     }
 

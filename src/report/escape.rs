@@ -1,31 +1,34 @@
-//! File names and labels are anyone's text, and must stay text wherever they are shown.
+//! Making text safe to show. File names and labels are anyone's text, and must stay text. All output
+//! passes through here, so the state's token is hidden here too.
 
 use std::fmt::Write;
 
-/// What a terminal acts on, and what reorders or breaks the text around it.
+use crate::secrets::hide_state_token;
+
+/// Whether a terminal acts on a character, or it reorders or breaks the text around it.
 fn is_active(c: char) -> bool {
     c.is_control()
         || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// For a terminal or a CI log. The Actions runner obeys `##[` anywhere in a line.
+/// Escapes text for a terminal or a CI log. The Actions runner obeys `##[` anywhere in a line.
 pub fn terminal(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
-    for c in text.chars() {
+    for c in hide_state_token(text).chars() {
         if is_active(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
     }
     shown.replace("##[", "##\\[")
 }
 
-/// The runner also obeys a line that begins with `::`, however far it is indented.
+/// Escapes the start of a line. The runner obeys one that begins with `::`, however far indented.
 pub fn line(text: String) -> String {
     if text.trim_start().starts_with("::") { text.replacen("::", "\\::", 1) } else { text }
 }
 
-/// The same document, safe to print. All of these can occur only inside a string.
+/// Escapes a JSON document and keeps its meaning: these characters occur only inside strings.
 pub fn json(document: &str) -> String {
     let mut shown = String::with_capacity(document.len());
-    for c in document.chars() {
+    for c in hide_state_token(document).chars() {
         if c != '\n' && is_active(c) {
             let _ = write!(shown, "\\u{:04x}", u32::from(c));
         } else {
@@ -35,7 +38,7 @@ pub fn json(document: &str) -> String {
     shown.replace("##[", "##\\u005b")
 }
 
-/// A code span, in which GitHub links and renders nothing, fit for a table cell.
+/// Wraps text in a code span that fits a table cell. GitHub links and renders nothing in one.
 pub fn markdown(text: &str) -> String {
     let text = terminal(text);
     let longest_run = text.split(|c| c != '`').map(str::len).max().unwrap_or(0);
@@ -44,7 +47,7 @@ pub fn markdown(text: &str) -> String {
     format!("{fence} {} {fence}", text.replace("\\|", "\\ |").replace('|', "\\|"))
 }
 
-/// The message of a workflow command.
+/// Joins lines into the message of a workflow command.
 pub fn annotation(lines: &[String]) -> String {
     lines.iter().map(|line| terminal(line).replace('%', "%25")).collect::<Vec<_>>().join("%0A")
 }

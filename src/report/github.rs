@@ -34,7 +34,7 @@ impl Actions {
 
     pub fn annotate_error(&self, error: &Error) {
         let details = error.details.iter().take(MAX_ANNOTATIONS).cloned();
-        let lines = [error.message.clone()].into_iter().chain(details).chain(error.hint.clone());
+        let lines = [error.to_string()].into_iter().chain(details).chain(error.hint.clone());
         annotate("error", &lines.collect::<Vec<_>>());
     }
 
@@ -117,7 +117,7 @@ fn markdown(command: &str, report: Option<&Report>, failure: Option<&Error>) -> 
     let mut parts = Vec::new();
     if let Some(error) = failure {
         parts.push(format!("### ❌ assetship {command} failed"));
-        parts.push(escape::markdown(&error.message));
+        parts.push(escape::markdown(&error.to_string()));
         parts.push(rows(&error.details, |detail| format!("- {}", escape::markdown(detail))));
         parts.extend(error.site_state.map(|state| format!("**Site:** {}", describe(state))));
         parts.extend(error.hint.iter().map(|hint| format!("**Hint:** {}", escape::markdown(hint))));

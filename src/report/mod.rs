@@ -4,6 +4,7 @@ mod console;
 mod document;
 mod escape;
 mod github;
+pub mod log;
 mod progress;
 mod text;
 
@@ -48,14 +49,13 @@ impl Reporter {
     /// Prints how the command ended, and gives its exit code.
     pub fn finish(&self, report: Option<&Report>, failure: Option<&Error>) -> i32 {
         self.progress.end();
-        if let Some(Err(error)) = self
-            .actions
-            .as_ref()
-            .map(|actions| actions.write_results(&self.command, report, failure))
+        if let Some(actions) = &self.actions
+            && let Err(error) = actions.write_results(&self.command, report, failure)
         {
             self.warn(error.message);
         }
         let code = failure.map_or(0, |failure| failure.kind.exit_code());
+        tracing::debug!("Finished with exit code {code}");
         let view = text::View {
             command: &self.command,
             verbose: self.style.verbose,
@@ -73,7 +73,9 @@ impl Reporter {
         } else if let Some(report) = report {
             printed = console::print(Stream::Stdout, view.data(report));
         }
-        if let Some(report) = report.filter(|_| !self.style.quiet) {
+        if let Some(report) = report
+            && !self.style.quiet
+        {
             self.say(view.summary(report, failure.is_some()));
         }
         if let Some(failure) = failure {

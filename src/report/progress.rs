@@ -1,4 +1,4 @@
-//! A bar on a terminal; in a log, a line for each stage and one now and then.
+//! Showing progress: a bar on a terminal, and elsewhere a line for each stage and one now and then.
 
 use std::io::IsTerminal;
 use std::sync::{Mutex, MutexGuard};
@@ -49,12 +49,13 @@ impl Progress {
         if !self.is_shown {
             return;
         }
-        let (noun, items, bytes) = match work {
-            Work::Unmeasured => ("", 0, 0),
-            Work::Items(count, noun) => (noun, count, 0),
-            Work::Uploads { files, bytes } => ("file", files, bytes),
+        let (noun, total) = match work {
+            Work::Unmeasured => ("", Amount::default()),
+            Work::Items(items, noun) => (noun, Amount { items, bytes: 0 }),
+            Work::Uploads { files, bytes } => ("file", Amount { items: files, bytes }),
         };
-        let total = Amount { items, bytes };
+        // Held from before the bar is first drawn, so that no other thread prints across it.
+        let mut current = self.current();
         let can_draw = std::io::stderr().is_terminal()
             && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         let bar = can_draw.then(|| bar(label, total));
@@ -67,22 +68,25 @@ impl Progress {
             last_shown: Instant::now(),
         };
         stage.show();
-        *self.current() = Some(stage);
+        *current = Some(stage);
     }
 
     pub fn advance(&self, items: usize, bytes: u64) {
         let mut current = self.current();
         let Some(stage) = current.as_mut() else { return };
         stage.done = Amount { items: stage.done.items + items, bytes: stage.done.bytes + bytes };
-        let is_due = stage.last_shown.elapsed()
-            >= if stage.bar.is_some() { REDRAW_INTERVAL } else { LOG_INTERVAL };
+        let interval = if stage.bar.is_some() { REDRAW_INTERVAL } else { LOG_INTERVAL };
+        let is_due = stage.last_shown.elapsed() >= interval;
         if is_due || (stage.bar.is_some() && stage.total.items < 1000) {
             stage.show();
         }
     }
 
     pub fn end(&self) {
-        self.current().take().and_then(|stage| stage.bar).inspect(|bar| bar.finish_and_clear());
+        let mut current = self.current();
+        if let Some(bar) = current.take().and_then(|stage| stage.bar) {
+            bar.finish_and_clear();
+        }
     }
 
     /// Prints without the bar in the way.
@@ -110,7 +114,7 @@ fn bar(label: &str, total: Amount) -> ProgressBar {
 }
 
 impl Amount {
-    /// A request takes about as long as sending this many bytes.
+    /// The amount's share of the bar. A request takes about as long as sending 20 KiB.
     fn weight(self) -> u64 {
         self.bytes + self.items as u64 * (20 << 10)
     }

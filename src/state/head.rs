@@ -179,8 +179,10 @@ impl State {
                 Some((found, etag)) if found == *head => return Ok(Swap::Won(etag)),
                 _ if found.as_ref().map(|(_, etag)| etag) != from => return Ok(Swap::Lost(found)),
                 _ if fault.cause == Cause::ConditionFailed => {
-                    let fault =
-                        Fault::new(Cause::NeverAnswered, lacks_conditional_writes("wrongly fails"));
+                    let fault = Fault::new(
+                        Cause::RejectedForNow,
+                        lacks_conditional_writes("wrongly fails"),
+                    );
                     backoff.absorb(fault).await?;
                 }
                 _ => backoff.absorb(fault).await?,

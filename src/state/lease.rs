@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use tokio::sync::Mutex;
 use tokio::time::Instant;
+use tracing::debug;
 
 use super::archive::Archive;
 use super::format::digest;
@@ -57,8 +58,10 @@ impl Lease {
         });
         change(&mut head);
         let Swap::Won(etag) = state.swap(&mut head, snapshot.etag.as_ref()).await? else {
+            debug!("Lock: not taken, as another run has written since the site was read");
             return Ok(None);
         };
+        debug!("Lock: taken for {command}, at generation {}", head.generation);
         state.folder.pacer().gate.open_until(started + WRITABLE);
         let held = Mutex::new(Some((head, etag)));
         Ok(Some(Self { state: state.clone(), holder, archive, held }))
@@ -102,7 +105,7 @@ impl Lease {
                 {
                     return Err(error);
                 }
-                Err(_) => {}
+                Err(error) => debug!("Lock: not renewed: {error}"),
             }
         }
     }
@@ -121,6 +124,7 @@ impl Lease {
         let mut held = self.held.lock().await;
         self.write(&mut held, renew, |_| false).await?;
         self.state.folder.pacer().gate.extend_until(started + WRITABLE);
+        debug!("Lock: renewed until {expires:.0}");
         Ok(())
     }
 
@@ -176,6 +180,9 @@ impl Lease {
             change(&mut head);
             match self.state.swap(&mut head, Some(etag)).await? {
                 Swap::Won(etag) => {
+                    if head.lease.is_none() {
+                        debug!("Lock: freed, at generation {}", head.generation);
+                    }
                     *held = Some((head, etag));
                     return Ok(());
                 }
@@ -186,7 +193,10 @@ impl Lease {
                     *held = Some(found);
                 }
                 Swap::Lost(Some((found, _))) if landed(&found) => return Ok(()),
-                Swap::Lost(_) => break,
+                Swap::Lost(_) => {
+                    debug!("Lock: lost");
+                    break;
+                }
             }
         }
         self.stop_writing();

@@ -18,6 +18,7 @@ mod invalidation;
 mod invalidation_limits;
 mod local;
 mod lock;
+mod log;
 mod meddling;
 mod names;
 mod prune;

@@ -5,8 +5,9 @@ use regex_lite::Regex;
 
 use crate::support::*;
 
-/// Times, and sizes that depend on how times compress.
-const VARYING: [(&str, &str); 6] = [
+/// Request IDs, times, and sizes that depend on how times compress.
+const VARYING: [(&str, &str); 7] = [
+    (r"request ID \w{16}", "request ID XXXXXXXXXXXXXXXX"),
     (r"\(\d+\.\ds\)", "(N.Ns)"),
     (r"began .* ago", "began Ns ago"),
     (r"\d{4}-\d\d-\d\d \d\d:\d\d", "YYYY-MM-DD hh:mm"),

@@ -10,6 +10,7 @@ use crate::cli::values;
 use crate::engine::Checks;
 use crate::engine::invalidate::{DEFAULT_BUDGET, InvalidationMode, InvalidationOptions};
 use crate::error::Result;
+use crate::secrets;
 use crate::verify::{Client, Network};
 
 #[derive(Args)]
@@ -80,6 +81,9 @@ impl Requests {
             Some(_) => Network::Loopback,
             None => Network::Internet(CaBundle::load(target.profile.as_deref()).await?),
         };
+        for (_, value) in self.header.iter().filter_map(|header| header.split_once(':')) {
+            secrets::register(value.trim());
+        }
         Client::new(&self.header, target.max_requests(), self.deep, network)
     }
 }

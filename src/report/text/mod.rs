@@ -59,6 +59,9 @@ impl View<'_> {
         lines.extend(fold(&error.details, self.verbose, |detail| {
             Line::default().plain("  ").plain(detail)
         }));
+        if let Some(request) = &error.request {
+            lines.push(Line::default().cyan("request: ").plain(request.to_string()));
+        }
         lines.extend(
             error.site_state.map(|state| Line::default().cyan("site: ").plain(describe(state))),
         );

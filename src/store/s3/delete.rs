@@ -1,11 +1,14 @@
+//! Deleting objects from S3, in bulk where it can.
+
 use aws_sdk_s3::config::http::HttpRequest;
 use aws_sdk_s3::error::ProvideErrorMetadata;
+use aws_sdk_s3::operation::{RequestId, RequestIdExt};
 use aws_sdk_s3::types::{self, Delete, ObjectIdentifier};
 
 use super::client::S3Store;
 use super::connection::Verb;
 use crate::aws::explain_answer;
-use crate::error::Error;
+use crate::error::{Error, FailedRequest};
 use crate::model::Md5;
 use crate::retry::{Attempt, Cause, Fault};
 use crate::store::api::{Deletion, Store, Survivor};
@@ -60,8 +63,18 @@ impl S3Store {
             sent.as_ref().is_err_and(|failure| failure.code() == Some("MalformedXML"));
         match self.connection.check(Verb::Delete, &deletions[0].key, sent).await {
             Ok(answer) => {
-                let survivors: Vec<_> =
-                    answer.errors().iter().filter_map(|error| self.survivor(error)).collect();
+                // S3 answers 200, and lists the keys that it did not delete.
+                let request = FailedRequest {
+                    status: Some(200),
+                    tries: 1,
+                    id: answer.request_id().map(str::to_owned),
+                    extended_id: answer.extended_request_id().map(str::to_owned),
+                };
+                let survivors: Vec<_> = answer
+                    .errors()
+                    .iter()
+                    .filter_map(|error| self.survivor(error, &request))
+                    .collect();
                 match survivors
                     .iter()
                     .find(|(_, cause)| conditional && *cause == Cause::Unsupported)
@@ -75,7 +88,7 @@ impl S3Store {
         }
     }
 
-    fn survivor(&self, error: &types::Error) -> Option<(Survivor, Cause)> {
+    fn survivor(&self, error: &types::Error, request: &FailedRequest) -> Option<(Survivor, Cause)> {
         let key = error.key().unwrap_or_default();
         let status = match error.code() {
             Some("NoSuchKey") => return None,
@@ -91,12 +104,14 @@ impl S3Store {
                 &self.connection.call(Verb::Delete, key),
             ),
         };
+        let fault = fault.of_request(Some(request.clone()));
         let worth_retrying = matches!(fault.cause, Cause::Transient | Cause::Throttled);
         Some((Survivor { key: key.to_owned(), error: *fault.error, worth_retrying }, fault.cause))
     }
 }
 
-/// The SDK sends a CRC32 whatever its settings. Some stores refuse that, and all take Content-MD5.
+/// Replaces the CRC32 that the SDK sends, whatever its settings, with Content-MD5. Some stores
+/// refuse the first, and all take the second.
 fn use_content_md5(request: &mut HttpRequest) {
     if let Some(md5) = request.body().bytes().map(Md5::of) {
         let headers = request.headers_mut();

@@ -107,6 +107,8 @@ pub struct Call {
     pub ended: Option<Instant>,
     /// `None` if no reply was sent.
     pub status: Option<u16>,
+    /// The ID that the service gives the request, and sends in a header of its reply.
+    pub request_id: String,
     pub(crate) raw_query: Option<String>,
     query: Vec<(String, String)>,
     headers: Vec<(HeaderName, String)>,
@@ -127,6 +129,7 @@ impl Call {
             started: Instant::now(),
             ended: None,
             status: None,
+            request_id: String::new(),
             raw_query: head.uri.query().map(str::to_owned),
             query: url::form_urlencoded::parse(query.as_bytes()).into_owned().collect(),
             headers: headers.collect(),

@@ -11,6 +11,8 @@ use crate::call::Call;
 pub enum Fault {
     /// Answer with this status and error code, and do nothing.
     Error(u16, &'static str),
+    /// The same, with the request's key and headers in the message, as AWS answers a bad signature.
+    QuoteRequest(u16, &'static str),
     /// Carry the request out, then close the connection without answering.
     LoseReply,
     /// Wait until the injection is dropped, then carry the request out if the client is still there.

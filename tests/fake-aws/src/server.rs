@@ -1,5 +1,6 @@
 //! The HTTP side: listens, logs, applies latency and faults, and hands requests on.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
@@ -18,7 +19,7 @@ use tokio::runtime::Runtime;
 
 use crate::call::{Call, Op};
 use crate::faults::{Fault, Trap};
-use crate::reply::{Refusal, Reply, http_date};
+use crate::reply::{Escaped, Refusal, Reply, http_date};
 use crate::world::Shared;
 use crate::{cloudflare, cloudfront, s3, sts, wire};
 
@@ -54,7 +55,8 @@ async fn accept(listener: TcpListener, shared: Arc<Shared>, service: Service) {
             continue;
         };
         let _ = stream.set_nodelay(true);
-        let (shared, service) = (Arc::clone(&shared), service.clone());
+        let shared = Arc::clone(&shared);
+        let service = service.clone();
         tokio::spawn(async move {
             let Ok(stream) = wire::connect(&shared, stream).await else { return };
             let handler = service_fn(|request| exchange(&shared, &service, request));
@@ -71,11 +73,12 @@ async fn exchange(
     request: Request<Incoming>,
 ) -> io::Result<Response<Full<Bytes>>> {
     let (head, body) = request.into_parts();
-    let call = route(service, &head);
+    let mut call = route(service, &head);
     let (arrival, latency, trap) = {
         let mut traffic = shared.traffic();
         traffic.arrivals += 1;
         let arrival = traffic.arrivals;
+        call.request_id = request_id(arrival);
         traffic.log.insert(arrival, call.clone());
         (arrival, traffic.latency, traffic.faults.trap_for(&call))
     };
@@ -91,13 +94,29 @@ async fn exchange(
         logged.ended = Some(Instant::now());
         logged.status = reply.as_ref().map(|reply| reply.status);
     }
-    let reply = reply.ok_or(io::ErrorKind::ConnectionReset)?;
+    let reply = with_request_id(reply.ok_or(io::ErrorKind::ConnectionReset)?, &call);
     let now = shared.world().now();
     let mut response = Response::builder().status(reply.status).header("date", http_date(now));
     for (name, value) in reply.headers {
         response = response.header(name, value);
     }
     response.body(Full::new(reply.body)).map_err(io::Error::other)
+}
+
+/// Sixteen characters that differ for each request, as S3's are.
+fn request_id(arrival: impl Hash) -> String {
+    format!("{:016X}", BuildHasherDefault::<DefaultHasher>::default().hash_one(arrival))
+}
+
+/// Adds the request's ID, in the header that its service uses.
+fn with_request_id(reply: Reply, call: &Call) -> Reply {
+    let id = &call.request_id;
+    match call.op {
+        Op::PurgeCache | Op::ZoneVisit => reply.with("cf-ray", id),
+        op if op.is_edge() => reply.with("x-amz-cf-id", id),
+        op if op.is_cloudfront_api() || op == Op::AssumeRole => reply.with("x-amzn-requestid", id),
+        _ => reply.with("x-amz-request-id", id).with("x-amz-id-2", format_args!("host/{id}=")),
+    }
 }
 
 fn route(service: &Service, head: &Parts) -> Call {
@@ -146,6 +165,14 @@ async fn answer_with_fault(shared: &Shared, call: &Call, body: Bytes, trap: Trap
         Fault::Error(status, code) => {
             trap.count_hit();
             Some(refuse(call, Refusal(status, code, "The request failed")))
+        }
+        Fault::QuoteRequest(status, code) => {
+            trap.count_hit();
+            let mut quoted = format!("The request was for {} with", call.key);
+            for (name, value) in call.headers() {
+                quoted += &format!("\n{name}:{value}");
+            }
+            Some(refuse(call, Refusal(status, code, Escaped(&quoted).to_string().leak())))
         }
         Fault::LoseReply => {
             answer(shared, call, body);
