@@ -60,7 +60,8 @@ fn selector(text: &str) -> Selector {
 }
 
 fn parse_elements(bytes: &[u8], selector: &Selector) -> Page {
-    let (page, open_templates) = (RefCell::new(Page::default()), Rc::new(Cell::new(0)));
+    let page = RefCell::new(Page::default());
+    let open_templates = Rc::new(Cell::new(0));
     let handler = ElementContentHandlers::default().element(|element: &mut Element| {
         let tag = element.tag_name();
         // Nothing in a template is loaded, unless it declares a shadow root.
@@ -119,7 +120,8 @@ impl Page {
     }
 }
 
-/// A browser fetches no script of a type that it cannot run, though another script may.
+/// How much a page needs a script of this type. A browser fetches none that it cannot run, though
+/// another script may.
 fn script_usage(kind: &str) -> Usage {
     let runs = ["", "module"].contains(&kind) || kind.ends_with("/javascript");
     if runs || kind.ends_with("/x-javascript") { Usage::Code } else { Usage::Hint }

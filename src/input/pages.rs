@@ -15,11 +15,11 @@ use crate::model::{SitePath, url_path};
 /// A reference, and the file of the build that it leads to.
 pub struct Load {
     page: SitePath,
-    /// Decoded: from the host's root if it begins with `/`, else from the site's.
+    /// The decoded path: from the host's root if it begins with `/`, else from the site's.
     path: String,
     is_code: bool,
     integrity: Option<String>,
-    /// As in `app.js?v=3`, which nobody writes after a hashed name.
+    /// Whether the URL has a query, as in `app.js?v=3`. Nobody writes one after a hashed name.
     pub has_query: bool,
     pub file: Option<usize>,
     /// The URL path of the site's root, as far as this reference tells.
@@ -97,13 +97,16 @@ pub fn check(
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Absent>> {
     let claims = loads.iter().filter_map(|load| {
-        let (file, integrity) = (&files[load.file?], load.integrity.as_deref()?);
+        let file = &files[load.file?];
+        let integrity = load.integrity.as_deref()?;
         Some(Claim { file, integrity, source: &load.page })
     });
     integrity::check(claims.collect(), &options.rules)?;
 
     let declared = declared_base(options);
-    let (mut absent, mut missing, mut bases) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
+    let mut absent = Vec::new();
+    let mut missing = BTreeSet::new();
+    let mut bases = BTreeSet::new();
     for Load { page, path: url, is_code, has_query, file, base, .. } in loads {
         let may_be_in_site = base.is_some() || declared.is_none();
         if file.is_some() {
@@ -127,7 +130,8 @@ pub fn check(
     Ok(absent)
 }
 
-/// `page` loads the build's files from `base`, which is empty for a relative reference.
+/// Warns if `page` loads the build's files from a `base` at which they are not served. The base
+/// of a relative reference is empty.
 fn warn_of_base(page: &str, base: &str, options: &Options) -> Option<String> {
     let (served_at, by) = match declared_base(options) {
         Some(declared) => (declared, "--url puts them"),

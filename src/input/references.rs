@@ -10,7 +10,7 @@ use super::html::{self, Reference, Usage};
 use crate::model::{SitePath, url_path};
 use crate::tasks::locked;
 
-/// Stands for the site's root where its address is not known, so that a relative
+/// A stand-in for the site's root where its address is not known, so that a relative
 /// reference stays apart from one that begins with `/`.
 const UNKNOWN_ROOT: &str = "http://site.invalid/.assetship-root/";
 
@@ -18,17 +18,18 @@ const UNKNOWN_ROOT: &str = "http://site.invalid/.assetship-root/";
 /// `/`, else from the site's.
 pub type Referenced = (Reference, Vec<SitePath>);
 
+/// A URL as pages spell it, which need not be how its file is named.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Spelling {
-    /// From the host's root, still encoded, with its query.
+    /// The path from the host's root, still encoded, with its query.
     pub url: String,
     pub usage: Usage,
     /// Every page that loads it, sorted; for a link, only the first.
     pub pages: Vec<SitePath>,
 }
 
-/// Gathers them from many threads. Links, and pages other than the first, serve only to verify
-/// a site, so they are gathered only where its address is known.
+/// The references of a build's pages, gathered from many threads. Links, and pages other than the
+/// first, serve only to verify a site, so they are gathered only where its address is known.
 pub struct References {
     root: Url,
     is_root_known: bool,
@@ -71,7 +72,7 @@ impl References {
         }
     }
 
-    /// `None` for another host's.
+    /// The URL that a browser would ask for, or `None` if it is on another host.
     fn spell(&self, written: String, base: &Url) -> Option<String> {
         let is_ours = |url: &Url| url.authority() == self.root.authority();
         if is_plain_path(&written) && is_ours(base) {
@@ -85,7 +86,7 @@ impl References {
         }
     }
 
-    /// Sorted.
+    /// All references, sorted.
     pub fn finish(self) -> Vec<Referenced> {
         let mut found =
             Vec::from_iter(self.found.into_inner().unwrap_or_else(PoisonError::into_inner));
@@ -98,7 +99,8 @@ impl References {
     }
 }
 
-/// A relative URL in a piece of a page counts from the page that includes it, which is not known.
+/// Makes a relative picture in a fragment of a page optional. Its URL counts from the page that
+/// includes the fragment, which is not known.
 fn loosen_in_fragment(reference: &mut Reference) {
     if reference.usage == Usage::Media && !reference.url.starts_with('/') {
         reference.usage = Usage::Hint;
@@ -113,7 +115,7 @@ pub fn urls_loaded_by(root: &Url, path: &SitePath, stored: &[u8]) -> Vec<String>
     found.filter(|reference| reference.usage.is_needed()).map(|reference| reference.url).collect()
 }
 
-/// Most references are, and are sent just as they are written.
+/// Whether a browser would send `url` just as it is written, as it does most.
 fn is_plain_path(url: &str) -> bool {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"/._-".contains(&byte);
     url.starts_with('/')
@@ -122,7 +124,7 @@ fn is_plain_path(url: &str) -> bool {
         && !url.contains("/.")
 }
 
-/// One for each URL and usage.
+/// Merges references into one spelling for each URL and usage.
 pub fn spellings(referenced: Vec<Referenced>) -> Vec<Spelling> {
     let mut spellings: Vec<Spelling> = Vec::with_capacity(referenced.len());
     for (Reference { url, usage, .. }, pages) in referenced {

@@ -16,7 +16,7 @@ pub struct Verification {
     pub checked: usize,
     /// URLs that should have been checked, and could not be.
     pub unchecked: usize,
-    /// More than those two together if a sample was taken.
+    /// How many URLs the site has, which is more than those two if a sample was taken.
     pub total: usize,
     pub failures: Vec<Mismatch>,
     pub warnings: Vec<Mismatch>,
@@ -96,7 +96,7 @@ impl Verification {
         self.as_result("Verification failed")
     }
 
-    /// One for each cause, as a site can have thousands of one kind.
+    /// One warning for each cause, as a site can have thousands of one kind.
     fn warning_lines(&self) -> Vec<String> {
         let mut by_cause: BTreeMap<&str, Vec<&Mismatch>> = BTreeMap::new();
         for warning in &self.warnings {

@@ -10,12 +10,13 @@ use super::problem::Problem;
 use crate::input::HTML;
 use crate::model::{ETag, Headers, Md5};
 
+/// The status and headers of a response.
 #[derive(Debug, Clone, Default)]
 pub struct Answer {
     pub status: u16,
     pub etag: Option<ETag>,
     pub headers: Headers,
-    /// It is, or came by way of, a redirect to another path, as to a login page.
+    /// Whether the response is, or came by way of, a redirect to another path, as to a login page.
     pub is_detour: bool,
 }
 
@@ -47,7 +48,7 @@ impl Answer {
         self.headers.get(Headers::CONTENT_ENCODING).filter(|encoding| *encoding != "identity")
     }
 
-    /// Where it redirects to.
+    /// The target, if this is a redirect.
     pub fn location(&self) -> Option<&str> {
         if (300..400).contains(&self.status) { self.headers.get("location") } else { None }
     }
@@ -75,7 +76,7 @@ impl Answer {
         }
     }
 
-    /// A page that no bucket holds, such as a challenge or a login form.
+    /// Whether this is a page that no bucket holds, such as a challenge or a login form.
     pub fn is_made_up_page(&self) -> bool {
         let is_stored = self.etag.is_some()
             || self.headers.get("last-modified").is_some()
@@ -83,12 +84,13 @@ impl Answer {
         self.is_page() && !is_stored
     }
 
-    /// CloudFront shows its custom error page for a missing file and for a firewall's block alike.
+    /// Whether this is CloudFront's custom error page, which it shows for a missing file and for
+    /// a firewall's block alike.
     pub fn is_error_page(&self) -> bool {
         self.header("x-cache").starts_with("error") && self.is_page() && !self.is_made_up_page()
     }
 
-    /// Whether a firewall or a login may be behind it, for all that it shows.
+    /// Whether a firewall or a login could have sent this, although nothing in it says so.
     pub fn is_ambiguous(&self) -> bool {
         let is_stores_error = self.is_from_site() || self.headers.media_type().ends_with("/xml");
         self.is_error_page() || self.is_detour || (self.status == 403 && !is_stores_error)
@@ -104,7 +106,8 @@ impl Answer {
         outcome.contains("executionerror") || outcome.contains("validationerror")
     }
 
-    /// Cloudflare drops the ETag of a page that it rewrites, and marks an image that it shrinks.
+    /// Whether Cloudflare has edited the body. It drops the ETag of a page that it rewrites, and
+    /// marks an image that it shrinks.
     pub fn is_altered(&self) -> bool {
         let is_rewritten = self.is_sent_by("cloudflare") && self.is_page() && self.etag.is_none();
         is_rewritten || self.headers.get("cf-polished").is_some()
@@ -114,7 +117,7 @@ impl Answer {
         self.header("server").eq_ignore_ascii_case(server)
     }
 
-    /// In lower case; empty if absent.
+    /// A header's value in lower case, or an empty string.
     fn header(&self, name: &str) -> String {
         self.headers.get(name).unwrap_or_default().to_ascii_lowercase()
     }

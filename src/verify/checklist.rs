@@ -40,7 +40,8 @@ impl Checklist {
         if total <= FULL_CHECK {
             return Self::new(root, urls.into_iter().map(|(probe, _)| probe).collect());
         }
-        let (mut probes, mut rest) = (Vec::new(), Vec::new());
+        let mut probes = Vec::new();
+        let mut rest = Vec::new();
         for (probe, priority) in urls {
             match priority {
                 Priority::Always => probes.push(probe),

@@ -18,7 +18,8 @@ use crate::error::{Error, Result, root_cause};
 use crate::input::{Encoding, matches_integrity};
 use crate::model::{Headers, Md5, Md5Writer};
 
-/// An edge keeps a copy for each encoding, so any other would prove nothing about a browser's.
+/// The `Accept-Encoding` of a browser. An edge keeps a copy for each encoding, so any other value
+/// would prove nothing about the copy that visitors get.
 const BROWSER_ENCODINGS: &str = "gzip, deflate, br";
 const MAX_REDIRECTS: usize = 5;
 /// The most that is held in memory: a page, a manifest, or a body to decode or check for integrity.
@@ -26,10 +27,11 @@ const MAX_BUFFERED_BYTES: usize = 256 << 20;
 
 #[derive(Clone)]
 pub struct Client {
-    /// Loading the system's certificates takes a while, and many runs verify nothing.
+    /// The HTTP client, built on first use: loading the system's certificates takes a while, and
+    /// many runs verify nothing.
     http: Arc<OnceLock<Result<reqwest::Client, String>>>,
     network: Arc<Network>,
-    /// These may be secrets.
+    /// The values of `--header`, which may be secrets.
     headers: HeaderMap,
     encodings: &'static str,
     has_seen_head_pass: Arc<AtomicBool>,
@@ -40,15 +42,15 @@ pub struct Client {
 pub enum Network {
     /// Our own server, which needs no proxy and no certificates.
     Loopback,
-    /// With these authorities trusted beside the system's.
+    /// Any server, with these authorities trusted beside the system's.
     Internet(CaBundle),
 }
 
 pub struct Fetched {
-    /// Where any redirects led.
+    /// The URL at which any redirects ended.
     pub url: Url,
     pub answer: Answer,
-    /// Decoded.
+    /// The body, decoded.
     pub bytes: Vec<u8>,
 }
 
@@ -65,13 +67,12 @@ impl Client {
             Error::usage("A --header is not valid (it is not shown, as it may be a secret)")
                 .hint("Write it as 'Name: value', on one line")
         })?;
-        let encodings = BROWSER_ENCODINGS;
         Ok(Self {
             http: Arc::default(),
             has_seen_head_pass: Arc::default(),
             network: network.into(),
             headers,
-            encodings,
+            encodings: BROWSER_ENCODINGS,
             concurrency,
             deep,
         })
@@ -100,7 +101,8 @@ impl Client {
         Ok(answer)
     }
 
-    /// If so, a firewall that refuses a HEAD request would refuse a GET too.
+    /// Whether any HEAD request has succeeded. If so, a firewall that refuses one would refuse a
+    /// GET too.
     pub(super) fn has_seen_head_pass(&self) -> bool {
         self.has_seen_head_pass.load(Ordering::Relaxed)
     }
@@ -177,7 +179,8 @@ fn parse_header(header: &str) -> Option<(HeaderName, HeaderValue)> {
 }
 
 async fn digest(mut response: Response) -> Result<Body, Problem> {
-    let (mut md5, mut size) = (Md5Writer::default(), 0);
+    let mut md5 = Md5Writer::default();
+    let mut size = 0;
     while let Some(chunk) = response.chunk().await.map_err(no_answer)? {
         md5.update(&chunk);
         size += chunk.len() as u64;

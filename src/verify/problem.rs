@@ -17,7 +17,7 @@ pub enum Problem {
         md5: Option<Md5>,
     },
     Undecodable(String),
-    /// One with which browsers refuse the file.
+    /// A header with which browsers refuse the file.
     Header(Difference),
     Integrity,
     FunctionFailure(u16),
@@ -48,7 +48,7 @@ pub enum Problem {
 
     /// A header that browsers can live with.
     Policy(Difference),
-    /// One that S3 cannot send by itself.
+    /// A header of `_headers` that S3 cannot send by itself.
     RuleHeader(Difference),
     /// Browsers keep a page for longer than they should.
     PageLifetime(Difference),

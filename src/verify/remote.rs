@@ -43,7 +43,7 @@ pub async fn discover(
             Err(problem) => return Ok(unreadable(url, problem)),
         }
     };
-    let mut verifier = document.inquire(url).await?;
+    let mut verifier = document.start_verifier(url).await?;
     while verifier.pause(&mut schedule).await {
         // A stale page names stale assets, so a new page starts the verifier again.
         if !verifier.is_obstructed()
@@ -51,7 +51,7 @@ pub async fn discover(
             && !newer.names_the_same_as(&document)
         {
             document = newer;
-            verifier = document.inquire(url).await?;
+            verifier = document.start_verifier(url).await?;
         } else {
             verifier.retry_some().await?;
         }
@@ -64,7 +64,7 @@ pub async fn discover(
 }
 
 impl Document {
-    async fn inquire(&self, url: &Url) -> Result<Verifier> {
+    async fn start_verifier(&self, url: &Url) -> Result<Verifier> {
         let checklist = Checklist::new(url, self.probes.values().cloned().collect());
         Verifier::start(&self.client, &Witness::default(), checklist, None).await
     }
@@ -89,7 +89,8 @@ fn unreadable(url: &Url, problem: Problem) -> Verification {
     }
 }
 
-/// The outer error is the user's, and the inner one the site's.
+/// Fetches the page or manifest at `asked`. The outer error is the user's, and the inner one the
+/// site's.
 async fn read_document(client: &Client, asked: &Url) -> Result<Result<Document, Problem>> {
     let Fetched { url, answer, bytes } = match fetch(client, asked).await {
         Ok(fetched) => fetched,
@@ -154,7 +155,7 @@ fn of_page(url: &Url, bytes: &[u8]) -> Vec<Probe> {
     probes
 }
 
-/// A manifest beside the page also names the chunks that load later.
+/// The probes for any manifest beside the page, which also names the chunks that load later.
 async fn of_manifests_beside(client: &Client, page: &Url) -> Vec<Probe> {
     let urls = manifest::WELL_KNOWN.iter().filter_map(|name| page.join(name).ok());
     let answers = join_all(urls.map(async |url| fetch(client, &url).await)).await;
@@ -169,7 +170,8 @@ async fn of_manifests_beside(client: &Client, page: &Url) -> Vec<Probe> {
     probes
 }
 
-/// A manifest does not say what its paths are relative to, so each likely base is tried on a few.
+/// The probes for a manifest's files. It does not say what its paths are relative to, so each
+/// likely base is tried on a few.
 async fn of_manifest(client: &Client, url: &Url, manifest: &Manifest) -> Vec<Probe> {
     let own = if url.path().contains("/.vite/") { "../" } else { "./" };
     for (base, skipped) in [(own, 0), ("../", 0), ("/", 0), (own, 1)] {

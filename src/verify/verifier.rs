@@ -118,7 +118,8 @@ impl Verifier {
         let Some(Failure { problem, .. }) = obstacle.or(failure) else { return false };
         let open = self.waiting.len() + self.failures.len();
         if let Some(observer) = &self.observer {
-            let (open, found) = (human::count(open, "URL"), problem.found());
+            let open = human::count(open, "URL");
+            let found = problem.found();
             observer.detail(&|| format!("{open} still open, after {found}"));
         }
         schedule.wait_out(problem, open).await
@@ -170,7 +171,8 @@ impl Verifier {
         // The first goes alone: it opens a connection that the rest may share, and spares
         // them a refusal or a time-out each.
         let mut at_once = 1;
-        let (mut served, mut in_a_row) = (0, 0);
+        let mut served = 0;
+        let mut in_a_row = 0;
         loop {
             while running.len() < at_once
                 && let Some(probe) = self.waiting.pop_front()
@@ -215,7 +217,8 @@ impl Verifier {
     pub(super) async fn report(mut self) -> Verification {
         self.failures.append(&mut self.harmless);
         self.failures.sort_unstable_by(|a, b| a.probe.url.cmp(&b.probe.url));
-        let (mut failures, mut warnings) = (Vec::new(), Vec::new());
+        let mut failures = Vec::new();
+        let mut warnings = Vec::new();
         for failure in &self.failures {
             if failure.problem.is_harmless() || !failure.probe.is_vital() {
                 warnings.push(describe::mismatch(failure));

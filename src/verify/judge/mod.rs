@@ -9,12 +9,13 @@ use crate::input::HTML;
 use crate::model::{Class, File, Headers, Role};
 use crate::routes::visible_headers;
 
-/// A page that browsers keep longer than this outlives its deploy noticeably.
+/// The longest that browsers may keep a page, in seconds. Beyond it, a page noticeably outlives
+/// its deploy.
 pub const MAX_PAGE_LIFETIME: u64 = 3600;
 
 pub type Verdict = Result<(), Problem>;
 
-/// `None` if only the body can tell.
+/// Judges the answer to a HEAD request. Gives `None` if only the body can tell.
 pub fn head(probe: &Probe, answer: &Answer) -> Option<Verdict> {
     let verdict = match (&probe.expected, answer.status) {
         (Expected::File(stored) | Expected::Bytes(stored), 200) => {
@@ -35,6 +36,7 @@ pub fn head(probe: &Probe, answer: &Answer) -> Option<Verdict> {
     if may_refuse_head || may_be_program { None } else { Some(verdict) }
 }
 
+/// Judges the answer to a GET request.
 pub fn body(probe: &Probe, answer: &Answer, body: &Body) -> Verdict {
     if let Some(refusal) = answer.refusal() {
         return Err(refusal);
@@ -160,12 +162,13 @@ fn stored_headers(file: &File, answer: &Answer) -> Verdict {
     }
 }
 
-/// Those that are stored as metadata, for the routing function to send.
+/// Checks the headers that are stored as metadata, for the routing function to send.
 fn carried_headers(file: &File, answer: &Answer) -> Verdict {
     for (name, expected) in visible_headers(&file.headers).iter() {
         let found = answer.headers.get(name);
         if file.headers.get(name).is_none() && found != Some(expected) {
-            let (name, expected) = (name.to_owned(), expected.to_owned());
+            let name = name.to_owned();
+            let expected = expected.to_owned();
             return Err(Problem::RuleHeader(Difference {
                 name,
                 expected,
@@ -192,7 +195,8 @@ fn difference(name: &str, file: &File, answer: &Answer) -> Difference {
     }
 }
 
-/// Browsers insist on the right type only for these.
+/// Whether browsers accept the answer's type. They insist on the right one only for pages,
+/// scripts, styles, wasm and SVG.
 fn is_usable_as(expected: &str, answer: &Answer) -> bool {
     let found = answer.headers.media_type().to_ascii_lowercase();
     let is_script = |name: &str| name.ends_with("javascript") || name.ends_with("ecmascript");
