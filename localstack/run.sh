@@ -10,7 +10,7 @@ if [[ $# -gt 1 || ($server != ministack && $server != seaweedfs) ]]; then
   exit 2
 fi
 
-source "$here/harness.sh"
+source "$here/../tests/harness.sh"
 source "$here/servers.sh"
 source "$here/stack.sh"
 need curl jq

@@ -3,7 +3,7 @@
 # stack, under the documented policies, and with one thing broken at a time.
 set -euo pipefail
 here=$(dirname "$0")
-source "$here/harness.sh"
+source "$here/../tests/harness.sh"
 source "$here/servers.sh"
 source "$here/stack.sh"
 need curl jq git

@@ -33,6 +33,7 @@ jobs:
         with:
           node-version: 24
       - uses: mamba-org/setup-micromamba@v2
+      - run: sudo apt-get update -qq && sudo apt-get install -qq --no-install-recommends njs
       - run: .ci/run
 
   other:

@@ -1,11 +1,14 @@
 #!/usr/bin/env bash
-# Tests the CloudFront Functions in Node, and in njs where that is or can be installed.
+# Tests the CloudFront Functions in Node, and in njs. Only outside CI may njs be missing.
 set -euo pipefail
 here=$(dirname "$0")
 
-source "$here/../../localstack/harness.sh"
+source "$here/../harness.sh"
 
-(need njs) || echo "Going on without njs." >&2
+if ! (need njs); then
+  [[ -z ${CI:-} ]] || fail "njs is missing, and CI may not skip its tests"
+  echo "Going on without njs." >&2
+fi
 npm_install "$root/tests"
 
 BINARY=$assetship SCRATCH=$work NJS=$(command -v njs || true) \

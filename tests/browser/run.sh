@@ -4,7 +4,7 @@
 set -euo pipefail
 here=$(dirname "$0")
 
-source "$here/../../localstack/harness.sh"
+source "$here/../harness.sh"
 source "$here/../../localstack/servers.sh"
 source "$here/../../localstack/stack.sh"
 need curl jq openssl

@@ -3,7 +3,7 @@
 set -euo pipefail
 here=$(dirname "$0")
 
-source "$here/../../localstack/harness.sh"
+source "$here/../harness.sh"
 source "$here/../../localstack/servers.sh"
 need curl
 

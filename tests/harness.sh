@@ -18,9 +18,9 @@ expect_equal() {
   [[ $2 == "$3" ]] || fail "$1"$'\nexpected: '"$2"$'\nfound:    '"$3"
 }
 
-# Leaves nothing that could send a request to real AWS or change a flag.
+# Unsets every variable that could send a request to real AWS or change a flag.
 isolate() {
-  unset "${!AWS_@}" "${!ASSETSHIP_@}" "${!GITHUB_@}"
+  unset "${!AWS_@}" "${!ASSETSHIP_@}" "${!GITHUB_@}" RUNNER_DEBUG
   export AWS_CONFIG_FILE=/dev/null AWS_SHARED_CREDENTIALS_FILE=/dev/null
   export AWS_EC2_METADATA_DISABLED=true AWS_REGION=us-east-1 AWS_DEFAULT_REGION=us-east-1
   export NO_PROXY=127.0.0.1 no_proxy=127.0.0.1
