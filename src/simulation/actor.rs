@@ -27,6 +27,7 @@ pub enum Sabotage {
     NoGracePeriod,
 }
 
+/// What all the runs of one history share.
 pub struct World {
     pub store: MemoryStore,
     pub model: Mutex<Model>,
@@ -35,24 +36,27 @@ pub struct World {
     pub sabotage: Option<Sabotage>,
 }
 
+/// What goes wrong at one call of a run.
 #[derive(Debug, Clone, Copy)]
 pub enum Mishap {
     DiesBefore,
     DiesAfter,
     IsInterrupted,
     IsDenied,
-    /// For longer than its lease lasts.
+    /// The run stands still for longer than its lease lasts.
     Freezes,
 }
 
+/// All that goes wrong in one run.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Fate {
-    /// With the number of the call at which it happens.
+    /// The mishap, and the number of the call at which it happens.
     pub mishap: Option<(Mishap, usize)>,
     pub loses_replies: bool,
     pub cannot_invalidate: bool,
 }
 
+/// One run of a command, and the store and CDN as that run sees them.
 pub struct Actor {
     pub world: Arc<World>,
     pub command: Command,
@@ -145,8 +149,10 @@ impl Store for Actor {
         match self.world.sabotage {
             Some(Sabotage::JournalsVanish) if key.contains("/journal/") => {}
             Some(Sabotage::AssetsLandLate) if key.starts_with("assets/") => {
-                let (world, key, body, headers) =
-                    (self.world.clone(), key.to_owned(), content.read()?, headers.clone());
+                let world = self.world.clone();
+                let key = key.to_owned();
+                let body = content.read()?;
+                let headers = headers.clone();
                 tokio::spawn(async move {
                     tokio::time::sleep(Duration::from_millis(fastrand::u64(1..40))).await;
                     world.store.insert(&key, body, &headers);
@@ -161,7 +167,7 @@ impl Store for Actor {
         self.call(true, self.world.store.copy(from, key, headers)).await
     }
 
-    /// A bulk delete is not atomic, so each key is a write of its own.
+    /// Deletes one key at a time, as a bulk delete is not atomic.
     async fn delete(&self, deletions: &[Deletion]) -> Attempt<Vec<Survivor>> {
         let one_by_one = async {
             if matches!(self.command, Command::DeniedDestroy) {

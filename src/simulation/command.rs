@@ -15,7 +15,7 @@ pub enum Command {
         untracked: bool,
     },
     Pin(RunId, bool),
-    /// By a role that may delete nothing.
+    /// A destroy by a role that may delete nothing.
     DeniedDestroy,
 }
 

@@ -9,7 +9,7 @@ use super::version::{Version, loaded_by};
 use crate::model::Headers;
 use crate::store::memory::MemoryStore;
 
-/// Tells the model what is no longer promised, and says what was done.
+/// Changes the bucket at random, tells the model what is no longer promised, and says what was done.
 pub fn meddle(store: &MemoryStore, model: &mut Model, built: &[Version], rng: &mut Rng) -> String {
     if rng.u8(..7) == 0 {
         let key = LEFTOVERS[rng.usize(..LEFTOVERS.len())];

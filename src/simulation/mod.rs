@@ -17,11 +17,11 @@ use tokio::time::timeout;
 
 use self::actor::Sabotage;
 
-fn setting(name: &str) -> Option<u64> {
+fn number_from_environment(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|value| value.parse().expect("a number"))
 }
 
-/// The first broken promise in the history with this seed.
+/// Plays the history with this seed, and fails with the first guarantee that it breaks.
 fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
     // Back-off draws on the thread's own generator.
     fastrand::seed(seed);
@@ -37,10 +37,10 @@ fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
 }
 
 #[test]
-fn the_promises_hold_in_random_histories() {
-    let (first, count) = match setting("SIMULATION_SEED") {
+fn the_guarantees_hold_in_random_histories() {
+    let (first, count) = match number_from_environment("SIMULATION_SEED") {
         Some(seed) => (seed, 1),
-        None => (0, setting("SIMULATION_HISTORIES").unwrap_or(1000)),
+        None => (0, number_from_environment("SIMULATION_HISTORIES").unwrap_or(1000)),
     };
     let next = AtomicU64::new(first);
     let work = || {

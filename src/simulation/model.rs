@@ -19,11 +19,11 @@ type Check = Result<(), String>;
 #[derive(Default)]
 pub struct Model {
     pub head: Head,
-    /// Those that can be restored, each with the time at which it stopped being live.
+    /// The releases that can be restored, each with the time at which it stopped being live.
     pub retained: BTreeMap<RunId, (Version, Option<Timestamp>)>,
     /// The worst edge there could be: it fetches everything at once, and forgets only when told.
     edge: BTreeMap<String, (Bytes, Headers)>,
-    /// After a deploy that was not told of the distribution.
+    /// Whether the last deploy was not told of the distribution.
     pub edge_may_be_stale: bool,
     /// Paths of which some version may be gone for good.
     pub tampered: BTreeSet<String>,
@@ -58,7 +58,7 @@ impl Model {
         self.edge.retain(|url, _| !paths.iter().any(|path| covers(path, url)));
     }
 
-    /// Whoever edits a file waits until the edge has dropped it.
+    /// Notes an edit by hand. Whoever edits a file waits until the edge has dropped it.
     pub fn note_edit(&mut self, key: &str) {
         self.invalidate(&Vec::from_iter(urls(key)));
         self.tampered.insert(key.to_owned());
@@ -164,7 +164,7 @@ impl Model {
         Ok(())
     }
 
-    /// One release for each build, leaving out those that a rollback came straight after.
+    /// The newest `count` releases, one for each build, leaving out those that a rollback came straight after.
     fn newest_good_builds(&self, count: usize) -> Vec<RunId> {
         let mut good: Vec<RunId> = Vec::new();
         for (id, (version, _)) in self.retained.iter().rev() {
@@ -177,7 +177,7 @@ impl Model {
         good
     }
 
-    /// Whether bucket and edge both give exactly `version`, with at most old scripts besides.
+    /// Checks that bucket and edge both give exactly `version`, with at most old scripts besides.
     pub fn serves(&self, version: &Version, objects: &Objects) -> Check {
         for (path, (file, body)) in &version.0 {
             let stored = objects.get(path).map(|stored| (&stored.body, &stored.headers));
@@ -207,7 +207,7 @@ impl Model {
             .map_or(Ok(()), |path| Err(format!("{path} was dropped, and is still served")))
     }
 
-    /// After a prune that keeps only the live release.
+    /// Checks the bucket after a prune that keeps only the live release.
     pub fn holds_nothing_else(&self, version: &Version, objects: &Objects) -> Check {
         if site(objects).any(|(_, stored)| is_by_hand(stored)) {
             return Ok(());

@@ -20,6 +20,7 @@ use crate::store::memory::MemoryStore;
 const STEPS: usize = 14;
 const DAY: Duration = Duration::from_hours(24);
 
+/// One history, as it is made up and played.
 struct Scenario {
     world: Arc<World>,
     rng: Rng,
@@ -39,9 +40,9 @@ pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
         writes: Default::default(),
         sabotage,
     });
-    let mut history = Scenario { world, rng, built: Vec::new(), log: Vec::new() };
-    let played = history.play().await;
-    played.map_err(|violation| format!("{}\n{violation}", history.log.join("\n")))
+    let mut scenario = Scenario { world, rng, built: Vec::new(), log: Vec::new() };
+    let played = scenario.play().await;
+    played.map_err(|violation| format!("{}\n{violation}", scenario.log.join("\n")))
 }
 
 impl Scenario {
@@ -54,14 +55,15 @@ impl Scenario {
                     tokio::time::sleep(DAY * days).await;
                 }
                 1 | 2 => {
-                    let (one, other) = (self.random_actor(), self.random_actor());
+                    let one = self.random_actor();
+                    let other = self.random_actor();
                     let late = Duration::from_millis(self.rng.u64(..300));
                     self.log.push("(those two at once)".into());
                     let _ = tokio::join!(perform(&one), async {
                         tokio::time::sleep(late).await;
                         perform(&other).await
                     });
-                    self.verdict()?;
+                    self.require_no_violation()?;
                 }
                 3 | 4 => {
                     // S3's times cannot tell an edit from a write in the same second.
@@ -72,27 +74,28 @@ impl Scenario {
                 5 if self.rng.bool() => self.forget_the_distribution_once().await?,
                 _ => {
                     let actor = self.random_actor();
-                    self.alone(actor).await?;
+                    self.run_alone(actor).await?;
                 }
             }
         }
-        self.wind_up().await
+        self.finish().await
     }
 
-    /// Deploys without it, notices, and deploys the same build again.
+    /// Deploys without the distribution, notices, and deploys the same build again.
     async fn forget_the_distribution_once(&mut self) -> Result<(), String> {
         let version = Version::random(&mut self.rng);
         for forgets_distribution in [true, false] {
             let flags = Flags { forgets_distribution, ..Flags::default() };
             self.world.model.lock().unwrap().edge_may_be_stale = forgets_distribution;
             let actor = self.actor(Command::Deploy(version.clone()), flags, Fate::default());
-            self.alone(actor).await?;
+            self.run_alone(actor).await?;
         }
         Ok(())
     }
 
-    /// Every retained release must still restore, and then everything else must prune away.
-    async fn wind_up(&mut self) -> Result<(), String> {
+    /// Ends the history. Every retained release must still restore, and then everything else must
+    /// prune away.
+    async fn finish(&mut self) -> Result<(), String> {
         let retained: Vec<RunId> =
             self.world.model.lock().unwrap().retained.keys().copied().collect();
         let version = Version::random(&mut self.rng);
@@ -103,7 +106,7 @@ impl Scenario {
         let last = [Command::Deploy(version.clone()), Command::Prune { retention, untracked }];
         for command in restores.chain(last.clone()) {
             let actor = self.actor(command, Flags::default(), Fate::default());
-            self.alone(actor).await?;
+            self.run_alone(actor).await?;
         }
         self.world
             .model
@@ -116,7 +119,7 @@ impl Scenario {
         let writes = self.world.writes.load(Ordering::Relaxed);
         for command in last {
             let actor = self.actor(command, Flags::default(), Fate::default());
-            self.alone(actor).await?;
+            self.run_alone(actor).await?;
         }
         if self.world.writes.load(Ordering::Relaxed) == writes {
             Ok(())
@@ -125,12 +128,13 @@ impl Scenario {
         }
     }
 
-    /// With no rival, success must mean that the job is done, and only bad luck may prevent it.
-    async fn alone(&mut self, mut actor: Arc<Actor>) -> Result<(), String> {
+    /// Runs `actor` with no rival. Success must mean that the job is done, and only bad luck may
+    /// prevent it.
+    async fn run_alone(&mut self, mut actor: Arc<Actor>) -> Result<(), String> {
         loop {
             let outcome = perform(&actor).await;
             self.log.push(format!("  -> {:?}", outcome.as_ref().map_err(|error| &error.message)));
-            self.verdict()?;
+            self.require_no_violation()?;
             let Some(flags) = outcome.as_ref().err().and_then(|error| self.way_out(&actor, error))
             else {
                 return self.judge(&actor, outcome);
@@ -141,7 +145,8 @@ impl Scenario {
 
     /// The flags that an error's hint asks for, where meddling gives it cause to.
     fn way_out(&self, actor: &Actor, error: &Error) -> Option<Flags> {
-        let (model, hint) = (self.world.model.lock().unwrap(), error.hint.as_deref()?);
+        let model = self.world.model.lock().unwrap();
+        let hint = error.hint.as_deref()?;
         let mut flags = actor.flags.clone();
         if hint.contains("--allow-missing") && !flags.allow_missing && !model.tampered.is_empty() {
             flags.allow_missing = true;
@@ -155,7 +160,8 @@ impl Scenario {
     }
 
     fn judge(&self, actor: &Actor, outcome: Result<(), Error>) -> Result<(), String> {
-        let (model, objects) = (self.world.model.lock().unwrap(), self.world.store.objects());
+        let model = self.world.model.lock().unwrap();
+        let objects = self.world.store.objects();
         let is_unlucky = actor.fate.mishap.is_some() || actor.fate.cannot_invalidate;
         match (outcome, &actor.command) {
             (Ok(()), Command::Deploy(version)) => model.serves(version, &objects),
@@ -186,12 +192,13 @@ impl Scenario {
         }
     }
 
-    fn verdict(&self) -> Result<(), String> {
+    fn require_no_violation(&self) -> Result<(), String> {
         self.world.violation.get().cloned().map_or(Ok(()), Err)
     }
 
     fn random_actor(&mut self) -> Arc<Actor> {
-        let (rng, last_run) = (&mut self.rng, self.world.model.lock().unwrap().head.last_run);
+        let rng = &mut self.rng;
+        let last_run = self.world.model.lock().unwrap().head.last_run;
         let command = match rng.u8(..13) {
             0 | 1 if !self.built.is_empty() => {
                 Command::Deploy(self.built[rng.usize(..self.built.len())].clone())
