@@ -224,7 +224,10 @@ fn sample(routes: Option<&Routes>, files: &Files) -> String {
 
 async fn test(api: &dyn FunctionApi, name: &str, draft: &Draft, uri: &str) -> Result<()> {
     for event in function::test_events(uri) {
-        match retry::request(name, || api.test(name, draft, &event)).await {
+        match retry::request(name, || api.test(name, draft, &event))
+            .await
+            .map(|result| result.error)
+        {
             Ok(None) => {}
             Ok(Some(message)) => {
                 return Err(Error::failed(format!(

@@ -9,7 +9,9 @@ use jiff::Timestamp;
 use tokio::sync::SetOnce;
 
 use super::command::{Command, Flags};
+use super::function::FunctionCall;
 use super::model::Model;
+use super::version::is_hashed;
 use crate::cdn::{BatchSize, Cdn, Layout, Limits, Submission};
 use crate::engine::Interrupt;
 use crate::error::{Error, Kind};
@@ -19,12 +21,16 @@ use crate::retry::{Attempt, Cause, Fault};
 use crate::store::memory::MemoryStore;
 use crate::store::{CopySource, Deletion, Download, Guard, ListPage, ListQuery, Store, Survivor};
 
+pub const DISTRIBUTION: &str = "E1";
+pub const ZONE: &str = "Z1";
+
 /// A safeguard defeated from outside, to show that the model notices.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Sabotage {
     AssetsLandLate,
     JournalsVanish,
     NoGracePeriod,
+    FunctionClaimsArrival,
 }
 
 /// What all the runs of one history share.
@@ -54,6 +60,16 @@ pub struct Fate {
     pub mishap: Option<(Mishap, usize)>,
     pub loses_replies: bool,
     pub cannot_invalidate: bool,
+    pub denied_call: Option<FunctionCall>,
+    /// How long the code that it publishes takes to reach every edge.
+    pub function_delay: Duration,
+}
+
+impl Fate {
+    /// Whether the run has a reason to fail.
+    pub fn is_unlucky(&self) -> bool {
+        self.mishap.is_some() || self.cannot_invalidate || self.denied_call.is_some()
+    }
 }
 
 /// One run of a command, and the store and CDN as that run sees them.
@@ -68,7 +84,7 @@ pub struct Actor {
 }
 
 impl Actor {
-    async fn call<T>(
+    pub async fn call<T>(
         &self,
         is_write: bool,
         effect: impl Future<Output = Attempt<T>>,
@@ -148,7 +164,7 @@ impl Store for Actor {
     ) -> Attempt<ETag> {
         match self.world.sabotage {
             Some(Sabotage::JournalsVanish) if key.contains("/journal/") => {}
-            Some(Sabotage::AssetsLandLate) if key.starts_with("assets/") => {
+            Some(Sabotage::AssetsLandLate) if is_hashed(key) => {
                 let world = self.world.clone();
                 let key = key.to_owned();
                 let body = content.read()?;
@@ -195,12 +211,17 @@ impl Cdn for Actor {
         self.call(false, async { Ok(Layout::default()) }).await
     }
 
-    async fn invalidate(&self, _: &str, paths: &[String], reference: &str) -> Attempt<Submission> {
+    async fn invalidate(&self, id: &str, paths: &[String], reference: &str) -> Attempt<Submission> {
         let invalidate = async {
             if self.fate.cannot_invalidate {
                 return Err(Error::failed("denied").into());
             }
-            self.world.model.lock().unwrap().invalidate(paths);
+            let mut model = self.world.model.lock().unwrap();
+            if id == ZONE {
+                model.visitors.purge(paths);
+                return Ok(Submission::Completed);
+            }
+            model.invalidate(paths);
             Ok(Submission::InProgress(reference.to_owned()))
         };
         self.call(true, invalidate).await

@@ -17,12 +17,14 @@ pub enum Command {
     Pin(RunId, bool),
     /// A destroy by a role that may delete nothing.
     DeniedDestroy,
+    Destroy,
 }
 
 #[derive(Debug, Clone, Default)]
 pub struct Flags {
     pub force: bool,
     pub forgets_distribution: bool,
+    pub forgets_function: bool,
     pub allow_missing: bool,
     pub give_up: Vec<RunId>,
 }
@@ -31,10 +33,10 @@ impl fmt::Display for Command {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Deploy(version) => {
-                let files = version.0.iter().map(|(path, (file, _))| {
+                let files = version.files.iter().map(|(path, (file, _))| {
                     format!("{path}@{:.4}/{}", file.md5.to_string(), file.headers.iter().count())
                 });
-                write!(f, "deploy {}", files.collect::<Vec<_>>().join(" "))
+                write!(f, "deploy {} {:?}", files.collect::<Vec<_>>().join(" "), version.rules)
             }
             Self::Rollback(id) => write!(f, "rollback {id:?}"),
             Self::Prune { retention, untracked } => {
@@ -42,6 +44,7 @@ impl fmt::Display for Command {
             }
             Self::Pin(id, pinned) => write!(f, "pin {id} {pinned}"),
             Self::DeniedDestroy => write!(f, "destroy, denied"),
+            Self::Destroy => write!(f, "destroy"),
         }
     }
 }

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use fastrand::Rng;
 
 use super::model::{BY_HAND, Model};
-use super::untracked::{LEFTOVERS, is_untracked};
+use super::untracked::{LATE_SITE, LEFTOVERS, is_untracked};
 use super::version::{Version, loaded_by};
 use crate::model::Headers;
 use crate::store::memory::MemoryStore;
@@ -15,6 +15,16 @@ pub fn meddle(store: &MemoryStore, model: &mut Model, built: &[Version], rng: &m
         let key = LEFTOVERS[rng.usize(..LEFTOVERS.len())];
         model.untracked.upload(store, key);
         return format!("another tool uploads {key}");
+    }
+    if rng.u8(..12) == 0 {
+        for key in LATE_SITE {
+            store.insert(key, "theirs".into(), &Headers::default());
+        }
+        return "a site is deployed inside this one".into();
+    }
+    if rng.u8(..12) == 0 {
+        model.visitors.reset_function();
+        return "an update of the stack empties the function".into();
     }
     let kinds = [".html", ".html", ".png", ".map", "/packs/", "/releases/"];
     let kind = kinds[rng.usize(..kinds.len())];
@@ -29,7 +39,7 @@ pub fn meddle(store: &MemoryStore, model: &mut Model, built: &[Version], rng: &m
     };
     match kind {
         ".html" if rng.bool() => {
-            let old = built.iter().filter_map(|version| Some(version.0.get(key)?.1.clone()));
+            let old = built.iter().filter_map(|version| Some(version.files.get(key)?.1.clone()));
             let works = |page: &Bytes| loaded_by(page).all(|js| store.objects().contains_key(js));
             let Some(page) = rng.choice(old.filter(works).collect::<Vec<_>>()) else {
                 return "nobody meddles".into();

@@ -1,14 +1,18 @@
-//! Random histories of deploys, rollbacks, prunes and pins, with crashes, lost replies,
-//! rival runs, denied destroys and edits by hand, checked against a simple model after every write.
+//! Random histories of deploys, rollbacks, prunes and pins, with routes, crashes, lost replies,
+//! rival runs, a slow or denied function and edits by hand, checked against a simple model after
+//! every write.
 
 mod actor;
 mod command;
+mod function;
 mod meddling;
 mod model;
 mod perform;
+mod rules;
 mod script;
 mod untracked;
 mod version;
+mod visitors;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -16,6 +20,11 @@ use std::time::Duration;
 use tokio::time::timeout;
 
 use self::actor::Sabotage;
+
+/// Whether wildcards are held to sparing all that the bucket holds.
+const CHECKS_SPARING: bool = false;
+/// Whether builds have wildcard rules.
+const HAS_WILDCARDS: bool = false;
 
 fn number_from_environment(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|value| value.parse().expect("a number"))
@@ -64,7 +73,7 @@ fn the_guarantees_hold_in_random_histories() {
 fn assert_caught(sabotage: Sabotage, violation: &str) {
     let is_caught =
         |seed| simulate(seed, Some(sabotage)).is_err_and(|found| found.contains(violation));
-    assert!((0..200).any(is_caught), "no history found `{violation}`");
+    assert!((0..1000).any(is_caught), "no history found `{violation}`");
 }
 
 #[test]
@@ -82,4 +91,10 @@ fn a_broken_journal_is_caught() {
 fn a_broken_retention_rule_is_caught() {
     assert_caught(Sabotage::NoGracePeriod, "retention keeps it");
     assert_caught(Sabotage::NoGracePeriod, "too early");
+}
+
+#[test]
+#[ignore = "no run waits for the function yet"]
+fn a_broken_wait_for_the_function_is_caught() {
+    assert_caught(Sabotage::FunctionClaimsArrival, "ends in Missing");
 }

@@ -2,19 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bytes::Bytes;
 use jiff::Timestamp;
 
 use super::command::Command;
-use super::untracked::{Untracked, is_untracked};
-use super::version::{PACKED, Version, loaded_by};
+use super::untracked::{LATE_SITE, Untracked, is_untracked, visited_keys};
+use super::version::{Version, is_hashed, loaded_by, may_be_packed};
+use super::visitors::{EdgeCache, Visitors};
 use crate::model::{Class, Head, Headers, RunId, STATE_FOLDER};
 use crate::store::memory::{Objects, Stored};
 
 /// The header of an object that someone else stored.
 pub const BY_HAND: &str = "x-amz-meta-by-hand";
 
-type Check = Result<(), String>;
+pub type Check = Result<(), String>;
 
 #[derive(Default)]
 pub struct Model {
@@ -22,20 +22,30 @@ pub struct Model {
     /// The releases that can be restored, each with the time at which it stopped being live.
     pub retained: BTreeMap<RunId, (Version, Option<Timestamp>)>,
     /// The worst edge there could be: it fetches everything at once, and forgets only when told.
-    edge: BTreeMap<String, (Bytes, Headers)>,
+    edge: EdgeCache,
+    pub visitors: Visitors,
     /// Whether the last deploy was not told of the distribution.
     pub edge_may_be_stale: bool,
     /// Paths of which some version may be gone for good.
-    pub tampered: BTreeSet<String>,
+    tampered: BTreeSet<String>,
+    has_lost_a_pack: bool,
+    /// Whether a destroy has begun, which ends every promise about the site's own files.
+    pub is_being_destroyed: bool,
     /// Releases that a rollback ended.
     undone: BTreeSet<RunId>,
     /// Releases whose record was deleted.
     pub lost: BTreeSet<RunId>,
     pub untracked: Untracked,
+    pub has_evicted_nested_site: bool,
 }
 
-fn require(holds: bool, violation: impl FnOnce() -> String) -> Check {
+pub fn require(holds: bool, violation: impl FnOnce() -> String) -> Check {
     if holds { Ok(()) } else { Err(violation()) }
+}
+
+/// Whether an invalidation of `path` drops `url`.
+pub fn covers(path: &str, url: &str) -> bool {
+    path.strip_suffix('*').map_or(path == url, |start| url.starts_with(start))
 }
 
 fn urls(key: &str) -> impl Iterator<Item = String> {
@@ -52,15 +62,14 @@ fn is_by_hand(stored: &Stored) -> bool {
 
 impl Model {
     pub fn invalidate(&mut self, paths: &[String]) {
-        let covers = |path: &String, url: &str| {
-            path.strip_suffix('*').map_or(path == url, |start| url.starts_with(start))
-        };
+        self.has_evicted_nested_site |= paths.iter().any(|path| covers(path, "/other/index.html"));
         self.edge.retain(|url, _| !paths.iter().any(|path| covers(path, url)));
     }
 
     /// Notes an edit by hand. Whoever edits a file waits until the edge has dropped it.
     pub fn note_edit(&mut self, key: &str) {
         self.invalidate(&Vec::from_iter(urls(key)));
+        self.visitors.purge_everything();
         self.tampered.insert(key.to_owned());
     }
 
@@ -68,25 +77,40 @@ impl Model {
         if let Some((_, id)) = key.split_once("/releases/") {
             self.lost.insert(id.parse().unwrap());
         } else if key.contains("/packs/") {
-            self.tampered.extend(PACKED.map(str::to_owned));
+            self.has_lost_a_pack = true;
         } else {
             self.tampered.insert(key.to_owned());
         }
     }
 
+    /// Whether meddling may keep a rollback from restoring some file.
+    pub fn is_tampered_with(&self) -> bool {
+        self.has_lost_a_pack || !self.tampered.is_empty()
+    }
+
+    fn may_be_lost(&self, path: &str) -> bool {
+        self.tampered.contains(path) || (self.has_lost_a_pack && may_be_packed(path))
+    }
+
     /// Release `id`, less the files that meddling keeps a rollback from bringing back.
     pub fn as_restored(&self, id: RunId, objects: &Objects) -> Version {
         let mut version = self.retained[&id].0.clone();
-        version.0.retain(|path, (file, body)| {
+        let count = version.files.len();
+        version.files.retain(|path, (file, body)| {
             let is_back = objects
                 .get(path)
                 .is_some_and(|stored| stored.body == *body && stored.headers == *file.headers);
-            is_back || !self.tampered.contains(path)
+            is_back || !self.may_be_lost(path)
         });
+        version.is_partial |= version.files.len() < count;
         version
     }
 
     pub fn after_write(&mut self, objects: &Objects, writer: &Command, now: Timestamp) -> Check {
+        self.untracked.after_write(objects, writer, self.head.adopted, now)?;
+        if self.is_being_destroyed {
+            return Ok(());
+        }
         for (key, stored) in site(objects).filter(|(_, stored)| !is_by_hand(stored)) {
             for url in urls(key) {
                 self.edge
@@ -109,17 +133,55 @@ impl Model {
             }
         }
         for (id, (version, _)) in &self.retained {
-            for path in version.0.keys().filter(|path| path.ends_with(".js")) {
+            for path in version.files.keys().filter(|path| path.ends_with(".js")) {
                 require(objects.contains_key(path), || {
                     format!("a tab on release {id} has lost {path}")
                 })?;
             }
         }
-        self.untracked.after_write(objects, writer, self.head.adopted, now)
+        self.hides_nothing(objects)?;
+        self.visitors.after_write(&self.edge, objects)
+    }
+
+    /// Checks that no wildcard stands between visitors and the files that they need.
+    fn hides_nothing(&self, objects: &Objects) -> Check {
+        if self.visitors.function.running().iter().all(|table| table.is_empty()) {
+            return Ok(());
+        }
+        // Nothing leads to a page that is new, until the function has arrived.
+        let live = self.head.live.and_then(|live| self.retained.get(&live));
+        let live_files = live.iter().flat_map(|(version, _)| &version.files);
+        let pages = live_files.filter(|(path, (file, _))| {
+            path.ends_with(".html") && file.headers.get(Headers::REDIRECT).is_none()
+        });
+        let stored = pages.filter_map(|(path, _)| objects.get(path));
+        let scripts =
+            stored.filter(|page| !is_by_hand(page)).flat_map(|page| loaded_by(&page.body));
+        let mut needed: BTreeSet<&str> = scripts.collect();
+        if super::CHECKS_SPARING {
+            let retained = self.retained.values().flat_map(|(version, _)| version.files.keys());
+            needed.extend(
+                retained
+                    .map(String::as_str)
+                    .filter(|path| is_hashed(path) && path.ends_with(".js")),
+            );
+            for key in visited_keys() {
+                needed.insert(key);
+            }
+        }
+        let hidden = needed.into_iter().find(|key| !self.visitors.can_reach(key));
+        hidden.map_or(Ok(()), |key| Err(format!("a wildcard hides /{key}")))
     }
 
     /// Takes note of a commit or an expiry, if it is allowed.
     fn follow(&mut self, head: Head, objects: &Objects, writer: &Command, now: Timestamp) -> Check {
+        if head.last_run != self.head.last_run {
+            match (writer, head.runs[&head.last_run].restores) {
+                (Command::Deploy(version), _) => self.visitors.begin(version),
+                (_, Some(id)) => self.visitors.begin(&self.as_restored(id, objects)),
+                _ => return Err(format!("{writer} began run {}", head.last_run)),
+            }
+        }
         if let Some(live) = head.live.filter(|live| Some(*live) != self.head.live) {
             let version = match (writer, head.runs[&live].restores) {
                 (Command::Deploy(version), None) => version.clone(),
@@ -129,7 +191,8 @@ impl Model {
                 _ => return Err(format!("{writer} made release {live}")),
             };
             self.serves(&version, objects)?;
-            if matches!(writer, Command::Rollback(None)) && self.tampered.is_empty() {
+            self.visitors.commit(&version);
+            if matches!(writer, Command::Rollback(None)) && !self.is_tampered_with() {
                 let mends_a_run = self.head.unfinished().any(|id| id != live);
                 let is_as_before = self.head.live.is_some_and(|id| self.retained[&id].0 == version);
                 require(mends_a_run || !is_as_before, || "a rollback changed nothing".into())?;
@@ -152,7 +215,7 @@ impl Model {
             })?;
         }
         if let Command::Prune { retention, .. } = writer
-            && self.tampered.is_empty()
+            && !self.is_tampered_with()
             && self.lost.is_empty()
         {
             for id in self.newest_good_builds(retention.keep) {
@@ -179,7 +242,7 @@ impl Model {
 
     /// Checks that bucket and edge both give exactly `version`, with at most old scripts besides.
     pub fn serves(&self, version: &Version, objects: &Objects) -> Check {
-        for (path, (file, body)) in &version.0 {
+        for (path, (file, body)) in &version.files {
             let stored = objects.get(path).map(|stored| (&stored.body, &stored.headers));
             require(stored == Some((body, &file.headers)), || {
                 format!("{path} is {stored:?}, not {body:?} with {:?}", file.headers)
@@ -195,12 +258,18 @@ impl Model {
                 require(is_fresh, || format!("the edge holds an old {url}"))?;
             }
         }
+        self.visitors.are_served(version, objects, !self.edge_may_be_stale)?;
+        let [_, late_page] = LATE_SITE;
+        let is_spared = !super::CHECKS_SPARING
+            || !objects.contains_key(late_page)
+            || self.visitors.can_reach(late_page);
+        require(is_spared, || format!("a wildcard hides /{late_page}"))?;
         let cached = self.edge.keys().filter(|_| !self.edge_may_be_stale);
         let served = site(objects).map(|(key, _)| key.as_str()).chain(cached.map(|url| &url[1..]));
         let mut dropped = served.filter(|path| {
             [".html", ".png", ".txt"].iter().any(|end| path.ends_with(end))
-                && !version.0.contains_key(*path)
-                && !self.tampered.contains(*path)
+                && !version.files.contains_key(*path)
+                && !self.may_be_lost(path)
         });
         dropped
             .next()
@@ -212,7 +281,7 @@ impl Model {
         if site(objects).any(|(_, stored)| is_by_hand(stored)) {
             return Ok(());
         }
-        let left = site(objects).find(|(key, _)| !version.0.contains_key(*key));
+        let left = site(objects).find(|(key, _)| !version.files.contains_key(*key));
         require(left.is_none(), || format!("prune left {left:?}"))?;
         let records = objects.keys().filter(|key| key.contains("/releases/")).count();
         require(records == 1 && self.head.runs.len() == 1, || {

@@ -3,11 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::actor::{Actor, Sabotage};
+use super::actor::{Actor, DISTRIBUTION, Sabotage, ZONE};
 use super::command::{Command, Flags};
+use super::function::{FUNCTION_NAME, WAIT_TIME};
+use super::visitors::ORIGIN;
 use crate::cdn::RetryingCdn;
-use crate::engine::Site;
+use crate::engine::function::Functions;
 use crate::engine::invalidate::Cdns;
+use crate::engine::{Checks, Site};
 use crate::error::{Error, Result};
 use crate::model::Delivery;
 use crate::ops::{deploy, destroy, prune, releases, rollback};
@@ -20,6 +23,7 @@ pub async fn perform(actor: &Arc<Actor>) -> Result<()> {
     let state = State::new(&bucket, None, true);
     let cdn = RetryingCdn(actor.clone());
     let cdns = Cdns { cloudfront: cdn.clone(), cloudflare: cdn, whole_bucket: bucket.clone() };
+    let functions = Functions::new(Some(actor.clone()), bucket.clone());
     let site = Site::new(
         bucket,
         state,
@@ -28,6 +32,7 @@ pub async fn perform(actor: &Arc<Actor>) -> Result<()> {
         actor.clone(),
         actor.interrupt.clone(),
     );
+    let site = Site { functions, ..site };
     tokio::select! {
         biased;
         () = actor.death.wait() => Err(Error::failed("it died")),
@@ -36,16 +41,22 @@ pub async fn perform(actor: &Arc<Actor>) -> Result<()> {
 }
 
 async fn run_command(actor: &Actor, site: &Site) -> Result<()> {
-    let Flags { force, forgets_distribution, allow_missing, give_up } = actor.flags.clone();
+    let Flags { force, allow_missing, give_up, .. } = actor.flags.clone();
+    let checks = Checks { timeout: Some(WAIT_TIME), ..Checks::default() };
     match actor.command.clone() {
         Command::Deploy(version) => {
-            let distributions = if forgets_distribution { Vec::new() } else { vec!["E1".into()] };
-            let delivery = Delivery { distributions, ..Delivery::default() };
-            let options = deploy::Options { delivery, force, ..Default::default() };
+            let names_function = version.rules.is_some() && !actor.flags.forgets_function;
+            let options = deploy::Options {
+                delivery: delivery(actor),
+                function: names_function.then(|| FUNCTION_NAME.to_owned()),
+                force,
+                checks,
+                ..Default::default()
+            };
             ended(deploy::deploy(site, &version.build(), &options).await?)
         }
         Command::Rollback(id) => {
-            let options = rollback::Options { id, allow_missing, ..Default::default() };
+            let options = rollback::Options { id, allow_missing, checks, ..Default::default() };
             ended(rollback::rollback(site, &options).await?)
         }
         Command::Pin(id, pinned) => releases::set_pinned(site, id, pinned).await.map(drop),
@@ -58,8 +69,22 @@ async fn run_command(actor: &Actor, site: &Site) -> Result<()> {
                 prune::Options { retention, give_up, untracked, dry_run: false, delivery };
             ended(prune::prune(site, &options).await?)
         }
-        Command::DeniedDestroy => ended(destroy::destroy(site, &Delivery::default(), false).await?),
+        Command::DeniedDestroy | Command::Destroy => {
+            ended(destroy::destroy(site, &Delivery::default(), false).await?)
+        }
     }
+}
+
+fn delivery(actor: &Actor) -> Delivery {
+    let mut delivery = Delivery::default();
+    if !actor.flags.forgets_distribution {
+        delivery.distributions.push(DISTRIBUTION.to_owned());
+    }
+    if actor.world.model.lock().unwrap().visitors.has_zone {
+        delivery.zone = Some(ZONE.to_owned());
+        delivery.url = Some(ORIGIN.parse().unwrap());
+    }
+    delivery
 }
 
 fn ended<T>(outcome: Partial<T>) -> Result<()> {

@@ -8,12 +8,13 @@ use fastrand::Rng;
 
 use super::actor::{Actor, Fate, Mishap, Sabotage, World};
 use super::command::{Command, Flags};
+use super::function::{FunctionCall, WAIT_TIME};
 use super::meddling::meddle;
-use super::model::Model;
+use super::model::{Model, require};
 use super::perform::perform;
 use super::version::Version;
 use crate::error::{Error, Kind};
-use crate::model::RunId;
+use crate::model::{RunId, STATE_FOLDER};
 use crate::plan::retention::Retention;
 use crate::store::memory::MemoryStore;
 
@@ -33,6 +34,7 @@ pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
     let store = MemoryStore::new(rng.u8(..3) == 0);
     let mut model = Model::default();
     model.untracked.fill(&store);
+    model.visitors.has_zone = rng.bool();
     let world = Arc::new(World {
         store,
         model: model.into(),
@@ -55,8 +57,8 @@ impl Scenario {
                     tokio::time::sleep(DAY * days).await;
                 }
                 1 | 2 => {
-                    let one = self.random_actor();
-                    let other = self.random_actor();
+                    let one = self.random_actor(Flags::default());
+                    let other = self.random_actor(Flags::default());
                     let late = Duration::from_millis(self.rng.u64(..300));
                     self.log.push("(those two at once)".into());
                     let _ = tokio::join!(perform(&one), async {
@@ -73,12 +75,34 @@ impl Scenario {
                 }
                 5 if self.rng.bool() => self.forget_the_distribution_once().await?,
                 _ => {
-                    let actor = self.random_actor();
+                    // A function that holds the site's wildcards must follow a run that omits it.
+                    let is_claimed = self.function_holds_wildcards();
+                    let forgets_function = is_claimed && self.rng.bool();
+                    let actor = self.random_actor(Flags { forgets_function, ..Flags::default() });
                     self.run_alone(actor).await?;
                 }
             }
         }
-        self.finish().await
+        self.finish().await?;
+        if self.rng.bool() { self.destroy().await } else { Ok(()) }
+    }
+
+    fn function_holds_wildcards(&self) -> bool {
+        !self.world.model.lock().unwrap().visitors.function.published().is_empty()
+    }
+
+    /// Destroys the site, at first with bad luck, and sometimes after its head was lost.
+    async fn destroy(&mut self) -> Result<(), String> {
+        self.world.model.lock().unwrap().is_being_destroyed = true;
+        if self.rng.u8(..3) == 0 {
+            self.log.push("the head is deleted".into());
+            self.world.store.objects().remove(&format!("{STATE_FOLDER}head.json"));
+        }
+        for fate in [self.random_fate(), Fate::default()] {
+            let actor = self.actor(Command::Destroy, Flags::default(), fate);
+            self.run_alone(actor).await?;
+        }
+        Ok(())
     }
 
     /// Deploys without the distribution, notices, and deploys the same build again.
@@ -113,7 +137,8 @@ impl Scenario {
             .lock()
             .unwrap()
             .holds_nothing_else(&version, &self.world.store.objects())?;
-        if untracked {
+        // Fonts are looked for only in the folders of the build.
+        if untracked && version.files.keys().any(|path| path.starts_with("assets/")) {
             self.world.model.lock().unwrap().untracked.has_no_leftovers()?;
         }
         let writes = self.world.writes.load(Ordering::Relaxed);
@@ -132,9 +157,20 @@ impl Scenario {
     /// prevent it.
     async fn run_alone(&mut self, mut actor: Arc<Actor>) -> Result<(), String> {
         loop {
+            let started = tokio::time::Instant::now();
             let outcome = perform(&actor).await;
             self.log.push(format!("  -> {:?}", outcome.as_ref().map_err(|error| &error.message)));
             self.require_no_violation()?;
+            if let Err(error) = &outcome
+                && error.kind == Kind::Unverified
+                && !actor.fate.is_unlucky()
+            {
+                // The wait for the function ran out. The same command must then finish the job.
+                let arrives = self.world.model.lock().unwrap().visitors.function.arrives;
+                require(started + WAIT_TIME < arrives, || format!("it gave up early: {error}"))?;
+                actor = self.actor(actor.command.clone(), actor.flags.clone(), Fate::default());
+                continue;
+            }
             let Some(flags) = outcome.as_ref().err().and_then(|error| self.way_out(&actor, error))
             else {
                 return self.judge(&actor, outcome);
@@ -148,7 +184,7 @@ impl Scenario {
         let model = self.world.model.lock().unwrap();
         let hint = error.hint.as_deref()?;
         let mut flags = actor.flags.clone();
-        if hint.contains("--allow-missing") && !flags.allow_missing && !model.tampered.is_empty() {
+        if hint.contains("--allow-missing") && !flags.allow_missing && model.is_tampered_with() {
             flags.allow_missing = true;
             return Some(flags);
         }
@@ -162,14 +198,19 @@ impl Scenario {
     fn judge(&self, actor: &Actor, outcome: Result<(), Error>) -> Result<(), String> {
         let model = self.world.model.lock().unwrap();
         let objects = self.world.store.objects();
-        let is_unlucky = actor.fate.mishap.is_some() || actor.fate.cannot_invalidate;
+        require(!model.has_evicted_nested_site, || "the nested site was invalidated".into())?;
         match (outcome, &actor.command) {
             (Ok(()), Command::Deploy(version)) => model.serves(version, &objects),
             (Ok(()), Command::Rollback(Some(id))) => {
                 model.serves(&model.as_restored(*id, &objects), &objects)
             }
+            (Ok(()), Command::Destroy) => {
+                let function = &model.visitors.function;
+                let is_empty = function.running().iter().all(|table| table.is_empty());
+                require(is_empty, || "the destroyed site's wildcards are still live".into())
+            }
             (Ok(()), _) | (Err(_), Command::DeniedDestroy) => Ok(()),
-            (Err(_), _) if is_unlucky => Ok(()),
+            (Err(_), _) if actor.fate.is_unlucky() => Ok(()),
             // The next deploy mends that, as the end of every history shows.
             (Err(error), Command::Prune { .. })
                 if error.hint.as_ref().is_some_and(|hint| hint.starts_with("Deploy again"))
@@ -196,7 +237,7 @@ impl Scenario {
         self.world.violation.get().cloned().map_or(Ok(()), Err)
     }
 
-    fn random_actor(&mut self) -> Arc<Actor> {
+    fn random_actor(&mut self, flags: Flags) -> Arc<Actor> {
         let rng = &mut self.rng;
         let last_run = self.world.model.lock().unwrap().head.last_run;
         let command = match rng.u8(..13) {
@@ -218,6 +259,22 @@ impl Scenario {
                 untracked: rng.u8(..3) == 0,
             },
         };
+        let flags = Flags { force: rng.u8(..5) == 0, ..flags };
+        let fate = self.random_fate();
+        self.actor(command, flags, fate)
+    }
+
+    fn random_fate(&mut self) -> Fate {
+        let rng = &mut self.rng;
+        let calls = [
+            FunctionCall::Read,
+            FunctionCall::Update,
+            FunctionCall::Test,
+            FunctionCall::Publish,
+            FunctionCall::ReadStatus,
+        ];
+        // Most runs make fewer calls than one that publishes a function.
+        let last_call = [26, 26, 44][rng.usize(..3)];
         let mishaps = [
             Mishap::DiesBefore,
             Mishap::DiesAfter,
@@ -226,14 +283,14 @@ impl Scenario {
             Mishap::IsDenied,
             Mishap::Freezes,
         ];
-        let fate = Fate {
+        Fate {
             mishap: (rng.u8(..5) < 2)
-                .then(|| (mishaps[rng.usize(..mishaps.len())], rng.usize(..26))),
+                .then(|| (mishaps[rng.usize(..mishaps.len())], rng.usize(..last_call))),
             loses_replies: rng.u8(..4) == 0,
             cannot_invalidate: rng.u8(..12) == 0,
-        };
-        let flags = Flags { force: rng.u8(..5) == 0, ..Flags::default() };
-        self.actor(command, flags, fate)
+            denied_call: (rng.u8(..8) == 0).then(|| calls[rng.usize(..calls.len())]),
+            function_delay: Duration::from_secs([0, 1, 1, 4, 4, 30][rng.usize(..6)]),
+        }
     }
 
     fn actor(&mut self, command: Command, flags: Flags, fate: Fate) -> Arc<Actor> {

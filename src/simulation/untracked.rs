@@ -9,7 +9,8 @@ use crate::model::Headers;
 use crate::store::memory::{MemoryStore, Objects};
 
 /// Objects that no command may delete, each with its body.
-const PROTECTED: [(&str, &str); 8] = [
+const PROTECTED: [(&str, &str); 10] = [
+    ("uploads/scene.glb", "its name has no hash"),
     ("assets/theirs.js", "its name has no hash"),
     ("uploads/photo.png", "its name has no hash"),
     ("uploads/photo-Dk3_x9Qz.png", "it is not in a folder of the build"),
@@ -17,14 +18,29 @@ const PROTECTED: [(&str, &str); 8] = [
     ("assets/legacy-Bq7xK_2m.js", "import('./lazy-D-0pVn3J.js')"),
     ("assets/lazy-D-0pVn3J.js", "the legacy page loads it through its script"),
     ("other/.assetship/head.json", "it marks a nested site"),
+    ("other/index.html", "it belongs to the nested site"),
     ("other/app-C4tRz8_k.js", "it belongs to the nested site"),
 ];
 
 /// Hashed files that nothing loads. `prune --untracked` deletes them once they are old enough.
 pub const LEFTOVERS: [&str; 2] = ["js/unused-Cx9Lm_2a.js", "assets/font-B7w_Kq3Z.woff2"];
 
+/// A nested site that is deployed in the middle of a history.
+pub const LATE_SITE: [&str; 2] = ["docs/.assetship/head.json", "docs/index.html"];
+
+/// The keys that visitors of other tools' files and of the nested site ask for.
+pub fn visited_keys() -> impl Iterator<Item = &'static str> {
+    PROTECTED
+        .iter()
+        .map(|(key, _)| *key)
+        .filter(|key| !key.contains(".assetship/"))
+        .chain(["other/"])
+}
+
 pub fn is_untracked(key: &str) -> bool {
-    LEFTOVERS.contains(&key) || PROTECTED.iter().any(|(protected, _)| *protected == key)
+    LEFTOVERS.contains(&key)
+        || LATE_SITE.contains(&key)
+        || PROTECTED.iter().any(|(protected, _)| *protected == key)
 }
 
 /// The model's view of the untracked objects.

@@ -6,32 +6,44 @@ use std::sync::Arc;
 use bytes::Bytes;
 use fastrand::Rng;
 
+use super::rules::{self, Rule};
 use crate::input::{Build, PendingBuild};
-use crate::model::{Class, File, Headers, Role};
+use crate::model::{Class, File, Files, Headers, Role, Routes};
+use crate::routes::{self, Body, Sources};
 use crate::testing::file;
 
-/// The files that a pack may hold.
-pub const PACKED: [&str; 6] =
-    ["index.html", "about.html", "blog/index.html", "notes.txt", "config.js", "sw.js"];
+const PAGES: [&str; 3] = ["index.html", "about.html", "blog/index.html"];
 
-#[derive(Clone, PartialEq)]
-pub struct Version(pub BTreeMap<String, (File, Bytes)>);
+/// The folders of hashed files. A site may move from one to the other.
+const ASSET_FOLDERS: [&str; 2] = ["assets/", "static/"];
+
+#[derive(Clone, Default, PartialEq)]
+pub struct Version {
+    /// Every object with its bytes, the copies and stubs of routes included.
+    pub files: BTreeMap<String, (File, Bytes)>,
+    /// The lines of `_redirects`, or `None` for a deploy without `--routes`.
+    pub rules: Option<Vec<Rule>>,
+    routes: Option<Routes>,
+    /// The pages of the build.
+    pages: Vec<&'static str>,
+    /// Whether a rollback had to do without some of its files.
+    pub is_partial: bool,
+}
 
 impl Version {
     pub fn random(rng: &mut Rng) -> Self {
-        let mut version = Self(BTreeMap::new());
-        let chunks = [rng.u8(..3), rng.u8(3..7)].map(|chunk| format!("assets/{chunk}.js"));
+        let mut version = Self::default();
+        let folder = ASSET_FOLDERS[usize::from(super::CHECKS_SPARING && rng.u8(..4) == 0)];
+        let chunks = [rng.u8(..3), rng.u8(3..7)].map(|chunk| format!("{folder}{chunk}.js"));
         for chunk in &chunks {
             version.add(chunk, chunk, (Class::Immutable, Role::Asset), "text/javascript");
         }
-        for page in ["index.html", "about.html", "blog/index.html"] {
+        for page in PAGES {
             if page == "index.html" || rng.bool() {
-                let body = format!(
-                    "revision {} loads {}",
-                    rng.u8(..2),
-                    chunks[..rng.usize(1..=2)].join(" ")
-                );
+                let scripts = chunks[..rng.usize(1..=2)].join(" ");
+                let body = format!("revision {} loads {scripts}", rng.u8(..2));
                 version.add(page, &body, (Class::Mutable, Role::Page), "text/html");
+                version.pages.push(page);
             }
         }
         let extras = [
@@ -50,6 +62,10 @@ impl Version {
                     .set(Headers::CONTENT_LANGUAGE, ["", "", "", "en"][rng.usize(..4)]);
             }
         }
+        if super::HAS_WILDCARDS && rng.u8(..3) > 0 {
+            let rules = rules::random_rules(rng, |page| version.pages.contains(&page));
+            version.add_routes(rules);
+        }
         version
     }
 
@@ -61,15 +77,61 @@ impl Version {
         content_type: &str,
     ) -> &mut File {
         let entry = (file(path, body.as_bytes(), kind, content_type), Bytes::from(body.to_owned()));
-        &mut self.0.entry(path.to_owned()).or_insert(entry).0
+        &mut self.files.entry(path.to_owned()).or_insert(entry).0
+    }
+
+    /// Compiles `rules` as `deploy --routes` does.
+    fn add_routes(&mut self, rules: Vec<Rule>) {
+        let own = self.listed_files();
+        let lines = rules.iter().map(|Rule(from, to, status)| format!("{from} {to} {status}\n"));
+        let sources = Sources {
+            files: &own,
+            redirects: &lines.collect::<String>(),
+            headers: "",
+            url: None,
+            prefix: "",
+            cache_tag: None,
+            is_pinned: &|_, _| false,
+        };
+        let compiled = routes::compile(&sources).unwrap();
+        let objects = compiled.files.iter().zip(compiled.bodies).map(|(file, body)| {
+            let bytes = match body {
+                Body::File(index) => self.files[&*own[index].path].1.clone(),
+                Body::Stub(page) => page,
+            };
+            (file.path.to_string(), (file.clone(), bytes))
+        });
+        self.files = objects.collect();
+        self.routes = Some(compiled.routes);
+        self.rules = Some(rules);
+    }
+
+    fn listed_files(&self) -> Files {
+        self.files.values().map(|(file, _)| file.clone()).collect()
     }
 
     pub fn build(&self) -> PendingBuild {
-        let files = self.0.values().map(|(file, _)| file.clone()).collect();
-        PendingBuild::ready(Build::in_memory(files, |file| self.0[&*file.path].1.clone()))
+        let body = |file: &File| self.files[&*file.path].1.clone();
+        let mut build = Build::in_memory(self.listed_files(), body);
+        build.routes.clone_from(&self.routes);
+        PendingBuild::ready(build)
+    }
+
+    /// The page at which a visitor of `url` should end up.
+    pub fn destination(&self, url: &str) -> Option<String> {
+        rules::destination(self.rules.as_deref(), &|page| self.pages.contains(&page), url)
     }
 }
 
+pub fn is_hashed(key: &str) -> bool {
+    ASSET_FOLDERS.iter().any(|folder| key.starts_with(folder))
+}
+
+/// Whether a pack may hold the file: mutable text.
+pub fn may_be_packed(key: &str) -> bool {
+    !is_hashed(key) && !key.ends_with(".png")
+}
+
 pub fn loaded_by(page: &[u8]) -> impl Iterator<Item = &str> {
-    str::from_utf8(page).unwrap().split(' ').filter(|word| word.starts_with("assets/"))
+    str::from_utf8(page).unwrap().split(' ').filter(|word| is_hashed(word))
 }

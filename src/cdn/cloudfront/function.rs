@@ -2,11 +2,12 @@
 
 use async_trait::async_trait;
 use aws_sdk_cloudfront::error::{ProvideErrorMetadata, SdkError};
+use aws_sdk_cloudfront::operation::describe_function::DescribeFunctionOutput;
 use aws_sdk_cloudfront::primitives::Blob;
 use aws_sdk_cloudfront::types::{FunctionRuntime, FunctionStage};
 
 use super::client::CloudFront;
-use super::function_api::{Draft, FunctionApi};
+use super::function_api::{Draft, FunctionApi, TestResult};
 use crate::aws::Call;
 use crate::error::{Error, Kind};
 use crate::retry::{Attempt, Cause, Fault};
@@ -48,6 +49,11 @@ impl CloudFront {
         let code = answer.function_code.map(Blob::into_inner).unwrap_or_default();
         Ok((String::from_utf8_lossy(&code).into_owned(), answer.e_tag))
     }
+
+    async fn describe(&self, name: &str, stage: FunctionStage) -> Attempt<DescribeFunctionOutput> {
+        let sent = self.client().describe_function().name(name).stage(stage).send().await;
+        self.check_function(("cloudfront:DescribeFunction", "describe"), name, sent)
+    }
 }
 
 #[async_trait]
@@ -61,13 +67,7 @@ impl FunctionApi for CloudFront {
     }
 
     async fn write_draft(&self, name: &str, code: &str) -> Attempt<Draft> {
-        let describe =
-            self.client().describe_function().name(name).stage(FunctionStage::Development);
-        let described = self.check_function(
-            ("cloudfront:DescribeFunction", "describe"),
-            name,
-            describe.send().await,
-        )?;
+        let described = self.describe(name, FunctionStage::Development).await?;
         // An update replaces the whole configuration.
         let mut config = described.function_summary.and_then(|summary| summary.function_config);
         if let Some(config) = &mut config {
@@ -83,17 +83,27 @@ impl FunctionApi for CloudFront {
         }
     }
 
-    async fn test(&self, name: &str, draft: &Draft, event: &str) -> Attempt<Option<String>> {
+    async fn test(&self, name: &str, draft: &Draft, event: &str) -> Attempt<TestResult> {
         let test = self.client().test_function().name(name).if_match(&draft.0);
         let sent =
             test.stage(FunctionStage::Development).event_object(Blob::new(event)).send().await;
         let answer = self.check_function(("cloudfront:TestFunction", "test"), name, sent)?;
-        let message = answer.test_result.and_then(|result| result.function_error_message);
-        Ok(message.filter(|message| !message.trim().is_empty()))
+        let Some(result) = answer.test_result else { return Ok(TestResult::default()) };
+        let utilization = result.compute_utilization.and_then(|text| text.trim().parse().ok());
+        Ok(TestResult {
+            error: result.function_error_message.filter(|message| !message.trim().is_empty()),
+            utilization: utilization.unwrap_or_default(),
+        })
     }
 
     async fn publish(&self, name: &str, draft: &Draft) -> Attempt<()> {
         let sent = self.client().publish_function().name(name).if_match(&draft.0).send().await;
         self.check_function(("cloudfront:PublishFunction", "publish"), name, sent).map(drop)
+    }
+
+    async fn is_deployed(&self, name: &str) -> Attempt<bool> {
+        let summary = self.describe(name, FunctionStage::Live).await?.function_summary;
+        // The other statuses, such as UNASSOCIATED, leave nothing to wait for.
+        Ok(summary.and_then(|summary| summary.status).as_deref() != Some("IN_PROGRESS"))
     }
 }

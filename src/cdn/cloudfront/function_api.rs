@@ -8,6 +8,16 @@ use crate::retry::Attempt;
 #[derive(Debug, Clone)]
 pub struct Draft(pub String);
 
+/// How a draft did on a test event.
+#[derive(Debug, Clone, Default)]
+pub struct TestResult {
+    /// The error that the code ended with.
+    pub error: Option<String>,
+    /// The share of the allowed time that it took, in percent.
+    #[allow(dead_code)]
+    pub utilization: u32,
+}
+
 /// The calls on a function. Each is one attempt, and may be repeated.
 #[async_trait]
 pub trait FunctionApi: Send + Sync {
@@ -17,8 +27,12 @@ pub trait FunctionApi: Send + Sync {
     /// Stores `code` as the draft, which no visitor sees.
     async fn write_draft(&self, name: &str, code: &str) -> Attempt<Draft>;
 
-    /// Runs the draft on an event, and gives the error that it ends with, if any.
-    async fn test(&self, name: &str, draft: &Draft, event: &str) -> Attempt<Option<String>>;
+    /// Runs the draft on an event.
+    async fn test(&self, name: &str, draft: &Draft, event: &str) -> Attempt<TestResult>;
 
     async fn publish(&self, name: &str, draft: &Draft) -> Attempt<()>;
+
+    /// Whether every edge runs the published code.
+    #[allow(dead_code)]
+    async fn is_deployed(&self, name: &str) -> Attempt<bool>;
 }

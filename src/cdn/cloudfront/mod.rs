@@ -7,4 +7,5 @@ mod invalidation;
 mod settings;
 
 pub use client::CloudFront;
-pub use function_api::{Draft, FunctionApi};
+#[allow(unused_imports)]
+pub use function_api::{Draft, FunctionApi, TestResult};

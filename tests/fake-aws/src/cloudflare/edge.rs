@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use hyper::http::request::Parts;
 
-use super::zone::ZoneOrigin;
+use super::zone::{CacheKey, ZoneOrigin};
 use crate::call::{Call, Op};
 use crate::cloudfront;
 use crate::reply::Reply;
@@ -25,10 +25,11 @@ pub(crate) fn route_visit(zone: &str, head: &Parts) -> Call {
 
 pub(crate) fn answer_visit(shared: &Shared, call: &Call) -> Reply {
     let encodings = call.header("accept-encoding").unwrap_or_default().to_owned();
+    let key = CacheKey { path: call.key.clone(), origin: call.header("origin").map(str::to_owned) };
     let (now, origin) = {
         let world = shared.world();
         let (now, zone) = (world.now(), &world.zones[&call.resource]);
-        let cached = zone.cache.get(&call.key).and_then(|copies| copies.get(&encodings));
+        let cached = zone.cache.get(&key).and_then(|copies| copies.get(&encodings));
         if let Some((reply, expires)) = cached
             && now < *expires
         {
@@ -46,7 +47,7 @@ pub(crate) fn answer_visit(shared: &Shared, call: &Call) -> Reply {
     };
     let mut world = shared.world();
     let zone = world.zones.get_mut(&call.resource).expect("zones are never deleted");
-    let copies = zone.cache.entry(call.key.clone()).or_default();
+    let copies = zone.cache.entry(key).or_default();
     copies.insert(encodings, (reply.clone(), now + lifetime(&reply)));
     reply.with("cf-cache-status", "MISS")
 }

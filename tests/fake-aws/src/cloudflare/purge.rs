@@ -5,7 +5,7 @@ use hyper::http::request::Parts;
 use jiff::Timestamp;
 use serde_json::{Map, Value, json};
 
-use super::zone::{Purge, Zone, ZoneState};
+use super::zone::{CacheKey, Purge, Zone, ZoneState};
 use crate::call::{Call, Op};
 use crate::quota::Quota;
 use crate::reply::{Refusal, Reply};
@@ -49,14 +49,17 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: &[u8]) -> Result<Reply,
     }
 
     let host = zone.address.to_string();
-    for item in &purge.items {
-        // Whatever else is named, on another host or with a `*`, succeeds and purges nothing.
-        zone.cache.retain(|path, _| match purge.kind.as_str() {
-            "files" => *item != format!("http://{host}{path}"),
-            "prefixes" => !format!("{host}{path}").starts_with(item),
-            _ => true,
-        });
-    }
+    // Whatever else is named, on another host or with a `*`, succeeds and purges nothing.
+    zone.cache.retain(|CacheKey { path, origin }, _| {
+        if purge.kind == "prefixes" {
+            return !purge.items.iter().any(|prefix| format!("{host}{path}").starts_with(prefix));
+        }
+        let url = format!("http://{host}{path}");
+        match origin {
+            Some(origin) => !purge.items_with_origin.contains(&(url, origin.clone())),
+            None => !purge.items.contains(&url),
+        }
+    });
     zone.purges.push(purge);
     let result = json!({ "id": call.resource });
     Ok(envelope(200, json!({ "success": true, "errors": [], "messages": [], "result": result })))
@@ -65,7 +68,17 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: &[u8]) -> Result<Reply,
 fn parse(body: &[u8], time: Timestamp) -> Result<Purge, Refusal> {
     let fields: Map<String, Value> = serde_json::from_slice(body).map_err(|_| NOT_ONE_KIND)?;
     let [(kind, items)] = Vec::from_iter(fields).try_into().map_err(|_| NOT_ONE_KIND)?;
-    Ok(Purge { kind, items: serde_json::from_value(items).map_err(|_| NOT_A_LIST)?, time })
+    let mut purge = Purge { kind, items: Vec::new(), items_with_origin: Vec::new(), time };
+    for item in items.as_array().ok_or(NOT_A_LIST)? {
+        match (item.as_str(), item["url"].as_str(), item["headers"]["Origin"].as_str()) {
+            (Some(item), ..) => purge.items.push(item.to_owned()),
+            (_, Some(url), Some(origin)) if purge.kind == "files" => {
+                purge.items_with_origin.push((url.to_owned(), origin.to_owned()));
+            }
+            _ => return Err(NOT_A_LIST),
+        }
+    }
+    Ok(purge)
 }
 
 fn check(zone: &ZoneState, purge: &Purge) -> Result<(), Refusal> {
@@ -80,7 +93,7 @@ fn check(zone: &ZoneState, purge: &Purge) -> Result<(), Refusal> {
     };
     let is_rejected =
         |item: &str| zone.options.rejected_text.as_ref().is_some_and(|text| item.contains(text));
-    match purge.items.len() {
+    match purge.count() {
         0 => Err(NOT_A_LIST),
         count if count > most => Err(TOO_MANY),
         _ if purge.items.iter().all(|item| is_valid(item) && !is_rejected(item)) => Ok(()),
@@ -91,7 +104,7 @@ fn check(zone: &ZoneState, purge: &Purge) -> Result<(), Refusal> {
 fn seconds_to_wait(zone: &ZoneState, purge: &Purge) -> f64 {
     let is_by_url = purge.kind == "files";
     let alike = zone.purges.iter().chain([purge]).filter(|other| other.kind == purge.kind);
-    let uses = alike.map(|other| (other.time, if is_by_url { other.items.len() } else { 1 }));
+    let uses = alike.map(|other| (other.time, if is_by_url { other.count() } else { 1 }));
     let quota = if is_by_url { URL_QUOTA } else { OTHER_QUOTA };
     let blocked_until = zone.options.blocked_until.unwrap_or(purge.time);
     quota.seconds_until_allowed(uses).max(blocked_until.duration_since(purge.time).as_secs_f64())

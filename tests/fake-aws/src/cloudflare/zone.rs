@@ -33,15 +33,32 @@ pub struct Purge {
     /// Such as `files` or `prefixes`.
     pub kind: String,
     pub items: Vec<String>,
+    /// The URLs that were named together with an `Origin` header, each with its value.
+    pub items_with_origin: Vec<(String, String)>,
     pub(super) time: Timestamp,
+}
+
+impl Purge {
+    pub(super) fn count(&self) -> usize {
+        self.items.len() + self.items_with_origin.len()
+    }
+}
+
+/// The parts of Cloudflare's default cache key that tests vary.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct CacheKey {
+    /// The path exactly as the visitor spelled it.
+    pub path: String,
+    /// The request's `Origin` header.
+    pub origin: Option<String>,
 }
 
 pub(crate) struct ZoneState {
     pub(super) address: SocketAddr,
     pub(super) origin: ZoneOrigin,
     pub(super) options: ZoneOptions,
-    /// By path, exactly as the visitor spelled it; then by `Accept-Encoding`, with its expiry.
-    pub(super) cache: HashMap<String, HashMap<String, (Reply, Timestamp)>>,
+    /// The cached replies, each with its expiry, by cache key and then by `Accept-Encoding`.
+    pub(super) cache: HashMap<CacheKey, HashMap<String, (Reply, Timestamp)>>,
     pub(super) purges: Vec<Purge>,
 }
 
@@ -84,7 +101,16 @@ impl Zone {
 
     /// Gets an encoded path through the cache. Not logged.
     pub fn visit(&self, path: &str) -> Reply {
-        let request = hyper::Request::get(path).body(()).expect("an encoded path");
+        self.send(hyper::Request::get(path))
+    }
+
+    /// Gets a path with the site's own `Origin`, as a browser gets a font or a module script.
+    pub fn visit_with_origin(&self, path: &str) -> Reply {
+        self.send(hyper::Request::get(path).header("origin", self.url()))
+    }
+
+    fn send(&self, request: hyper::http::request::Builder) -> Reply {
+        let request = request.body(()).expect("an encoded path");
         let call = super::route_visit(&self.id, &request.into_parts().0);
         super::answer_visit(&self.shared, &call)
     }

@@ -1,8 +1,10 @@
-//! CloudFront Functions: their two stages and ETags. Their code is stored, and never run.
+//! CloudFront Functions: their two stages, ETags and status. Their code is stored, and never run.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use jiff::Timestamp;
 
 use crate::call::{Call, Op};
 use crate::reply::{Escaped, Refusal, Reply, parse_xml, text_of};
@@ -18,9 +20,12 @@ pub(crate) struct FunctionState {
     draft: String,
     live: String,
     comment: String,
-    /// Of the draft.
-    version: u32,
+    draft_version: u32,
     test_error: String,
+    utilization: u32,
+    published_at: Option<Timestamp>,
+    /// How long published code takes to reach the edges.
+    deployment_time: Duration,
 }
 
 /// A handle on one function.
@@ -39,8 +44,9 @@ impl Function {
     /// Updates and publishes it from outside, as a stack's update would.
     pub fn replace(&self, code: &str) {
         self.with(|state| {
-            (state.draft, state.live) = (code.to_owned(), code.to_owned());
-            state.version += 1;
+            state.draft = code.to_owned();
+            state.live = code.to_owned();
+            state.draft_version += 1;
         });
     }
 
@@ -48,7 +54,17 @@ impl Function {
         self.with(|state| state.live.clone())
     }
 
-    /// TestFunction reports this from now on.
+    /// Keeps the status at `IN_PROGRESS` for this long after each publish, the last one included.
+    pub fn set_deployment_time(&self, time: Duration) {
+        self.with(|state| state.deployment_time = time);
+    }
+
+    /// Makes TestFunction report this compute utilization from now on.
+    pub fn set_utilization(&self, percent: u32) {
+        self.with(|state| state.utilization = percent);
+    }
+
+    /// Makes TestFunction report this error from now on.
     pub fn fail_tests_with(&self, message: &str) {
         self.with(|state| state.test_error = message.to_owned());
     }
@@ -66,10 +82,11 @@ pub(crate) fn answer(
     state: Option<&mut FunctionState>,
     call: &Call,
     body: &[u8],
+    now: Timestamp,
 ) -> Result<Reply, Refusal> {
     let state = state.ok_or(NO_SUCH_FUNCTION)?;
     let is_live = call.param("Stage") == Some("LIVE");
-    let etag = if is_live { "ELIVE".to_owned() } else { format!("E{}", state.version) };
+    let etag = if is_live { "ELIVE".to_owned() } else { format!("E{}", state.draft_version) };
     let is_read = matches!(call.op, Op::GetFunction | Op::DescribeFunction);
     if !is_read && call.header("if-match") != Some(&etag) {
         return Err(STALE);
@@ -79,20 +96,25 @@ pub(crate) fn answer(
             let code = if is_live { &state.live } else { &state.draft };
             Reply { body: code.clone().into(), ..Reply::empty(200).with("etag", etag) }
         }
-        Op::DescribeFunction => summary(call, state).with("etag", etag),
+        Op::DescribeFunction => summary(call, state, now).with("etag", etag),
         Op::UpdateFunction => {
             update(state, body)?;
             // Misspelt, as in the API's model.
-            summary(call, state).with("ettag", format!("E{}", state.version))
+            summary(call, state, now).with("ettag", format!("E{}", state.draft_version))
         }
         Op::TestFunction => {
             let error = Escaped(&state.test_error);
-            let result = format!("<FunctionErrorMessage>{error}</FunctionErrorMessage>");
+            let result = format!(
+                "<ComputeUtilization>{}</ComputeUtilization>\
+                 <FunctionErrorMessage>{error}</FunctionErrorMessage>",
+                state.utilization
+            );
             Reply::xml(200, format!("<TestResult>{result}</TestResult>"))
         }
         _ => {
             state.live.clone_from(&state.draft);
-            summary(call, state)
+            state.published_at = Some(now);
+            summary(call, state, now)
         }
     })
 }
@@ -109,14 +131,18 @@ fn update(state: &mut FunctionState, body: &[u8]) -> Result<(), Refusal> {
     }
     state.draft = String::from_utf8_lossy(&code).into_owned();
     state.comment = field("Comment").unwrap_or_default().to_owned();
-    state.version += 1;
+    state.draft_version += 1;
     Ok(())
 }
 
-fn summary(call: &Call, state: &FunctionState) -> Reply {
-    let (name, comment) = (&call.resource, Escaped(&state.comment));
+fn summary(call: &Call, state: &FunctionState, now: Timestamp) -> Reply {
+    let name = &call.resource;
+    let comment = Escaped(&state.comment);
+    let is_deploying = state.published_at.is_some_and(|time| now < time + state.deployment_time);
+    let status = if is_deploying { "IN_PROGRESS" } else { "DEPLOYED" };
     let document = format!(
-        "<FunctionSummary><Name>{name}</Name><FunctionConfig><Comment>{comment}</Comment>\
+        "<FunctionSummary><Name>{name}</Name><Status>{status}</Status>\
+         <FunctionConfig><Comment>{comment}</Comment>\
          <Runtime>cloudfront-js-2.0</Runtime></FunctionConfig></FunctionSummary>"
     );
     Reply::xml(200, document)

@@ -56,10 +56,10 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: &[u8]) -> Result<Reply,
     if matches!(call.op, Op::GetDistribution | Op::ListDistributions | Op::GetCachePolicy) {
         return settings::answer(&world, call);
     }
-    if call.op.is_function_api() {
-        return function::answer(world.functions.get_mut(&call.resource), call, body);
-    }
     let now = world.now();
+    if call.op.is_function_api() {
+        return function::answer(world.functions.get_mut(&call.resource), call, body, now);
+    }
     let distribution = world.distributions.get_mut(&call.resource);
     let distribution = distribution.ok_or(NO_SUCH_DISTRIBUTION)?;
     invalidation::finish_due(distribution, now);

@@ -1,0 +1,181 @@
+//! The site's CloudFront Function: its API, its way to the edges, and what its table does there.
+//!
+//! The table is read from the published code, by an interpreter that shares nothing with the router.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use serde::Deserialize;
+use tokio::time::Instant;
+
+use super::actor::{Actor, Sabotage};
+use super::rules::{Step, capture, has_extension};
+use crate::cdn::cloudfront::{Draft, FunctionApi, TestResult};
+use crate::error::{Error, Kind};
+use crate::retry::{Attempt, Fault};
+use crate::routes::function::Wildcards;
+
+pub const FUNCTION_NAME: &str = "routes";
+/// How long a run waits for the function, as `--verify-timeout` sets it.
+pub const WAIT_TIME: Duration = Duration::from_secs(12);
+
+/// A call of the API, which a role may be denied.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum FunctionCall {
+    Read,
+    Update,
+    Test,
+    Publish,
+    ReadStatus,
+}
+
+/// The `TABLE` of one version of the code. Its root is always `/`.
+#[derive(Default, Deserialize)]
+pub struct Table {
+    assets: String,
+    rules: Vec<Row>,
+    kept: Vec<(String, String, Vec<String>)>,
+}
+
+/// A rule's pattern, target and status, and the folders in which it leaves assets alone.
+#[derive(Deserialize)]
+struct Row(String, String, u16, #[serde(default)] Vec<String>);
+
+impl Table {
+    fn of(code: &str) -> Self {
+        let json = code.lines().find_map(|line| line.strip_prefix("const TABLE = ")).unwrap();
+        serde_json::from_str::<Option<Self>>(json.trim_end_matches(';'))
+            .unwrap()
+            .unwrap_or_default()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rules.is_empty()
+    }
+
+    /// What the function does with a request, or `None` if it leaves that to the bucket.
+    pub fn step(&self, url: &str) -> Option<Step> {
+        let (Row(_, to, status, _), splat) = self.rules.iter().find_map(|row| {
+            let splat = capture(&row.0, url)?;
+            (!self.spares(row, url)).then_some((row, splat))
+        })?;
+        if self.keeps(url) { None } else { Step::of(*status, to.replace("{0}", splat)) }
+    }
+
+    fn spares(&self, row: &Row, url: &str) -> bool {
+        row.3.iter().any(|folder| url.starts_with(folder))
+            && has_extension(url)
+            && self.assets.split(' ').any(|extension| url.rsplit('.').next() == Some(extension))
+    }
+
+    fn keeps(&self, url: &str) -> bool {
+        self.kept.iter().any(|(folder, names, endings)| {
+            let name = |ending: &String| url.strip_prefix(folder)?.strip_suffix(ending);
+            endings.iter().filter_map(name).any(|name| names.contains(&format!(" {name} ")))
+        })
+    }
+}
+
+/// The function's state at AWS.
+pub struct Function {
+    draft: String,
+    draft_version: u32,
+    live: String,
+    /// The tables that some edge may be running, oldest first. The last is the published one.
+    tables: Vec<Arc<Table>>,
+    /// When every edge will have the published table.
+    pub arrives: Instant,
+}
+
+impl Default for Function {
+    /// The function as a stack creates it.
+    fn default() -> Self {
+        let code = Wildcards::default().code();
+        let tables = vec![Arc::default()];
+        Self { draft: code.clone(), draft_version: 0, live: code, tables, arrives: Instant::now() }
+    }
+}
+
+impl Function {
+    /// The tables that some edge may be running now, oldest first.
+    pub fn running(&self) -> &[Arc<Table>] {
+        let oldest = if self.has_arrived() { self.tables.len() - 1 } else { 0 };
+        &self.tables[oldest..]
+    }
+
+    pub fn has_arrived(&self) -> bool {
+        self.arrives <= Instant::now()
+    }
+
+    pub fn published(&self) -> &Table {
+        &self.tables[self.tables.len() - 1]
+    }
+
+    fn publish(&mut self, delay: Duration) {
+        self.live.clone_from(&self.draft);
+        self.tables = self.running().to_vec();
+        self.tables.push(Table::of(&self.live).into());
+        self.arrives = Instant::now() + delay;
+    }
+
+    fn require_current(&self, draft: &Draft) -> Attempt<()> {
+        if draft.0 == self.draft_version.to_string() {
+            Ok(())
+        } else {
+            Err(Fault::condition_failed(FUNCTION_NAME))
+        }
+    }
+}
+
+impl Actor {
+    async fn call_function<T>(
+        &self,
+        call: FunctionCall,
+        effect: impl FnOnce(&mut Function) -> Attempt<T>,
+    ) -> Attempt<T> {
+        let attempt = async {
+            if self.fate.denied_call == Some(call) {
+                return Err(Error::new(Kind::AccessDenied, "denied").into());
+            }
+            effect(&mut self.world.model.lock().unwrap().visitors.function)
+        };
+        self.call(matches!(call, FunctionCall::Update | FunctionCall::Publish), attempt).await
+    }
+}
+
+#[async_trait]
+impl FunctionApi for Actor {
+    async fn live_code(&self, _: &str) -> Attempt<Option<String>> {
+        self.call_function(FunctionCall::Read, |function| Ok(Some(function.live.clone()))).await
+    }
+
+    async fn write_draft(&self, _: &str, code: &str) -> Attempt<Draft> {
+        let update = |function: &mut Function| {
+            function.draft = code.to_owned();
+            function.draft_version += 1;
+            Ok(Draft(function.draft_version.to_string()))
+        };
+        self.call_function(FunctionCall::Update, update).await
+    }
+
+    async fn test(&self, _: &str, draft: &Draft, _: &str) -> Attempt<TestResult> {
+        self.call_function(FunctionCall::Test, |function| function.require_current(draft)).await?;
+        Ok(TestResult::default())
+    }
+
+    async fn publish(&self, _: &str, draft: &Draft) -> Attempt<()> {
+        let publish = |function: &mut Function| {
+            function.require_current(draft)?;
+            function.publish(self.fate.function_delay);
+            Ok(())
+        };
+        self.call_function(FunctionCall::Publish, publish).await
+    }
+
+    async fn is_deployed(&self, _: &str) -> Attempt<bool> {
+        let lies = self.world.sabotage == Some(Sabotage::FunctionClaimsArrival);
+        let status = |function: &mut Function| Ok(lies || function.has_arrived());
+        self.call_function(FunctionCall::ReadStatus, status).await
+    }
+}
