@@ -195,7 +195,7 @@ lint_workflows() {
   workflow bun bun.lock --endpoint-url "$AWS_ENDPOINT_URL" --action my-org/assetship@v1
   # shellcheck disable=SC2016 # it has to reach the workflow as it is
   workflow 'a "b": #${{ c' package-lock.json '${{ github.event.issue.title }}'
-  expect_equal "the number of workflows" 5 "$(find "$work/projects/.github" -type f | wc -l)"
+  expect_equal "the number of workflows" 10 "$(find "$work/projects/.github" -type f | wc -l)"
   actionlint "$work"/{app,projects}/.github/workflows/*.yml
 }
 

@@ -16,6 +16,7 @@ use super::values;
 use crate::aws;
 use crate::error::{Error, Result};
 use crate::input::Rule;
+use crate::ops::init;
 
 /// The flags that no variable or file can set. Consent is given each time, and `--config` and
 /// `--env` say where the settings are.
@@ -33,6 +34,8 @@ pub struct Invocation {
     pub name: String,
     /// The build folder, where the command line names none.
     pub default_dir: Option<PathBuf>,
+    /// The table of assetship.toml that `--env` or its variable picks.
+    pub environment: Option<String>,
     pub rules: Vec<Rule>,
     pub warnings: Vec<String>,
 }
@@ -71,7 +74,9 @@ fn add_lower_layers(
     parser: clap::Command,
 ) -> Result<Invocation> {
     let (command, own) = typed.subcommand().expect("a command is required");
-    let config = read_file(typed, &parser)?;
+    let environment = typed.get_one::<String>("env").map(|name| name.trim().to_owned());
+    let environment = environment.or(filled_variable("env"));
+    let config = read_file(typed, environment.as_deref(), &parser)?;
     let mut line = CommandLine::new(parser, args, typed);
     let looks_up_anew = command == "init"
         && line.settled.contains("url")
@@ -81,6 +86,9 @@ fn add_lower_layers(
 
     if looks_up_anew {
         line.settled.extend(LOOKED_UP.map(str::to_owned));
+    }
+    if environment.as_ref().is_some_and(|name| !config.environments.contains(name)) {
+        line.settled.extend(init::SITE_KEYS.map(str::to_owned));
     }
     let source = |name: &str| format!("`{name}` in `{}`", config.name);
     let mut warnings = Vec::new();
@@ -107,6 +115,7 @@ fn add_lower_layers(
             Some(action) => format!("{command} {action}"),
         },
         default_dir: filled_variable("dir").or(configured_dir).map(PathBuf::from),
+        environment,
         rules: config.rules,
         warnings,
     })
@@ -141,15 +150,25 @@ fn filled_variable(flag: &str) -> Option<String> {
 }
 
 /// Reads assetship.toml, or the file that `--config` names, for the chosen environment.
-fn read_file(typed: &ArgMatches, parser: &clap::Command) -> Result<Config> {
+fn read_file(
+    typed: &ArgMatches,
+    environment: Option<&str>,
+    parser: &clap::Command,
+) -> Result<Config> {
     if matches!(typed.subcommand_name(), Some("completions" | "man")) {
         return Ok(Config::default());
     }
     let file = typed.get_one::<PathBuf>("config").cloned();
     let file = file.or(filled_variable("config").map(PathBuf::from));
-    let environment = typed.get_one::<String>("env").map(|name| name.trim().to_owned());
-    let environment = environment.or(filled_variable("env"));
-    config::load(file.as_deref(), environment.as_deref(), &keys(parser))
+    let load = |environment| config::load(file.as_deref(), environment, &keys(parser));
+    // `init` may name an environment that the file lacks, and then adds it.
+    if typed.subcommand_name() == Some("init") {
+        let top = load(None)?;
+        if !top.environments.iter().any(|name| Some(name.as_str()) == environment) {
+            return Ok(top);
+        }
+    }
+    load(environment)
 }
 
 /// The command line, as each layer in turn adds the flags that are still open.

@@ -42,7 +42,7 @@ pub struct SiteSettings {
 pub struct SetupFile {
     /// From the repository's root.
     pub path: String,
-    /// False if there was such a file, which was left as it is.
+    /// Whether the file was created or added to. Otherwise it was there, and was left as it is.
     pub written: bool,
 }
 

@@ -264,3 +264,83 @@ fn the_workflow_runs_the_projects_own_package_however_it_depends_on_it() {
         );
     }
 }
+
+#[test]
+fn pnpm_is_pinned_to_suit_the_lock_file_unless_the_project_pins_it() {
+    for (format, pinned, set_up) in [
+        ("'9.0'", None, "pnpm@10"),
+        ("'6.0'", None, "pnpm@8"),
+        ("5.4", None, "pnpm@7"),
+        ("'9.0'", Some("pnpm@9.15.0"), "corepack && corepack enable"),
+    ] {
+        let site = project();
+        let package = json!({"scripts": {"build": "x"}, "packageManager": pinned});
+        site.write_file("package.json", package.to_string());
+        site.write_file("pnpm-lock.yaml", format!("lockfileVersion: {format}\n"));
+        init(&site).arg("dist").succeeds();
+        let workflow = read(&site, WORKFLOW);
+        let steps = format!("npm install --global {set_up}\n      - run: pnpm install");
+        assert!(workflow.contains(&steps), "{workflow}");
+    }
+}
+
+#[test]
+fn a_weekly_prune_is_written_and_the_steps_lead_to_the_first_deploy() {
+    let site = project();
+    site.write_file(".github/workflows/old.yml", "run: aws s3 sync --delete");
+    let printed = init(&site).text().succeeds();
+    let at = |text| printed.stderr.find(text).unwrap_or_else(|| panic!("no {text} in {printed}"));
+    assert!(at("IAM policy") < at("assetship doctor"));
+    assert!(at("Turn off the deploy in `.github/workflows/old.yml`") < at("`assetship deploy`"));
+    let prune = read(&site, ".github/workflows/assetship-prune.yml");
+    assert!(prune.contains("- cron: ") && prune.contains("command: prune"), "{prune}");
+    assert!(!prune.contains("download-artifact"), "{prune}");
+}
+
+#[test]
+fn an_environment_is_added_and_takes_nothing_of_the_other_site() {
+    let site = project();
+    let production = format!(
+        "# Mine\r\ndir = 'dist'\r\nbucket = 'shop-web'\r\nprefix = 'live'\r\nroutes = true\r\n\
+         function = 'edge'\r\nstate = 's3://history/live'\r\ndistribution = '{}'\r\n\
+         cloudflare-zone = '023e105f4ecef8ad9ca31a8372d0c353'\r\nurl = 'https://shop.example.com'\r\n\
+         [[rule]]\r\nmatch = '*.map'\r\nexclude = true",
+        site.cdn.id()
+    );
+    site.write_file("assetship.toml", &production);
+    site.write_file(WORKFLOW, "# Mine");
+    let bucket = site.aws.create_bucket("shop-staging");
+    let staging = site.aws.create_distribution(&bucket);
+    let add = || site.bare(["init", "--env", "staging", "--url", &staging.url()]);
+
+    add().succeeds().has("files/0/written", true).mentions("assetship doctor --env staging");
+    let extended = read(&site, "assetship.toml");
+    assert!(extended.starts_with(&production), "{extended}");
+    assert_eq!(extended.matches('\n').count(), extended.matches("\r\n").count());
+    assert_eq!(read(&site, WORKFLOW), "# Mine");
+    let workflow = read(&site, ".github/workflows/assetship-staging.yml");
+    assert!(workflow.contains("environment: \"staging\""), "{workflow}");
+    assert!(workflow.contains("ASSETSHIP_ENV: \"staging\""), "{workflow}");
+
+    add().succeeds().has("files/0/written", false).has("files/1/written", false).omits("lacks");
+    assert_eq!(read(&site, "assetship.toml"), extended);
+
+    app(1).write_to(&site.path("dist"));
+    site.bare(["deploy", "--env", "staging"]).succeeds().has("verification/failures", json!([]));
+    assert_eq!(staging.visit("/").body, app(1).content("index.html"));
+    assert!(site.bucket.keys().is_empty() && site.cdn.invalidations().is_empty());
+}
+
+#[test]
+fn an_environment_starts_a_file_or_is_refused_where_it_would_spoil_one() {
+    let site = project();
+    let add = |name| init(&site).args(["--env", name]);
+    add("eu.west").succeeds().has("files/1/path", WORKFLOW);
+    assert_eq!(config(&site)["env"]["eu.west"]["bucket"].as_str(), Some("shop-web"));
+    add("eu.west").succeeds().has("files/1/path", WORKFLOW).has("files/1/written", false);
+
+    let inline = "env = { production = { bucket = 'web' } }\n";
+    site.write_file("assetship.toml", inline);
+    add("staging").exits(2).mentions("[env.staging]").mentions("by hand");
+    assert_eq!(read(&site, "assetship.toml"), inline);
+}

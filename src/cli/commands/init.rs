@@ -16,6 +16,7 @@ use crate::outcome::{Report, SiteSettings};
 pub const EXAMPLES: &str = "\
 Examples:
   assetship init --url https://example.com
+  assetship init --env staging --url https://staging.example.com
   assetship init dist --bucket my-site --distribution E2QWRUHAPOMQZL --url https://example.com";
 
 #[derive(Args)]
@@ -68,7 +69,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
             site.distribution.clear();
         }
     }
-    let environment = context.invocation.cli.env.clone();
+    let environment = context.invocation.environment.clone();
     let options = init::Options { account, action: flags.action.clone(), environment };
     Ok(Report::Setup(Box::new(init::init(&project, site, options, observer)?)).into())
 }

@@ -24,6 +24,8 @@ pub struct Config {
     /// The settings of the chosen environment, then those at the top of the file.
     pub layers: Vec<Settings>,
     pub rules: Vec<Rule>,
+    /// The names of all environments in the file.
+    pub environments: Vec<String>,
 }
 
 /// Reads the file that `--config` named, or else the default one. `keys` are the settings that exist.
@@ -45,8 +47,8 @@ pub fn load(named: Option<&Path>, environment: Option<&str>, keys: &[String]) ->
         Ok(bytes) => bytes,
     };
     let parsed = parse(&bytes, path.parent().unwrap_or(Path::new("")), environment, keys);
-    let (layers, rules) = parsed.map_err(|error| error.at(&format!("In `{name}`")))?;
-    Ok(Config { name, layers, rules })
+    let config = parsed.map_err(|error| error.at(&format!("In `{name}`")))?;
+    Ok(Config { name, ..config })
 }
 
 fn parse(
@@ -54,7 +56,7 @@ fn parse(
     folder: &Path,
     environment: Option<&str>,
     keys: &[String],
-) -> Result<(Vec<Settings>, Vec<Rule>)> {
+) -> Result<Config> {
     let text = charset::decode(bytes).ok_or_else(|| {
         Error::usage("the text is neither UTF-8 nor UTF-16").hint("Save it as UTF-8")
     })?;
@@ -79,6 +81,7 @@ fn parse(
     }
     let (settings, mut rules) = section(table, folder, keys)?;
     let mut layers = vec![settings];
+    let names = environments.keys().cloned().collect();
     // Every environment is read, so that a mistake in production's shows while trying staging.
     for (name, table) in environments {
         let Value::Table(table) = table else {
@@ -91,7 +94,7 @@ fn parse(
             rules.extend(own_rules);
         }
     }
-    Ok((layers, rules))
+    Ok(Config { name: String::new(), layers, rules, environments: names })
 }
 
 fn section(mut table: Table, folder: &Path, keys: &[String]) -> Result<(Settings, Vec<Rule>)> {

@@ -7,7 +7,7 @@ use crate::cdn::cloudfront::CloudFront;
 use crate::error::{Error, Kind, Result};
 use crate::outcome::{Observer, SiteSettings};
 
-/// How the template names the function of a stack with `Routing=routes`.
+/// How the name starts that the template gives the function of a stack with `Routing=routes`.
 const ROUTES_FUNCTION: &str = "assetship-routes-";
 const BY_FLAGS: &str = "name the site with --bucket and --distribution";
 

@@ -1,5 +1,6 @@
-//! `init`: a configuration, a workflow and a policy for a site that exists.
+//! `init`: a configuration, workflows and a policy for a site that exists.
 
+mod config;
 mod lookup;
 mod policy;
 mod project;
@@ -8,6 +9,7 @@ mod workflow;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
+pub use self::config::SITE_KEYS;
 pub use self::lookup::look_up;
 pub use self::project::Project;
 use self::workflow::{Runner, Workflow};
@@ -15,8 +17,7 @@ use crate::charset;
 use crate::error::{Error, Result};
 use crate::outcome::{Observer, Setup, SetupFile, SiteSettings};
 
-const CONFIG: &str = "assetship.toml";
-const CONFIG_HEADING: &str = "# Each key is a flag: see `assetship deploy --help`.";
+/// What stands for the Action in a workflow until the user names their copy of it.
 const UNNAMED_ACTION: &str = "YOUR-ORG/assetship@REF";
 
 pub struct Options {
@@ -43,21 +44,24 @@ pub fn init(
         runner: &runner,
         environment: options.environment.as_deref(),
     };
-    let settings = toml::to_string(&site).expect("settings are plain data");
-    let config_text = format!("{CONFIG_HEADING}\n{settings}rollback-on-failure = true\n");
-    let config = create(&project.root, project.locate(CONFIG)?, &config_text)?;
-    let workflow_file = create(&project.root, workflow.path(), &workflow.text())?;
-    if !config.written {
-        warn_of_differences(&settings, workflow.environment, observer);
+    let rivals = rival_workflows(&project.root);
+    for path in &rivals {
+        observer.warn(format!(
+            "`{path}` runs `aws s3 sync`; remove that step if it writes to this site"
+        ));
     }
-    warn_of_rival_workflows(&project.root, observer);
+    let config = config::write(project, &site, workflow.environment, observer)?;
+    let name = workflow.name();
+    let deploy = create(&project.root, workflow::path_of(&name), &workflow.deploy_text(&name))?;
+    let name = format!("{name}-prune");
+    let prune = create(&project.root, workflow::path_of(&name), &workflow.prune_text(&name))?;
 
-    let next_steps = next_steps(&workflow, workflow_file.written);
+    let next_steps = next_steps(&workflow, &rivals, deploy.written || prune.written);
     let policy = match site.endpoint_url {
         Some(_) => None,
         None => Some(policy::for_deploying(&site, options.account.as_deref())),
     };
-    Ok(Setup { settings: site, files: vec![config, workflow_file], policy, next_steps })
+    Ok(Setup { settings: site, files: vec![config, deploy, prune], policy, next_steps })
 }
 
 /// Writes the whole file or none of it, and never replaces one.
@@ -79,55 +83,47 @@ fn create(root: &Path, path: String, text: &str) -> Result<SetupFile> {
     Ok(SetupFile { path, written: true })
 }
 
-/// The workflow goes by the file that is there, so that must name the site.
-fn warn_of_differences(wanted: &str, environment: Option<&str>, observer: &dyn Observer) {
-    let parse = |text: &str| text.parse::<toml::Table>().unwrap_or_default();
-    let kept = parse(&read_text(Path::new(CONFIG)));
-    let of_environment = environment.and_then(|name| kept.get("env")?.get(name));
-    let plain = |value: &toml::Value| value.to_string().replace(['[', ']', '/', '"', '\''], "");
-    for (key, value) in parse(wanted) {
-        let held = of_environment.and_then(|table| table.get(&key)).or(kept.get(&key));
-        if held.map(plain) != Some(plain(&value)) {
-            observer.warn(format!("`{CONFIG}` was left as it is, and lacks `{key} = {value}`"));
-        }
-    }
+/// The workflows that run `aws s3 sync`. With `--delete`, that would remove the site's history, and
+/// the chunks that open tabs need.
+fn rival_workflows(root: &Path) -> Vec<String> {
+    let entries = std::fs::read_dir(root.join(workflow::FOLDER)).into_iter().flatten().flatten();
+    let rivals = entries.filter(|entry| read_text(&entry.path()).contains("s3 sync"));
+    rivals.map(|entry| format!("{}/{}", workflow::FOLDER, entry.file_name().display())).collect()
 }
 
-/// `aws s3 sync --delete` would remove the site's history, and the chunks that open tabs need.
-fn warn_of_rival_workflows(root: &Path, observer: &dyn Observer) {
-    let Ok(entries) = std::fs::read_dir(root.join(".github/workflows")) else { return };
-    for entry in entries.flatten() {
-        if read_text(&entry.path()).contains("s3 sync") {
-            observer.warn(format!(
-                "`.github/workflows/{}` runs `aws s3 sync`; remove that step if it writes to this site",
-                entry.file_name().display()
-            ));
-        }
-    }
-}
-
-/// Empty if it cannot be read.
+/// A file's text, which is empty if the file cannot be read.
 fn read_text(path: &Path) -> String {
     std::fs::read(path).ok().and_then(|bytes| charset::decode(&bytes)).unwrap_or_default()
 }
 
-fn next_steps(workflow: &Workflow, is_new: bool) -> Vec<String> {
-    let mut steps = vec!["Try the set-up with `assetship doctor`".to_owned()];
-    if !is_new {
+fn next_steps(workflow: &Workflow, rivals: &[String], has_new_workflow: bool) -> Vec<String> {
+    let flags = workflow.environment.map(|name| format!(" --env {name}")).unwrap_or_default();
+    let old_deploy = match rivals.first() {
+        Some(path) => format!("the deploy in `{path}`"),
+        None => "whatever deployed this site before".to_owned(),
+    };
+    let mut steps = vec![
+        format!("Try the set-up with `assetship doctor{flags}`"),
+        format!("Turn off {old_deploy}"),
+        format!("Build the site, and run the first deploy with `assetship deploy{flags}`"),
+    ];
+    if !has_new_workflow {
         return steps;
     }
     if workflow.project.build_script().is_none() {
         steps.push(format!("Add the steps that build `{}` to the workflow", workflow.site.dir));
     }
     if matches!(workflow.runner, Runner::Action(action) if action == UNNAMED_ACTION) {
-        steps
-            .push(format!("In the workflow, replace {UNNAMED_ACTION} with your copy of assetship"));
+        steps.push(format!(
+            "In the workflows, replace {UNNAMED_ACTION} with your copy of assetship"
+        ));
     }
     if workflow.site.endpoint_url.is_none() {
-        steps.push(
-            "Give an IAM role the printed policy, and put its ARN in the GitHub variable DEPLOY_ROLE_ARN"
-                .to_owned(),
-        );
+        let environment = workflow.github_environment();
+        steps.push(format!(
+            "Create an IAM role with the policy above, for the GitHub environment `{environment}`"
+        ));
+        steps.push("Put the role's ARN in that environment's variable DEPLOY_ROLE_ARN".to_owned());
     }
     steps.extend(workflow.secrets().iter().map(|name| format!("Set the GitHub secret {name}")));
     steps.push(format!("Commit the files, and push to `{}`", workflow.project.branch));

@@ -16,7 +16,8 @@ const ON_FUNCTION: &[&str] = &[
     "cloudfront:PublishFunction",
 ];
 
-/// A distribution's ID is unique across accounts, so an unknown account can be left open.
+/// The policy for deploying `site`. An unknown account is left open, as a distribution's ID is
+/// unique across accounts.
 pub fn for_deploying(site: &SiteSettings, account: Option<&str>) -> Policy {
     let partition = match site.region.as_deref() {
         Some(region) if region.starts_with("cn-") => "aws-cn",
@@ -26,7 +27,8 @@ pub fn for_deploying(site: &SiteSettings, account: Option<&str>) -> Policy {
     let mut places = vec![(site.bucket.as_str(), site.prefix.as_str())];
     places
         .extend(site.state.as_ref().and_then(|state| state.strip_prefix("s3://")?.split_once('/')));
-    let (mut buckets, mut objects) = (Vec::new(), Vec::new());
+    let mut buckets = Vec::new();
+    let mut objects = Vec::new();
     for (bucket, prefix) in places {
         buckets.push(format!("arn:{partition}:s3:::{bucket}"));
         objects.push(format!("arn:{partition}:s3:::{bucket}/{}*", literal(prefix)));
@@ -52,7 +54,7 @@ pub fn for_deploying(site: &SiteSettings, account: Option<&str>) -> Policy {
     Policy { version: "2012-10-17", statement }
 }
 
-/// In a resource, `*` and `?` are wildcards and `$` starts a variable.
+/// Escapes text for a resource, in which `*` and `?` are wildcards and `$` starts a variable.
 fn literal(text: &str) -> String {
     let spell = |c: char| if "*?$".contains(c) { format!("${{{c}}}") } else { c.to_string() };
     text.chars().map(spell).collect()

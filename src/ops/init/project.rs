@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use super::read_text;
 use crate::error::{Error, Result};
 use crate::input::Package;
 
@@ -36,6 +37,9 @@ pub struct Project {
     pub branch: String,
     package: Package,
     pub manager: Manager,
+    /// The major version of pnpm that suits the lock file, if package.json names none. Corepack
+    /// would then run the newest, which may refuse the project.
+    pub unpinned_pnpm_major: Option<u32>,
     /// Where dependencies are installed, from the root: empty, or ending in `/`.
     pub lock_folder: String,
     /// The file that names Node's version, from the root.
@@ -59,6 +63,7 @@ impl Project {
             branch: main_branch(),
             package: Package::read()?,
             manager,
+            unpinned_pnpm_major: unpinned_pnpm_major(manager, &root.join(&lock_folder)),
             lock_folder,
             node_version_file: version_files.find(|file| root.join(file).is_file()),
         })
@@ -125,6 +130,24 @@ fn find_manager(root: &Path, upwards: &[String]) -> (Manager, String) {
         }
     }
     (Manager::UnlockedNpm, upwards[0].clone())
+}
+
+fn unpinned_pnpm_major(manager: Manager, lock_folder: &Path) -> Option<u32> {
+    let package = read_text(&lock_folder.join("package.json"));
+    let package: serde_json::Value = serde_json::from_str(&package).unwrap_or_default();
+    if manager != Manager::Pnpm || package["packageManager"].is_string() {
+        return None;
+    }
+    let lock = read_text(&lock_folder.join("pnpm-lock.yaml"));
+    let format = lock.lines().find_map(|line| line.strip_prefix("lockfileVersion:"));
+    Some(match format.unwrap_or_default().trim().trim_matches(['\'', '"']) {
+        "5.3" => 6,
+        "5.4" => 7,
+        "6.0" | "6.1" => 8,
+        // Versions 9 to 11 write format 9.0. Version 9 lacks settings that later ones read, and 11
+        // fails on a dependency whose build script is not approved.
+        _ => 10,
+    })
 }
 
 fn with_slashes(folder: &Path) -> String {

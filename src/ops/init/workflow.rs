@@ -1,12 +1,15 @@
-//! The GitHub workflow that builds and deploys a project. The site's own values stay out of it:
-//! the job reads them from assetship.toml.
+//! The GitHub workflows that deploy a project and prune it. The site's own values stay out of
+//! them: the jobs read those from assetship.toml.
 
 use super::project::{Manager, Project};
+use super::read_text;
 use crate::outcome::SiteSettings;
 
-/// How the deploy job gets assetship.
+pub const FOLDER: &str = ".github/workflows";
+
+/// How a job gets assetship.
 pub enum Runner {
-    /// As `OWNER/REPO@REF`.
+    /// The Action, as `OWNER/REPO@REF`.
     Action(String),
     /// The command of the project's own npm dependency.
     Package(String),
@@ -15,7 +18,7 @@ pub enum Runner {
 pub struct Workflow<'a> {
     pub project: &'a Project,
     pub site: &'a SiteSettings,
-    /// From the repository's root.
+    /// The build folder's path from the repository's root.
     pub build_folder: &'a str,
     pub runner: &'a Runner,
     /// The table of assetship.toml that `--env` picked.
@@ -28,25 +31,36 @@ const CHECKOUT: &str = "\
     persist-credentials: false
 ";
 
+/// The path of the workflow called `name`, from the repository's root.
+pub fn path_of(name: &str) -> String {
+    format!("{FOLDER}/{name}.yml")
+}
+
 impl Workflow<'_> {
-    /// From the repository's root. Each site of a monorepo has its own.
-    pub fn path(&self) -> String {
-        format!(".github/workflows/assetship{}.yml", self.suffix())
+    /// The name of the deploy workflow. Each site of a monorepo has its own, and so has each
+    /// environment after the first.
+    pub fn name(&self) -> String {
+        let name = format!("assetship{}", suffix(&self.project.folder));
+        let Some(environment) = self.environment else { return name };
+        let existing = read_text(&self.project.root.join(path_of(&name)));
+        if existing.is_empty() || existing.contains(&environment_variable(environment)) {
+            name
+        } else {
+            name + &suffix(environment)
+        }
     }
 
-    fn suffix(&self) -> String {
-        let words = self.project.folder.split(|c: char| !c.is_alphanumeric());
-        words.filter(|word| !word.is_empty()).map(|word| format!("-{word}")).collect()
+    pub fn github_environment(&self) -> &str {
+        self.environment.unwrap_or("production")
     }
 
-    pub fn text(&self) -> String {
-        let suffix = self.suffix();
+    pub fn deploy_text(&self, name: &str) -> String {
         let branch = quoted(&literal_pattern(&self.project.branch));
-        let (build_steps, deploy_steps) = (indent(&self.build()), indent(&self.deploy()));
-        let token = if self.site.endpoint_url.is_none() { "\n      id-token: write" } else { "" };
+        let build_steps = indent(&self.build());
+        let deploy_job = self.job("deploy");
         format!(
             "\
-name: assetship{suffix}
+name: {name}
 
 on:
   push:
@@ -57,7 +71,7 @@ permissions:
   contents: read
 
 # assetship's lock keeps runs apart. This keeps an older commit from going last.
-concurrency: assetship{suffix}
+concurrency: {name}
 
 jobs:
   # A job of its own, so that the build never holds the keys to the site.
@@ -67,12 +81,40 @@ jobs:
 {build_steps}
   deploy:
     needs: build
-    runs-on: ubuntu-latest
-    environment: production
+{deploy_job}"
+        )
+    }
+
+    pub fn prune_text(&self, name: &str) -> String {
+        let prune_job = self.job("prune");
+        format!(
+            "\
+# Once a week, deletes the files that only old releases need.
+name: {name}
+
+on:
+  schedule:
+    - cron: 23 4 * * 1
+  workflow_dispatch:
+
+jobs:
+  prune:
+{prune_job}"
+        )
+    }
+
+    /// The body of a job that runs one of assetship's commands, with the keys to the site.
+    fn job(&self, command: &str) -> String {
+        let environment = self.environment.map_or(self.github_environment().to_owned(), text);
+        let token = if self.site.endpoint_url.is_none() { "\n      id-token: write" } else { "" };
+        let steps = indent(&self.steps(command));
+        format!(
+            "    runs-on: ubuntu-latest
+    environment: {environment}
     permissions:
       contents: read{token}
     steps:
-{deploy_steps}"
+{steps}"
         )
     }
 
@@ -90,13 +132,15 @@ jobs:
         steps + "    include-hidden-files: true\n    if-no-files-found: error\n"
     }
 
-    fn deploy(&self) -> String {
+    fn steps(&self, command: &str) -> String {
         let folder = &self.project.folder;
         let mut steps = CHECKOUT.to_owned();
         if let Runner::Package(_) = self.runner {
             steps += &self.install(commands(self.project.manager).without_scripts);
         }
-        steps += &self.artifact("actions/download-artifact@v8");
+        if command == "deploy" {
+            steps += &self.artifact("actions/download-artifact@v8");
+        }
         if self.site.endpoint_url.is_none() {
             steps += "- uses: aws-actions/configure-aws-credentials@v6\n  with:\n";
             steps += "    role-to-assume: ${{ vars.DEPLOY_ROLE_ARN }}\n";
@@ -105,16 +149,23 @@ jobs:
         }
         steps += &match self.runner {
             // Cancelling a job signals the step's shell alone.
-            Runner::Package(command) => run(&format!("exec {command} deploy"), folder),
-            Runner::Action(action) if folder.is_empty() => format!("- uses: {action}\n"),
+            Runner::Package(program) => run(&format!("exec {program} {command}"), folder),
             Runner::Action(action) => {
-                format!("- uses: {action}\n  with:\n    working-directory: {}\n", text(folder))
+                let mut inputs = String::new();
+                if command != "deploy" {
+                    inputs += &format!("    command: {command}\n");
+                }
+                if !folder.is_empty() {
+                    inputs += &format!("    working-directory: {}\n", text(folder));
+                }
+                let with = if inputs.is_empty() { "" } else { "  with:\n" };
+                format!("- uses: {action}\n{with}{inputs}")
             }
         };
         steps + &self.variables()
     }
 
-    /// The repository secrets that the deploy step reads.
+    /// The repository secrets that assetship's step reads.
     pub fn secrets(&self) -> Vec<&'static str> {
         let mut names = Vec::new();
         if self.site.endpoint_url.is_some() {
@@ -132,7 +183,7 @@ jobs:
             lines += &format!("    {name}: ${{{{ secrets.{name} }}}}\n");
         }
         if let Some(name) = self.environment {
-            lines += &format!("    ASSETSHIP_ENV: {}\n", text(name));
+            lines += &format!("    {}\n", environment_variable(name));
         }
         if lines.is_empty() { lines } else { format!("  env:\n{lines}") }
     }
@@ -144,7 +195,9 @@ jobs:
         };
         let mut steps = format!("- uses: actions/setup-node@v7\n  with:\n    {version}\n");
         let Commands { set_up, install, .. } = commands(self.project.manager);
-        if let Some(command) = set_up {
+        if let Some(major) = self.project.unpinned_pnpm_major {
+            steps += &run(&format!("npm install --global pnpm@{major}"), "");
+        } else if let Some(command) = set_up {
             steps += &run(command, "");
         }
         steps + &run(format!("{install} {flags}").trim_end(), &self.project.lock_folder)
@@ -158,6 +211,17 @@ jobs:
     }
 }
 
+fn environment_variable(name: &str) -> String {
+    format!("ASSETSHIP_ENV: {}", text(name))
+}
+
+/// The words of `text`, each after a dash, for the end of a name.
+fn suffix(text: &str) -> String {
+    let words = text.split(|c: char| !c.is_alphanumeric());
+    words.filter(|word| !word.is_empty()).map(|word| format!("-{word}")).collect()
+}
+
+/// How a package manager is set up and run.
 struct Commands {
     name: &'static str,
     set_up: Option<&'static str>,
@@ -166,7 +230,7 @@ struct Commands {
 }
 
 fn commands(manager: Manager) -> Commands {
-    // It runs the version that package.json names, and newer Nodes come without it.
+    // Corepack runs the version that package.json names, and newer Nodes come without it.
     const COREPACK: Option<&str> = Some("npm install --global corepack && corepack enable");
     let (name, set_up, install) = match manager {
         Manager::Npm => ("npm", None, "npm ci"),
@@ -181,7 +245,7 @@ fn commands(manager: Manager) -> Commands {
     Commands { name, set_up, install, without_scripts }
 }
 
-/// `command` holds no text of the user's.
+/// A step that runs `command`, which must hold no text of the user's.
 fn run(command: &str, folder: &str) -> String {
     match folder {
         "" => format!("- run: {command}\n"),
@@ -193,7 +257,7 @@ fn indent(steps: &str) -> String {
     steps.lines().map(|line| format!("      {line}\n")).collect()
 }
 
-/// A value that neither YAML nor GitHub's expressions read as anything but itself.
+/// Quotes a value so that neither YAML nor GitHub's expressions read it as anything else.
 fn text(value: &str) -> String {
     quoted(&value.replace("${{", "${{ '${{' }}"))
 }
@@ -209,7 +273,7 @@ fn quoted(value: &str) -> String {
     format!("\"{}\"", value.chars().map(spell).collect::<String>())
 }
 
-/// Of what a branch filter takes for a pattern, Git allows these in a name.
+/// Escapes the characters that Git allows in a branch's name and a filter takes for a pattern.
 fn literal_pattern(branch: &str) -> String {
     let branch = branch.replace('+', "\\+");
     if branch.starts_with('!') { format!("\\{branch}") } else { branch }

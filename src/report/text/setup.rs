@@ -52,6 +52,12 @@ pub fn facts(setup: &Setup) -> Vec<(&'static str, String)> {
     let mut facts = vec![("Build", site.dir.clone())];
     facts.extend(site.url.iter().map(|url| ("URL", url.clone())));
     facts.extend(site.distribution.iter().map(|id| ("Distribution", id.clone())));
+    if setup.policy.is_some() {
+        facts.push((
+            "IAM policy",
+            "The JSON above: all that a deploy to this site needs".to_owned(),
+        ));
+    }
     for file in &setup.files {
         facts.push((if file.written { "Wrote" } else { "Left as it is" }, file.path.clone()));
     }

@@ -22,7 +22,7 @@ jobs:
       - uses: actions/setup-node@v7
         with:
           node-version-file: ".nvmrc"
-      - run: npm install --global corepack && corepack enable
+      - run: npm install --global pnpm@10
       - run: pnpm install --frozen-lockfile
       - run: pnpm run build
         working-directory: "apps/web/"
@@ -47,7 +47,7 @@ jobs:
       - uses: actions/setup-node@v7
         with:
           node-version-file: ".nvmrc"
-      - run: npm install --global corepack && corepack enable
+      - run: npm install --global pnpm@10
       - run: pnpm install --frozen-lockfile --ignore-scripts
       - uses: actions/download-artifact@v8
         with:
