@@ -12,7 +12,7 @@ use clap::{Arg, ArgAction, ArgMatches, CommandFactory, FromArgMatches};
 
 use super::commands::Cli;
 use super::config::{self, Config, Settings};
-use super::values;
+use super::{help, values};
 use crate::aws;
 use crate::error::{Error, Result};
 use crate::input::Rule;
@@ -52,20 +52,12 @@ pub fn resolve(args: &[OsString]) -> Result<Invocation, Stop> {
         ErrorKind::DisplayHelp
         | ErrorKind::DisplayVersion
         | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => Stop::Help(error),
-        _ if is_path_after_local(&error, args) => {
-            Stop::Usage(usage(&error).hint("Name a store with an equals sign: --local=PATH"))
-        }
-        _ => Stop::Usage(usage(&error)),
+        _ => Stop::Usage(match help::advice(&error, args) {
+            Some(advice) => usage(&error).hint(advice),
+            None => usage(&error),
+        }),
     })?;
     add_lower_layers(args, &typed, parser).map_err(Stop::Usage)
-}
-
-fn is_path_after_local(error: &clap::Error, args: &[OsString]) -> bool {
-    let Some(stray) = error.get(ContextKind::InvalidArg).map(ToString::to_string) else {
-        return false;
-    };
-    !stray.starts_with('-')
-        && args.array_windows().any(|[flag, next]| flag == "--local" && *next == *stray)
 }
 
 fn add_lower_layers(

@@ -4,6 +4,7 @@ mod commands;
 mod config;
 mod context;
 mod flags;
+mod help;
 mod layers;
 mod provenance;
 #[cfg(test)]
@@ -12,6 +13,8 @@ mod values;
 
 use std::ffi::OsString;
 use std::sync::Arc;
+
+use clap::error::ErrorKind;
 
 use self::context::Context;
 use self::layers::{Invocation, Stop};
@@ -60,16 +63,18 @@ async fn run(invocation: Invocation, reporter: Arc<Reporter>) -> i32 {
 
 /// Prints help, or why the command line was not understood.
 fn explain(stop: Stop, args: &[OsString]) -> i32 {
-    let options =
-        || args.iter().skip(1).take_while(|arg| *arg != "--").filter_map(|arg| arg.to_str());
-    let json = options().any(|arg| arg == "--json")
+    let has_flag = |flag| help::words(args).any(|word| word == flag);
+    let json = has_flag("--json")
         || std::env::var("ASSETSHIP_JSON").is_ok_and(|value| values::boolean(&value) == Some(true));
-    let command =
-        options().find(|arg| <commands::Command as clap::Subcommand>::has_subcommand(arg));
+    let command = help::command_name(args);
     match stop {
         Stop::Help(help) => {
             // A closed pipe means that the reader has seen enough.
-            let _ = help.print();
+            let _ = if command == Some("deploy") && help.kind() == ErrorKind::DisplayHelp {
+                help::print_for_deploy(has_flag("-h"))
+            } else {
+                help.print()
+            };
             help.exit_code()
         }
         Stop::Usage(error) => {

@@ -3,6 +3,8 @@
 
 use std::fmt::Write;
 
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
 use crate::secrets::hide_state_token;
 
 /// Whether a terminal acts on a character, or it reorders or breaks the text around it.
@@ -47,6 +49,12 @@ pub fn markdown(text: &str) -> String {
     format!("{fence} {} {fence}", text.replace("\\|", "\\ |").replace('|', "\\|"))
 }
 
+/// Makes a link that shows its own address. Nothing in the address can end the link.
+pub fn markdown_link(url: &str) -> String {
+    const ENDS_A_LINK: &AsciiSet = &CONTROLS.add(b' ').add(b'<').add(b'>');
+    format!("<{}>", utf8_percent_encode(url, ENDS_A_LINK))
+}
+
 /// Joins lines into the message of a workflow command.
 pub fn annotation(lines: &[String]) -> String {
     lines.iter().map(|line| terminal(line).replace('%', "%25")).collect::<Vec<_>>().join("%0A")
@@ -69,6 +77,7 @@ mod tests {
     fn nothing_active_reaches_a_terminal_or_a_summary() {
         assert_eq!(terminal(HOSTILE), r"a\n::b\r##\[c]\u{1b}[2J\u{9b}\u{202e}``|\|%0A");
         assert_eq!(markdown("`a``|\\|"), r"``` `a``\|\ \| ```");
+        assert_eq!(markdown_link("https://a.test/> <b\n"), "<https://a.test/%3E%20%3Cb%0A>");
         assert_eq!(line("  ::a".into()), r"  \::a");
         assert_eq!(annotation(&["5%0A".into(), "b\n".into()]), r"5%250A%0Ab\n");
     }

@@ -12,7 +12,8 @@ use crate::human;
 use crate::outcome::{Action, Change, Report, Verification};
 use crate::tasks::random_id;
 
-/// With the longest keys, this keeps a summary well under the 1 MiB at which GitHub drops it.
+/// The limit on a list's rows. Even with the longest keys, it keeps a summary well under the 1 MiB
+/// at which GitHub drops it.
 const MAX_ROWS: usize = 50;
 const MAX_ANNOTATIONS: usize = 10;
 
@@ -129,6 +130,7 @@ fn markdown(command: &str, report: Option<&Report>, failure: Option<&Error>) -> 
             summary.headline,
             summary.subject.as_deref().map(escape::markdown).unwrap_or_default()
         ));
+        parts.extend(summary.url.as_deref().map(escape::markdown_link));
         parts.push(rows(&summary.facts, |(name, fact)| {
             format!("- **{name}:** {}", escape::markdown(fact))
         }));

@@ -83,7 +83,7 @@ fn odd_names_are_purged_as_browsers_spell_them() {
     for url in spellings {
         assert_eq!(zoned.zone.visit(url).header("cf-cache-status"), Some("MISS"), "{url}");
     }
-    assert!(zoned.zone.take_purges().iter().all(|purge| purge.kind == "files"));
+    assert_each(&zoned.zone.take_purges(), |purge| purge.kind == "files");
 }
 
 #[test]

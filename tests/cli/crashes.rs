@@ -184,7 +184,7 @@ mod signals {
         let held = site.aws.inject(Fault::Hold, write_of(app(2).asset("lazy")));
         let first = site.deploy(&app(2)).spawn().reaches(&held);
         let mut waiter = site.deploy(&app(3)).text().spawn();
-        waiter.wait_until("it waits", |run| run.stderr().to_lowercase().contains("wait"));
+        waiter.wait_until("it waits", |run| run.stderr().contains("Waiting for the lock"));
         stop(waiter, "INT", 130);
 
         drop(held);

@@ -117,7 +117,7 @@ fn force_rebuilds_a_lost_pack() {
 fn a_page_that_cannot_be_restored_stays_as_it_is_and_keeps_its_chunks() {
     let site = Site::after(&[&app(1), &app(2)]);
     site.bucket.put(&key_of(&site, "packs/1"), "not a pack", &[]);
-    site.run(["rollback"]).exits(1).mentions("index.html").mentions("--allow-missing");
+    site.run(["rollback"]).exits(1).fails_with("index.html").mentions("--allow-missing");
     site.run(["rollback", "--allow-missing"]).succeeds();
     site.run(["prune"]).args(NO_RETENTION).succeeds();
     assert_eq!(site.bucket.get("index.html").unwrap().body(), app(2).content("index.html"));

@@ -114,7 +114,7 @@ fn failed_page_upload_stops_the_service_worker_and_removals() {
     let v1 = app(1).with_pages("old", 1, 1);
     let site = Site::after(&[&v1]);
     let _denied = site.aws.inject(Fault::ACCESS_DENIED, write_of("index.html"));
-    site.deploy(&app(2)).exits(1).mentions("index.html");
+    site.deploy(&app(2)).exits(1).fails_with("index.html");
 
     assert_eq!(site.bucket.get("sw.js").unwrap().body(), v1.content("sw.js"));
     assert!(site.bucket.get("old/0.html").is_some());
@@ -250,7 +250,7 @@ fn no_op_deploy_still_verifies() {
     site.cdn.configure(|cdn| cdn.required_authorization = Some("Basic c2VjcmV0".into()));
 
     let deploy = || site.deploy_and_verify(&app(1));
-    deploy().args(["--verify-timeout", "0s"]).exits(3).mentions("401");
+    deploy().args(["--verify-timeout", "0s"]).exits(3).fails_with("HTTP 401");
     deploy().arg("--no-verify").succeeds().has("verification", Value::Null);
 }
 
@@ -264,7 +264,7 @@ fn file_that_changes_during_the_deploy_is_never_stored_corrupt() {
     site.write_file("dist1/film.mp4", noise(2, 70 << 20));
     drop(held);
 
-    running.exits(1).mentions("film.mp4").mentions("changed");
+    running.exits(1).fails_with("film.mp4` changed on disk");
     assert!(site.bucket.get("film.mp4").is_none());
     assert!(site.bucket.get("index.html").is_none());
     assert!(site.bucket.open_uploads().is_empty());
@@ -278,7 +278,7 @@ fn small_file_that_changes_during_the_deploy_is_an_error() {
     site.write_file("dist1/logo.png", noise(1, 300));
     drop(held);
 
-    running.exits(1).mentions("logo.png").mentions("changed");
+    running.exits(1).fails_with("logo.png` changed on disk");
     assert!(site.bucket.get("logo.png").is_none());
 }
 

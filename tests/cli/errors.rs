@@ -29,7 +29,8 @@ fn closed_port() -> (TcpSocket, String) {
 fn no_credentials() {
     let site = Site::new();
     let deploy = site.deploy(&app(1)).env_remove("AWS_ACCESS_KEY_ID");
-    fails_helpfully(deploy.env_remove("AWS_SECRET_ACCESS_KEY")).mentions("credentials");
+    fails_helpfully(deploy.env_remove("AWS_SECRET_ACCESS_KEY"))
+        .fails_with("No AWS credentials were found");
     assert!(site.aws.calls().is_empty());
 }
 
@@ -40,7 +41,9 @@ fn rejected_credentials_are_not_blamed_on_a_policy() {
     {
         let site = Site::new();
         let _rejected = site.aws.inject(Fault::Error(status, code), |_| true);
-        fails_helpfully(site.deploy(&app(1))).mentions("credentials").omits("Grant");
+        fails_helpfully(site.deploy(&app(1)))
+            .fails_with("credentials are wrong or have expired")
+            .omits("Grant");
     }
 }
 
@@ -102,21 +105,22 @@ fn site_state_tells_an_untouched_site_from_a_half_changed_one() {
 #[test]
 fn unreachable_endpoint() {
     let (site, (_socket, url)) = (Site::new(), closed_port());
-    fails_helpfully(site.deploy(&app(1)).args(["--endpoint-url", &url])).mentions("127.0.0.1");
+    fails_helpfully(site.deploy(&app(1)).args(["--endpoint-url", &url]))
+        .fails_with(&format!("Cannot reach S3 at {url}"));
 }
 
 #[test]
 fn unreachable_site() {
     let (site, (_socket, url)) = (Site::new(), closed_port());
     let verify = site.bare(["verify", &site.write_build(&app(1)), "--url", &url]);
-    verify.args(["--timeout", "0s"]).exits(3).mentions("connect");
+    verify.args(["--timeout", "0s"]).exits(3).fails_with("no connection");
 }
 
 #[test]
 fn corrupt_head_is_not_mistaken_for_an_empty_bucket() {
     let site = Site::after(&[&app(1)]);
     site.bucket.put(".assetship/head.json", "{\"form", &[]);
-    fails_helpfully(site.deploy(&app(2))).mentions("head.json");
+    fails_helpfully(site.deploy(&app(2))).fails_with("head.json");
     assert_no_writes(&site.aws.calls());
 }
 
@@ -125,13 +129,13 @@ fn missing_or_blank_bucket_is_never_a_local_deploy() {
     let site = Site::new();
     let folder = site.write_build(&app(1));
     let deploy = || site.bare(["deploy", &folder]);
+    deploy().exits(2).fails_with("No bucket was given");
     for command in [
-        deploy(),
         deploy().args(["--bucket", ""]),
         deploy().args(["--bucket", "s3://"]),
         deploy().env("ASSETSHIP_BUCKET", " "),
     ] {
-        command.exits(2).mentions("bucket");
+        command.exits(2).fails_with("the bucket's name is blank");
     }
     assert!(!site.path(".assetship").exists());
 }
@@ -148,7 +152,7 @@ fn bad_values_are_usage_errors_that_name_the_flag() {
         ("--prefix", "../other"),
         ("--exclude", "[unclosed"),
     ] {
-        site.deploy(&app(1)).args([flag, value]).exits(2).mentions(&flag[2..]);
+        site.deploy(&app(1)).args([flag, value]).exits(2).fails_with(flag);
     }
     site.deploy(&app(1)).arg("--dry-rum").exits(2).mentions("--dry-run");
     assert!(site.aws.calls().is_empty());

@@ -228,7 +228,7 @@ fn build_folder_is_found_unless_there_are_none_or_several() {
     app(1).write_to(&site.path("out"));
     site.run(["deploy"]).succeeds();
     app(2).write_to(&site.path("public"));
-    site.run(["deploy"]).exits(2).mentions("out").mentions("public");
+    site.run(["deploy"]).exits(2).fails_with("could be the build: out, public");
     site.assert_holds_only(&app(1));
 }
 

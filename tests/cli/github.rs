@@ -64,8 +64,9 @@ fn deploy_sets_outputs_and_writes_a_summary() {
     ] {
         assert_eq!(set[name], count.to_string(), "{name}");
     }
-    let summary = summary(&site).to_lowercase();
-    for topic in ["sw", "invalidat", "verif"] {
+    let summary = summary(&site);
+    assert!(summary.lines().any(|line| line == format!("<{}/>", site.cdn.url())), "{summary}");
+    for topic in ["| updated | ` sw.js ` |", "**Invalidation:**", "**Verification:**"] {
         assert!(summary.contains(topic), "no {topic} in {summary}");
     }
 

@@ -81,7 +81,12 @@ fn widening_to_the_root_is_announced_with_the_cost_of_exact() {
     let site = Site::after(&[&app(1)]);
     site.assert_serves(&app(1));
     let deploy = site.deploy(&app(2)).args(["--invalidation-budget", "1"]);
-    deploy.text().succeeds().mentions("/*").mentions("exact").mentions("$");
+    deploy
+        .text()
+        .succeeds()
+        .mentions("is widened to")
+        .mentions("--invalidate exact would send")
+        .mentions("(at most $0.");
     assert_eq!(site.take_invalidated(), ["/*"]);
     site.assert_serves(&app(2));
 }
@@ -290,7 +295,7 @@ fn wait_that_runs_out_is_reported_as_live_but_pending() {
     let site = Site::new();
     site.cdn.configure(|cdn| cdn.invalidation_time = DAY);
     let deploy = site.deploy(&app(1)).args(["--wait", "--verify-timeout", "0s"]);
-    deploy.text().exits(1).mentions("live").mentions("pending");
+    deploy.text().exits(1).fails_with("Release 1 is live, invalidation pending");
     assert_eq!(site.releases_that_are("live"), [1]);
 }
 
@@ -301,5 +306,5 @@ fn with_a_url_verification_decides_a_pending_invalidation() {
     let deploy = |version| site.deploy_and_verify(&app(version)).args(["--verify-timeout", "0s"]);
     // Nothing was cached before the first deploy, so the edge is right regardless.
     deploy(1).succeeds().mentions("pending");
-    deploy(2).exits(3).mentions("index.html");
+    deploy(2).exits(3).fails_with("index.html");
 }

@@ -21,7 +21,7 @@ fn every_command_that_writes_is_locked_out() {
         site.run(["releases", "pin", "1"]),
         site.run(["destroy", "--yes"]),
     ] {
-        command.args(["--lock-timeout", "0s"]).exits(4).mentions("unlock");
+        command.args(["--lock-timeout", "0s"]).exits(4).fails_with("`assetship unlock`");
     }
     assert!(site.bucket.get(app(3).asset("lazy")).is_none());
 
@@ -46,11 +46,14 @@ fn second_run_says_what_it_waits_for_and_plans_again() {
     let (first, held) = stuck_deploy(&site);
     // Right now this would change nothing.
     let mut second = site.deploy(&app(1)).text().spawn();
-    second.wait_until("it says that it waits", |run| run.stderr().to_lowercase().contains("wait"));
+    second.wait_until("it says that it waits", |run| run.stderr().contains("Waiting for the lock"));
     drop(held);
 
     first.succeeds().has("release", 2);
-    second.succeeds().mentions("deploy");
+    second
+        .succeeds()
+        .mentions("Waiting for the lock, held by a deploy")
+        .mentions("Deployed release 3");
     site.assert_serves(&app(1));
     assert_eq!(site.releases_that_are("live"), [3]);
 }

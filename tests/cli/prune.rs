@@ -132,7 +132,7 @@ fn unreadable_record_stops_it_before_it_deletes_anything() {
     let mut records = keys.iter().filter(|key| key.contains("/releases/"));
     site.bucket.put(records.nth(1).unwrap(), "not a record", &[]);
 
-    site.run(["prune", "--keep", "2", "--older-than", "0s"]).exits(1).mentions("release");
+    site.run(["prune", "--keep", "2", "--older-than", "0s"]).exits(1).fails_with("release 2");
     assert_eq!(site.bucket.keys(), keys);
 }
 

@@ -185,7 +185,7 @@ fn growth_beyond_the_limit() {
 #[test]
 fn removal_of_most_of_the_site() {
     let site = Site::after(&[&app(1).with_pages("docs", 21, 1)]);
-    refused(&site, site.deploy(&app(1))).mentions("21").mentions("--allow-mass-removal");
+    refused(&site, site.deploy(&app(1))).fails_with("21 of").mentions("--allow-mass-removal");
     site.deploy(&app(1)).arg("--allow-mass-removal").succeeds();
     site.assert_holds_only(&app(1));
 }

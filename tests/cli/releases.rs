@@ -53,7 +53,7 @@ fn diff_lists_only_what_differs() {
 fn unknown_release_is_an_error() {
     let site = Site::after(&[&app(1)]);
     for action in ["show", "pin", "unpin"] {
-        site.run(["releases", action, "77"]).text().exits(1).mentions("77");
+        site.run(["releases", action, "77"]).text().exits(1).fails_with("There is no release 77");
     }
 }
 

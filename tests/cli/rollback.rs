@@ -90,8 +90,12 @@ fn dry_run_writes_nothing() {
 fn unknown_or_pruned_release_is_refused() {
     let site = Site::after(&[&app(1), &app(2)]);
     site.run(["prune"]).args(NO_RETENTION).succeeds();
-    for id in ["1", "77"] {
-        site.run(["rollback", id]).text().exits(1).mentions(id).mentions("releases");
+    for (id, problem) in [("1", "Release 1 has been pruned"), ("77", "There is no release 77")] {
+        site.run(["rollback", id])
+            .text()
+            .exits(1)
+            .fails_with(problem)
+            .fails_with("`assetship releases`");
     }
     site.assert_holds_only(&app(2));
 }

@@ -61,7 +61,7 @@ fn state_can_live_in_a_private_bucket() {
     run(site.run(["prune"]).args(NO_RETENTION));
 
     site.assert_holds_only(&version(1));
-    assert!(private.keys().iter().all(|key| key.starts_with("shop/")));
+    assert_each(&private.keys(), |key| key.starts_with("shop/"));
     let marker = objects_under(&site, ".assetship/");
     assert_eq!(marker.len(), 1);
 
@@ -128,7 +128,7 @@ fn destroy_needs_consent_and_has_a_dry_run() {
 fn failed_destroy_is_finished_by_the_next() {
     let site = Site::after(&[&app(1)]);
     site.bucket.configure(|bucket| bucket.undeletable_keys = vec!["index.html".into()]);
-    site.run(["destroy", "--yes"]).exits(1).mentions("index.html");
+    site.run(["destroy", "--yes"]).exits(1).fails_with("index.html");
 
     site.bucket.configure(|bucket| bucket.undeletable_keys.clear());
     site.run(["destroy", "--yes"]).succeeds();

@@ -65,7 +65,7 @@ fn kms_site_is_verified_against_a_folder_by_content() {
         ])
     };
     verify(app(1)).succeeds();
-    verify(app(1).with("version.json", "{\"version\":7}")).exits(3).mentions("version.json");
+    verify(app(1).with("version.json", "{\"version\":7}")).exits(3).fails_with("version.json");
 }
 
 #[test]

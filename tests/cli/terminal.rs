@@ -80,6 +80,36 @@ fn every_command_has_help_with_an_example() {
 }
 
 #[test]
+fn short_help_of_deploy_fits_a_screen_and_the_long_one_starts_with_the_same_flags() {
+    let site = Site::new();
+    let help = |flag| site.bare(["deploy", flag]).env("COLUMNS", "80").text().succeeds();
+    let short = help("-h");
+    assert!(short.stdout.lines().count() <= 40, "{short}");
+    short.mentions("--url <URL>").mentions("use --help").omits("--sse");
+
+    let long = help("--help");
+    assert!(long.stdout.lines().take(15).any(|line| line.contains("--url <URL>")), "{long}");
+    long.mentions("--sse");
+}
+
+#[test]
+fn habits_from_other_tools_get_advice() {
+    let site = Site::new();
+    for (line, advice) in [
+        ("deploy dist --delete", "`assetship prune`"),
+        ("deploy dist --cache-control=no-cache", "[[rule]]"),
+        ("deploy dist --spa", "`/* /index.html 200`"),
+        ("deploy dist --prod", "--env NAME"),
+        ("deploy dist s3://web/shop --delete", "--bucket s3://web/shop"),
+        ("deploy s3://web dist", "--bucket s3://web"),
+        ("deploy --bucket s3://web dist extra", "See --help"),
+        ("sync dist s3://web", "`assetship deploy FOLDER --bucket NAME`"),
+    ] {
+        site.bare(line.split(' ')).text().exits(2).fails_with(advice).omits("--deep");
+    }
+}
+
+#[test]
 fn version_is_the_crates() {
     let version = Site::new().bare(["--version"]).text().succeeds();
     assert_eq!(version.stdout, format!("assetship {}\n", env!("CARGO_PKG_VERSION")));

@@ -47,10 +47,10 @@ impl View<'_> {
         if summary.is_timed {
             headline = headline.dim(format!(" ({:.1}s)", self.elapsed.as_secs_f64()));
         }
-        let facts = summary
-            .facts
-            .into_iter()
-            .map(|(name, fact)| Line::default().dim(format!("  {name}")).pad_to(16).plain(fact));
+        let facts =
+            summary.facts.into_iter().chain(summary.url.map(|url| ("URL", url))).map(
+                |(name, fact)| Line::default().dim(format!("  {name}")).pad_to(16).plain(fact),
+            );
         [headline].into_iter().chain(facts).collect()
     }
 

@@ -10,68 +10,73 @@ use crate::outcome::{
 };
 use crate::plan::retention::Kept;
 
-const NAMED: usize = 5;
+/// How many items of a list a fact names.
+const MAX_NAMED: usize = 5;
 
 #[derive(Default)]
 pub struct Summary {
-    /// Holds no text of the user's.
+    /// What happened. It holds no text of the user's, so it needs no escaping.
     pub headline: String,
     /// What the headline is about, such as a bucket.
     pub subject: Option<String>,
     pub facts: Vec<(&'static str, String)>,
+    /// The site's address, which is shown so that it can be clicked.
+    pub url: Option<String>,
     pub is_timed: bool,
 }
 
 pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
-    let said = |headline: String| Some(Summary { headline, ..Summary::default() });
+    let only_headline = |headline: String| Some(Summary { headline, ..Summary::default() });
     match report {
         Report::Run(run) => Some(of_run(run)),
         Report::Pruned(pruned) => Some(of_pruned(pruned, command == "destroy", failed)),
         Report::Verified(checks) if !failed => Some(Summary {
             headline: format!("Verified {} at", count(checks.checked, "URL")),
             subject: Some(checks.url.clone()),
-            facts: Vec::new(),
             is_timed: true,
+            ..Summary::default()
         }),
         Report::Inspected { files, manifests, left_out } => {
             let manifests = manifests
                 .iter()
                 .map(|manifest| ("Manifest", format!("{} ({})", manifest.path, manifest.format)));
             Some(Summary {
-                facts: manifests.chain(left_behind(left_out)).collect(),
-                ..said(classes(files))?
+                facts: manifests.chain(left_out_fact(left_out)).collect(),
+                ..only_headline(classes(files))?
             })
         }
         Report::Releases { target, releases } if releases.is_empty() => Some(Summary {
             subject: Some(target.clone()),
-            ..said("There are no releases at".into())?
+            ..only_headline("There are no releases at".into())?
         }),
         Report::Diff { from, to, changes, .. } if changes.is_empty() => {
-            said(format!("Releases {from} and {to} have the same files"))
+            only_headline(format!("Releases {from} and {to} have the same files"))
         }
-        Report::Pinned { release, pinned, .. } => {
-            said(format!("Release {release} is {}", if *pinned { "pinned" } else { "not pinned" }))
-        }
-        Report::Unlocked { held_by: None, .. } => said("The site was not locked".into()),
+        Report::Pinned { release, pinned, .. } => only_headline(format!(
+            "Release {release} is {}",
+            if *pinned { "pinned" } else { "not pinned" }
+        )),
+        Report::Unlocked { held_by: None, .. } => only_headline("The site was not locked".into()),
         Report::Unlocked { held_by, .. } => {
-            Some(Summary { subject: held_by.clone(), ..said("Freed the lock of".into())? })
+            Some(Summary { subject: held_by.clone(), ..only_headline("Freed the lock of".into())? })
         }
-        Report::Routes { routes, .. } => said(routes::headline(routes)),
+        Report::Routes { routes, .. } => only_headline(routes::headline(routes)),
         Report::Diagnosis(diagnosis) => Some(Summary {
             headline: "Examined".into(),
             subject: Some(diagnosis.target.clone()),
             facts: setup::tally(diagnosis),
+            url: None,
             is_timed: true,
         }),
         Report::Setup(done) => Some(Summary {
             subject: Some(format!("s3://{}/{}", done.settings.bucket, done.settings.prefix)),
             facts: setup::facts(done),
-            ..said("Set up deploys to".into())?
+            ..only_headline("Set up deploys to".into())?
         }),
-        Report::Serving { .. } => said("Serving; Ctrl-C stops".into()),
+        Report::Serving { .. } => only_headline("Serving; Ctrl-C stops".into()),
         Report::Manual { folder } => Some(Summary {
             subject: Some(folder.clone()),
-            ..said("Wrote the man pages to".into())?
+            ..only_headline("Wrote the man pages to".into())?
         }),
         _ => None,
     }
@@ -93,13 +98,11 @@ fn of_run(run: &RunReport) -> Summary {
     };
     let mut facts = Vec::new();
     if run.changed {
-        let (uploaded, unchanged, removed) = (
-            human::grouped(counts.uploaded),
-            human::grouped(counts.unchanged),
-            human::grouped(counts.removed),
-        );
-        let (upload, remove) =
-            if *dry_run { ("to upload", "to remove") } else { ("uploaded", "removed") };
+        let uploaded = human::grouped(counts.uploaded);
+        let unchanged = human::grouped(counts.unchanged);
+        let removed = human::grouped(counts.removed);
+        let upload = if *dry_run { "to upload" } else { "uploaded" };
+        let remove = if *dry_run { "to remove" } else { "removed" };
         facts.push((
             "Files",
             format!(
@@ -108,18 +111,22 @@ fn of_run(run: &RunReport) -> Summary {
             ),
         ));
         let before = run.previous_size;
-        let (all, code) = (
-            growth(size.bytes, before.map(|size| size.bytes)),
-            growth(size.code_bytes, before.map(|size| size.code_bytes)),
-        );
+        let all = growth(size.bytes, before.map(|size| size.bytes));
+        let code = growth(size.code_bytes, before.map(|size| size.code_bytes));
         facts.push(("Size", format!("{all}, of which scripts and styles {code}")));
     }
     facts.extend(routes::fact(run.routes.as_ref()));
-    facts.extend(left_behind(&run.left_out));
+    facts.extend(left_out_fact(&run.left_out));
     facts.extend(run.invalidation.as_ref().map(invalidation));
     facts.extend(run.verification.as_ref().map(verification));
     facts.extend(run.rolled_back_as.map(|id| ("Rolled back", format!("as release {id}"))));
-    Summary { headline, subject: Some(run.target.clone()), facts, is_timed: !dry_run }
+    Summary {
+        headline,
+        subject: Some(run.target.clone()),
+        facts,
+        url: run.url.clone(),
+        is_timed: !dry_run,
+    }
 }
 
 fn of_pruned(pruned: &Pruned, is_destroy: bool, failed: bool) -> Summary {
@@ -132,20 +139,21 @@ fn of_pruned(pruned: &Pruned, is_destroy: bool, failed: bool) -> Summary {
         (true, false) => format!("Deleted {files} from"),
     };
     let kept = pruned.kept.iter().map(|run| format!("{} ({})", run.id, why_kept(run.reason)));
-    let expired = some_of(pruned.expired.iter().map(ToString::to_string).collect(), NAMED);
+    let expired = some_of(pruned.expired.iter().map(ToString::to_string).collect(), MAX_NAMED);
     let spared = pruned.spared.iter().map(|file| format!("{} (for {})", file.path, file.needed_by));
     let history = human::bytes(pruned.history_bytes);
     let facts = [
-        (!pruned.kept.is_empty()).then(|| ("Kept", some_of(kept.collect(), NAMED))),
+        (!pruned.kept.is_empty()).then(|| ("Kept", some_of(kept.collect(), MAX_NAMED))),
         (!pruned.expired.is_empty())
             .then(|| ("Expired", format!("{expired} ({history} of history)"))),
-        (!pruned.spared.is_empty()).then(|| ("Spared", some_of(spared.collect(), NAMED))),
+        (!pruned.spared.is_empty()).then(|| ("Spared", some_of(spared.collect(), MAX_NAMED))),
         pruned.invalidation.as_ref().map(invalidation),
     ];
     Summary {
         headline,
         subject: Some(pruned.target.clone()),
         facts: facts.into_iter().flatten().collect(),
+        url: None,
         is_timed: !pruned.dry_run,
     }
 }
@@ -182,7 +190,7 @@ fn growth(now: u64, before: Option<u64>) -> String {
     }
 }
 
-fn left_behind(left_out: &[LeftOut]) -> Option<(&'static str, String)> {
+fn left_out_fact(left_out: &[LeftOut]) -> Option<(&'static str, String)> {
     // What the user did not ask to leave out is what they need to hear of.
     let mut left_out: Vec<&LeftOut> = left_out.iter().collect();
     left_out.sort_by_key(|file| file.is_by_user());
@@ -191,15 +199,15 @@ fn left_behind(left_out: &[LeftOut]) -> Option<(&'static str, String)> {
             "Left out",
             some_of(
                 left_out.iter().map(|file| format!("{} ({})", file.path, file.reason)).collect(),
-                NAMED,
+                MAX_NAMED,
             ),
         )
     })
 }
 
-fn some_of(mut items: Vec<String>, most: usize) -> String {
-    if items.len() > most + 1 {
-        let rest = items.split_off(most).len();
+fn some_of(mut items: Vec<String>, max: usize) -> String {
+    if items.len() > max + 1 {
+        let rest = items.split_off(max).len();
         items.push(format!("and {} more", human::grouped(rest)));
     }
     items.join(", ")
@@ -222,5 +230,5 @@ fn invalidation(report: &InvalidationReport) -> (&'static str, String) {
 }
 
 fn verification(checks: &Verification) -> (&'static str, String) {
-    ("Verification", format!("{} at {}, {}", checks.extent(), checks.url, checks.tally()))
+    ("Verification", format!("{}, {}", checks.extent(), checks.tally()))
 }

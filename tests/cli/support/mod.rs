@@ -5,6 +5,7 @@ mod command;
 mod outcome;
 mod site;
 
+use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
 use fake_aws::{Call, Op};
@@ -18,18 +19,18 @@ pub const IMMUTABLE: &str = "public, max-age=31536000, immutable";
 pub const MUTABLE: &str = "public, max-age=0, s-maxage=300, must-revalidate";
 
 pub const DAY: Duration = Duration::from_secs(24 * 60 * 60);
-/// Outlasts a lease, but not a page in the edge's cache.
+/// A time that outlasts a lease, but not a page in the edge's cache.
 pub const LEASE_EXPIRY: Duration = Duration::from_secs(60);
 
-/// Prunes everything that the live release and the pinned ones do not need.
+/// The flags that prune everything that the live release and the pinned ones do not need.
 pub const NO_RETENTION: [&str; 4] = ["--keep", "1", "--older-than", "0s"];
 
-/// Only a hang takes this long, however loaded the machine.
-const PATIENCE: Duration = Duration::from_secs(120);
+/// How long a test waits for anything. Only a hang takes this long, however loaded the machine.
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 #[track_caller]
 pub fn wait_until(what: &str, mut happened: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     while !happened() {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(5));
@@ -69,6 +70,15 @@ pub fn listing<'a>(calls: impl IntoIterator<Item = &'a Call>) -> String {
         format!("{:?} {subject} -> {:?}\n", call.op, call.status)
     });
     lines.collect()
+}
+
+/// There is at least one item, and `holds` is true of each.
+#[track_caller]
+pub fn assert_each<T: Debug>(items: &[T], holds: impl Fn(&T) -> bool) {
+    assert!(!items.is_empty(), "there is nothing to check");
+    for item in items {
+        assert!(holds(item), "not true of {item:?}");
+    }
 }
 
 #[track_caller]

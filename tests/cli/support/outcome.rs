@@ -82,7 +82,19 @@ impl Outcome {
         strings
     }
 
-    /// Either stream has `text`, in any case.
+    /// The error itself has `text`. File lists, progress and the keys of the JSON do not count.
+    #[track_caller]
+    pub fn fails_with(&self, text: &str) -> &Self {
+        let error = self.stderr.split_once("error: ").map(|(_, error)| error);
+        assert!(
+            error.is_some_and(|error| error.contains(text)),
+            "no error with {text:?} in {self}"
+        );
+        self
+    }
+
+    /// Either stream has `text`, in any case. A common word or a file's name is nearly always
+    /// there, so check those with [`fails_with`](Self::fails_with) or [`has`](Self::has).
     #[track_caller]
     pub fn mentions(&self, text: &str) -> &Self {
         let output = format!("{}{}", self.stdout, self.stderr).to_lowercase();
