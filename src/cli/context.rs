@@ -98,7 +98,11 @@ impl Context {
         };
         let bucket = cdns.whole_bucket.folder(&prefix);
         let functions = Functions::new(Some(cloudfront), bucket.clone());
-        Site { functions, ..self.new_site(bucket, state, Some(cdns), writing) }
+        Site {
+            functions,
+            write_options: options,
+            ..self.new_site(bucket, state, Some(cdns), writing)
+        }
     }
 
     fn new_site(

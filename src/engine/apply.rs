@@ -11,11 +11,11 @@ use crate::model::{Content, ETag, File, Files, Md5, Object, Phase, Release};
 use crate::outcome::Observer;
 use crate::plan::diff::{Displaced, Removal, Write};
 use crate::state::{Archive, Unpacked};
-use crate::store::{Bucket, Deletion, require_deleted};
+use crate::store::{Bucket, Deletion, Original, require_deleted};
 use crate::tasks;
 
 /// From this size, new headers are set by a copy on the server and not by an upload.
-const COPY_IN_PLACE: u64 = 1 << 20;
+const MIN_COPIED_BYTES: u64 = 1 << 20;
 
 /// Where a release's bytes come from.
 pub enum ContentSource {
@@ -77,7 +77,7 @@ impl Writer {
         JoinSet::from_iter([self.archive.clone().store_pack(release.id, contents.collect())])
     }
 
-    /// Gives the ETag of each file written, by its index.
+    /// Writes the files of one phase, and gives the ETag of each, by its index.
     pub async fn write_phase(
         self: &Arc<Self>,
         phase: Phase,
@@ -86,7 +86,7 @@ impl Writer {
     ) -> Result<Vec<(usize, ETag)>> {
         let mut writes: Vec<&Write> = writes.iter().filter(|write| write.phase == phase).collect();
         // A large file that starts last would hold up the next phase alone.
-        writes.sort_by_key(|write| files[write.index].size < COPY_IN_PLACE);
+        writes.sort_by_key(|write| files[write.index].size < MIN_COPIED_BYTES);
         let jobs = writes.into_iter().map(|write| {
             let writer = self.clone();
             let file = files[write.index].clone();
@@ -107,37 +107,35 @@ impl Writer {
         if let Some(displaced) = &write.displaces {
             Box::pin(self.save(&file.path, displaced)).await?;
         }
+        let local = self.source.content(write.index, file);
         let in_place = write.displaces.as_ref().filter(|_| write.changes_only_headers());
-        let copied = match (self.source.content(write.index, file), in_place) {
-            (Some(content), _) if in_place.is_none() || file.size < COPY_IN_PLACE => {
-                let sent = |bytes| self.observer.advance(0, bytes);
-                return self.bucket.put_reporting(&file.path, &content, &file.headers, &sent).await;
-            }
-            (_, Some(Displaced { object, .. })) => {
-                Box::pin(self.bucket.copy(
-                    (&self.bucket, &file.path),
-                    (object, file.md5),
-                    &file.path,
-                    &file.headers,
-                ))
-                .await?
-            }
-            (_, None) => {
-                let saved = self
-                    .source
-                    .saved(file.md5)
-                    .ok_or_else(|| Error::failed(format!("No copy of `{}` was kept", file.path)))?;
-                Box::pin(self.archive.restore(
-                    (saved, file.md5),
-                    &self.bucket,
-                    &file.path,
-                    &file.headers,
-                ))
-                .await?
-            }
-        };
+        if let Some(content) = &local
+            && (in_place.is_none() || file.size < MIN_COPIED_BYTES)
+        {
+            let sent = |bytes| self.observer.advance(0, bytes);
+            return self.bucket.put_reporting(&file.path, content, &file.headers, &sent).await;
+        }
+        let etag = Box::pin(self.copy(file, in_place, local)).await?;
         self.observer.advance(0, file.size);
-        Ok(copied)
+        Ok(etag)
+    }
+
+    /// Writes `file` from the object that is `in_place`, or else from its saved copy.
+    async fn copy(
+        &self,
+        file: &File,
+        in_place: Option<&Displaced>,
+        local: Option<Content>,
+    ) -> Result<ETag> {
+        let File { path, md5, headers, .. } = file;
+        if let Some(Displaced { object, .. }) = in_place {
+            let from = Original { bucket: &self.bucket, path, object, md5: *md5, local };
+            return self.bucket.copy(&from, path, headers).await;
+        }
+        let Some(saved) = self.source.saved(*md5) else {
+            return Err(Error::failed(format!("No copy of `{path}` was kept")));
+        };
+        self.archive.restore(saved, *md5, &self.bucket, path, headers).await
     }
 
     async fn save(&self, path: &str, displaced: &Displaced) -> Result<()> {

@@ -1,5 +1,6 @@
 //! What the commands that write share. `run.rs` is the protocol, from top to bottom.
 
+mod access;
 pub mod apply;
 mod confirm;
 pub mod function;

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use url::Url;
 
+use super::access::{self, AccessCheck};
 use super::apply::ContentSource;
 use super::function::{self, FunctionClaim};
 use super::invalidate::{InvalidationOptions, Invalidations};
 use super::site::Site;
 use super::{history, routes};
 use crate::error::Result;
-use crate::model::{Class, Delivery, File, Phase, Release, Routes, RunId, SitePath};
+use crate::model::{Class, Delivery, File, Phase, Release, Routes, RunId, SitePath, WriteOptions};
 use crate::outcome::{Action, Change, Counts, RunReport};
 use crate::plan::diff::{Plan, Removal, Write};
 use crate::plan::history::History;
@@ -25,6 +26,10 @@ pub struct RunRequest {
     pub source: ContentSource,
     /// The release that a rollback restores.
     pub restores: Option<RunId>,
+    /// Whether it undoes a deploy that has just failed, which no further check may hold up.
+    pub is_undo: bool,
+    /// See [`Release::is_foreign`].
+    pub is_foreign: bool,
     pub dry_run: bool,
     pub label: Option<String>,
     pub commit: Option<String>,
@@ -43,6 +48,10 @@ pub struct RunRequest {
 /// A run that is ready to be carried out.
 pub struct PlannedRun {
     pub release: Arc<Release>,
+    /// What another tool left in the bucket, to be recorded before anything is replaced.
+    pub original: Option<Arc<Release>>,
+    pub access_check: Option<AccessCheck>,
+    pub stray_probes: Vec<SitePath>,
     pub writes: Vec<Write>,
     pub removals: Vec<Removal>,
     /// The paths that an edge may hold an outdated answer for.
@@ -96,18 +105,34 @@ pub async fn plan_run(
         None => new_assets(&plan, history, routes.as_ref()),
     };
 
+    let id = snapshot.head.next_run();
+    let mut write_options = site.write_options_after(history);
+    let is_acl_open = write_options.acl.is_none();
+    let is_access_known = !is_acl_open && write_options == history.write_options();
+    let access_check = if is_access_known || request.is_undo {
+        None
+    } else {
+        AccessCheck::plan(&plan, id, is_acl_open, site.bucket.prefix())
+    };
+    if is_acl_open && !plan.writes.is_empty() {
+        // If this run commits, the site has been shown to need no ACL.
+        write_options.acl = Some(WriteOptions::NONE.to_owned());
+    }
+
     let live = history.live.as_ref();
+    let original = live.filter(|live| live.is_foreign && request.restores.is_none());
     let is_recorded = live.is_some_and(|live| {
         request.delivery.clone().or(&live.delivery) == live.delivery
             && live.borrowed == request.borrowed
             && live.routes == routes
+            && live.is_foreign == request.is_foreign
+            && (live.write_options.is_empty() || live.write_options.sent() == write_options.sent())
     });
     let is_settled = is_recorded
         && plan.is_settled(history)
         && functions.updates.is_empty()
         && snapshot.head.unfinished().next().is_none();
 
-    let id = snapshot.head.next_run();
     let previous = live.map(|live| live.id);
     let report = RunReport {
         release: previous.filter(|_| is_settled).unwrap_or(id),
@@ -119,7 +144,7 @@ pub async fn plan_run(
         url: request.delivery.url.as_ref().map(Url::to_string),
         counts: counts(&plan),
         size: (&plan.files).into(),
-        previous_size: live.map(|live| (&live.files).into()),
+        previous_size: history.own_live().map(|live| (&live.files).into()),
         changes: changes(&plan),
         routes: routes::changes(history, routes.as_ref(), &functions.updates),
         left_out: request.source.build().map(|build| build.left_out.clone()).unwrap_or_default(),
@@ -135,9 +160,14 @@ pub async fn plan_run(
         files: plan.files,
         borrowed: request.borrowed,
         routes,
+        write_options,
+        is_foreign: request.is_foreign,
     };
     Ok(PlannedRun {
         release: Arc::new(release),
+        original: original.cloned().map(Arc::new),
+        access_check,
+        stray_probes: access::stray_probes(history),
         writes: plan.writes,
         removals: plan.removals,
         stale: plan.stale.into_keys().collect(),
@@ -154,7 +184,7 @@ pub async fn plan_run(
 /// Warns of each CDN that the live release invalidated and this run does not name.
 fn uninvalidated_warnings(plan: &Plan, history: &History, named: &Delivery) -> Vec<String> {
     let mut warnings = Vec::new();
-    let Some(live) = &history.live else { return warnings };
+    let Some(live) = history.own_live() else { return warnings };
     if plan.stale.is_empty() {
         return warnings;
     }

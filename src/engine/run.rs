@@ -5,31 +5,34 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 
+use super::access;
 use super::apply::Writer;
 use super::confirm::{self, Checks};
-use super::lock::{Held, Lock};
+use super::lock::Held;
 use super::planned::PlannedRun;
 use super::site::Site;
 use crate::cdn::Ticket;
 use crate::error::{Result, SiteState};
-use crate::model::{Head, Phase, RunId, RunStatus};
+use crate::model::{Head, Phase, Release, RunId, RunStatus};
 use crate::outcome::{InvalidationStatus, Partial, RunReport, Work};
 use crate::state::{Lease, Snapshot};
 
 /// Plans until a plan is proved current by taking the lock. A dry run, and a run with nothing
 /// to do, take none.
 pub async fn plan_and_lock(
-    lock: &Lock,
+    site: &Site,
     dry_run: bool,
     plan: impl AsyncFn(&Snapshot) -> Result<PlannedRun>,
 ) -> Result<(PlannedRun, Option<Held<'_>>)> {
-    let mut queue = lock.queue(dry_run);
+    let mut queue = site.lock.queue(dry_run);
     loop {
         let (snapshot, run) = queue.plan(&plan).await?;
         if dry_run || !run.report.changed {
             return Ok((run, None));
         }
         run.invalidations.require_credentials()?;
+        site.bucket.write_with(&run.release.write_options);
+        site.state.folder().write_with(&run.release.write_options.for_state());
         let restores = run.report.restores;
         let command = if restores.is_some() { "rollback" } else { "deploy" };
         let begin = |head: &mut Head| {
@@ -79,6 +82,9 @@ async fn release(
 ) -> Result<Vec<Ticket>> {
     let writer = Writer::new(&site.bucket, lease.archive(), run.source.clone(), &site.observer);
     let packing = writer.start_packing(&run.release);
+    if let Some(original) = &run.original {
+        store_original(lease, original, run.release.id).await?;
+    }
     let (proof, journal) =
         tokio::join!(prove_lock(lease, run.release.id), store_journal(lease, run));
     // A failed proof stops the journal too, and is the cause to report.
@@ -101,8 +107,23 @@ async fn prove_lock(lease: &Lease, id: RunId) -> Result<()> {
     proof
 }
 
+/// Records what another tool left as the live release. It goes ahead of the journal, so that a run
+/// which may have written to the site can always be rolled back.
+async fn store_original(lease: &Lease, original: &Arc<Release>, id: RunId) -> Result<()> {
+    prove_lock(lease, id).await?;
+    lease.archive().store_release(original.clone()).await?;
+    let adopt = |head: &mut Head| {
+        head.format = head.format.max(original.format());
+        if head.live.is_none() {
+            head.adopt_original();
+        }
+    };
+    lease.update(adopt).await
+}
+
 async fn store_journal(lease: &Lease, run: &PlannedRun) -> Result<()> {
-    let writes = run.written_files().map(|file| file.path.clone()).collect();
+    let probe = run.access_check.as_ref().map(|check| &check.probe);
+    let writes = run.written_files().map(|file| &file.path).chain(probe).cloned().collect();
     lease.archive().store_journal(run.release.clone(), writes, run.stale.clone()).await
 }
 
@@ -112,6 +133,11 @@ async fn apply(
     run: &mut PlannedRun,
     checks: &Checks,
 ) -> Result<()> {
+    access::delete_probes(&site.bucket, &*site.observer, &run.stray_probes).await;
+    if let Some(check) = &run.access_check {
+        let edge = checks.client.as_ref().zip(run.release.delivery.url.as_ref());
+        Box::pin(check.run(&site.bucket, &*site.observer, edge)).await?;
+    }
     site.visible.set(SiteState::PagesUnchanged);
     if !run.writes.is_empty() {
         let files = run.writes.len();

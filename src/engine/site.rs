@@ -8,12 +8,14 @@ use super::interrupt::Interrupt;
 use super::invalidate::{Cdns, Invalidator};
 use super::lock::Lock;
 use crate::error::SiteState;
+use crate::model::WriteOptions;
 use crate::outcome::Observer;
+use crate::plan::history::History;
 use crate::state::State;
 use crate::store::Bucket;
 use crate::tasks::locked;
 
-/// Only a command's top functions take this. They hand on the parts that each step uses.
+/// All that reaches one site. Only a command's top functions take it, and they hand on the parts that each step uses.
 pub struct Site {
     pub bucket: Bucket,
     pub state: State,
@@ -22,6 +24,8 @@ pub struct Site {
     pub functions: Functions,
     pub observer: Arc<dyn Observer>,
     pub visible: Visible,
+    /// How the flags ask for objects to be written. A run takes the rest from the live release.
+    pub write_options: WriteOptions,
 }
 
 impl Site {
@@ -42,7 +46,21 @@ impl Site {
         };
         let invalidator = Invalidator::new(cdns, bucket.clone(), observer.clone());
         let functions = Functions::new(None, bucket.clone());
-        Self { bucket, state, lock, invalidator, functions, observer, visible: Visible::default() }
+        Self {
+            bucket,
+            state,
+            lock,
+            invalidator,
+            functions,
+            observer,
+            visible: Visible::default(),
+            write_options: WriteOptions::default(),
+        }
+    }
+
+    /// How a run that follows `history` writes its objects.
+    pub fn write_options_after(&self, history: &History) -> WriteOptions {
+        self.write_options.or(&history.write_options())
     }
 }
 

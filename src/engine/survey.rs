@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::error::{Error, Result};
-use crate::model::{File, Files, SitePath, folders_above};
+use crate::error::{Error, Kind, Result};
+use crate::model::{Files, SitePath, folders_above};
 use crate::outcome::{Observer, Work};
 use crate::plan::history::{Found, History, Inventory};
 use crate::store::{Bucket, Listing};
@@ -39,48 +39,58 @@ pub async fn inventory(
         let file = wanted.find(&path);
         let found = history.explain(&path, object, file);
         let needs_digest = history.needs_digest(&path, &found, file);
-        if needs_digest || found.needs_headers(file) {
-            unexplained.push((path, found, file, needs_digest));
+        if needs_digest || (file.is_some() && found.headers.is_none()) {
+            unexplained.push((path, found, needs_digest));
         } else {
             inventory.insert(path, found);
         }
     }
-    if !unexplained.is_empty() {
-        unexplained.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-        observer.stage("Examining", Work::Items(unexplained.len(), "file"));
-        let looks = unexplained.into_iter().map(|(path, found, file, needs_digest)| {
-            let bucket = bucket.clone();
-            let observer = observer.clone();
-            let file = file.cloned();
-            async move {
-                let found = examine(&bucket, &path, found, file.as_ref(), needs_digest).await?;
-                observer.advance(1, 0);
-                Ok(found.map(|found| (path, found)))
-            }
-        });
-        inventory
-            .extend(tasks::all(bucket.pacer().max_requests(), looks).await?.into_iter().flatten());
+    if unexplained.is_empty() {
+        return Ok(inventory);
     }
+    unexplained.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    observer.stage("Examining", Work::Items(unexplained.len(), "file"));
+    let is_adopting = history.awaits_adoption();
+    let examinations = unexplained.into_iter().map(|(path, mut found, needs_digest)| {
+        let bucket = bucket.clone();
+        let observer = observer.clone();
+        let md5 = wanted.find(&path).map(|file| file.md5);
+        async move {
+            // Headers matter where the bytes could stay, and to record another tool's object.
+            let needs_headers = |found: &Found| md5.is_some() && (found.md5 == md5 || is_adopting);
+            let exists =
+                match examine(&bucket, &path, &mut found, needs_digest, needs_headers).await {
+                    // Another account's object can be replaced, though it cannot be read.
+                    Err(error) if is_adopting && error.kind == Kind::AccessDenied => true,
+                    other => other?,
+                };
+            observer.advance(1, 0);
+            Ok(exists.then_some((path, found)))
+        }
+    });
+    let examined = tasks::all(bucket.pacer().max_requests(), examinations).await?;
+    inventory.extend(examined.into_iter().flatten());
     Ok(inventory)
 }
 
-/// `None` if the object has gone since it was listed.
+/// Completes `found`. False if the object has gone since it was listed.
 async fn examine(
     bucket: &Bucket,
     path: &str,
-    mut found: Found,
-    wanted: Option<&File>,
+    found: &mut Found,
     needs_digest: bool,
-) -> Result<Option<Found>> {
+    needs_headers: impl Fn(&Found) -> bool,
+) -> Result<bool> {
     if needs_digest {
-        let Some((object, md5)) = bucket.digest(path).await? else { return Ok(None) };
-        (found.object, found.md5) = (object, Some(md5));
+        let Some((object, md5)) = Box::pin(bucket.digest(path)).await? else { return Ok(false) };
+        found.object = object;
+        found.md5 = Some(md5);
     }
-    if found.needs_headers(wanted) {
-        let Some((_, headers)) = bucket.head(path).await? else { return Ok(None) };
+    if found.headers.is_none() && needs_headers(found) {
+        let Some((_, headers)) = bucket.head(path).await? else { return Ok(false) };
         found.headers = Some(headers.into());
     }
-    Ok(Some(found))
+    Ok(true)
 }
 
 pub fn nested_site<'a>(path: &'a str, roots: &BTreeSet<String>) -> Option<&'a str> {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::Release;
 use crate::human;
 
 /// Numbers a deploy or rollback, and the release that it makes if it finishes.
@@ -113,6 +114,15 @@ impl Head {
         };
         self.last_run += 1;
         self.runs.insert(self.last_run, Run { predecessor, restores, ..Run::default() });
+    }
+
+    /// Makes release 0 the live one, until the first deploy commits.
+    pub fn adopt_original(&mut self) {
+        for run in self.runs.values_mut() {
+            run.predecessor = Some(Release::ORIGINAL);
+        }
+        self.runs.insert(Release::ORIGINAL, Run { status: RunStatus::Released, ..Run::default() });
+        self.live = Some(Release::ORIGINAL);
     }
 
     pub fn commit(&mut self, id: RunId, now: Timestamp) {

@@ -11,6 +11,7 @@ mod path;
 mod release;
 mod routes;
 pub mod url_path;
+mod write_options;
 
 pub use content::{Content, Reader, Source};
 pub use delivery::Delivery;
@@ -25,3 +26,4 @@ pub use path::{
 };
 pub use release::{Journal, Release};
 pub use routes::{RouteRule, Routes};
+pub use write_options::WriteOptions;

@@ -2,8 +2,9 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use jiff::Timestamp;
 
-use super::{Delivery, Files, Routes, RunId, SitePath};
+use super::{Delivery, Files, Routes, RunId, SitePath, WriteOptions};
 
+/// One version of a site: its files, and how they are stored and served.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Release {
     pub id: RunId,
@@ -16,10 +17,18 @@ pub struct Release {
     /// load, and whatever stands in for a file that a rollback could not restore.
     pub borrowed: Vec<SitePath>,
     pub routes: Option<Routes>,
+    /// How its objects were written. The ACL is open until a run has shown which one the site needs.
+    pub write_options: WriteOptions,
+    /// Whether another tool stored its files, which are then never deleted. That is so for
+    /// [release 0](Self::ORIGINAL) and for a rollback to it.
+    pub is_foreign: bool,
 }
 
 impl Release {
-    /// Equal for releases that visitors cannot tell apart. It is never stored.
+    /// The number of the release that holds what the first deploy found in the bucket.
+    pub const ORIGINAL: RunId = 0;
+
+    /// A number that is equal for releases that visitors cannot tell apart. It is never stored.
     pub fn fingerprint(&self) -> u64 {
         let mut hasher = DefaultHasher::new();
         for file in self.files.iter() {
@@ -29,14 +38,16 @@ impl Release {
         hasher.finish()
     }
 
-    /// A reader of format 1 would prune such a page.
+    /// Whether it borrows a page, which a reader of format 1 would prune.
     fn borrows_a_page(&self) -> bool {
         self.borrowed.iter().any(|path| ["html", "htm", ""].contains(&&*super::extension(path)))
     }
 
     /// The oldest state format whose readers would not misread it.
     pub fn format(&self) -> u32 {
-        if self.borrows_a_page() || self.delivery.zone.is_some() || self.routes.is_some() {
+        if self.is_foreign || !self.write_options.sent().is_empty() {
+            3
+        } else if self.borrows_a_page() || self.delivery.zone.is_some() || self.routes.is_some() {
             2
         } else {
             1
@@ -48,7 +59,7 @@ impl Release {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Journal {
     pub release: Release,
-    /// Paths that it writes.
+    /// Paths that it writes. One that the release lacks is a probe, which the run deletes again.
     pub writes: Vec<SitePath>,
     /// Paths that it must invalidate.
     pub stale: Vec<SitePath>,

@@ -4,18 +4,23 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::history::{Found, History, Inventory};
-use crate::model::{Class, File, Files, Headers, Md5, Object, Phase, Role, RunId, SitePath};
+use crate::model::{
+    Class, File, Files, Headers, Md5, Object, Phase, Release, Role, RunId, SitePath,
+};
 
 const MAX_PACKED_BYTES: u64 = 4 << 20;
 
+/// What a run asks for, besides its files.
 #[derive(Debug, Clone, Default)]
 pub struct Policy {
     pub force: bool,
     pub keep_removed: bool,
     /// The pack for new mutable text. A rollback makes none.
     pub new_pack: Option<RunId>,
-    /// These stay, though the release lacks them. Sorted.
+    /// Paths that stay, though the release lacks them. Sorted.
     pub borrowed: Vec<SitePath>,
+    /// The canned ACL that every file is to have.
+    pub acl: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -26,12 +31,15 @@ pub enum WriteReason {
     Changed,
     /// The live release has these bytes, and the bucket has others.
     Edited,
+    /// The bytes are right, and these headers are not.
     Headers(String),
+    /// The bytes and headers are right, and the ACL is not known to be.
+    Acl,
     Forced,
 }
 
 impl WriteReason {
-    /// `None` if the two agree.
+    /// The reason that a difference in headers gives, or `None` if the two agree.
     pub fn of_headers(one: &Headers, other: &Headers) -> Option<Self> {
         let names = one.differences(other);
         (!names.is_empty()).then(|| Self::Headers(names.join(", ")))
@@ -44,6 +52,7 @@ impl WriteReason {
             Self::Changed => "content changed".into(),
             Self::Edited => "the bucket holds other content".into(),
             Self::Headers(names) => format!("headers changed: {names}").into(),
+            Self::Acl => "to set its ACL".into(),
             Self::Forced => "forced".into(),
         }
     }
@@ -59,7 +68,7 @@ pub struct Displaced {
 
 #[derive(Debug, Clone)]
 pub struct Write {
-    /// Into the plan's files.
+    /// The file's index among the plan's files.
     pub index: usize,
     pub phase: Phase,
     pub reason: WriteReason,
@@ -93,16 +102,19 @@ pub enum Cached {
 
 pub fn plan(wanted: &Files, history: &History, inventory: &Inventory, policy: &Policy) -> Plan {
     let mut plan = Plan::default();
+    let acls = Acls::new(history, policy);
     let mut files = Vec::with_capacity(wanted.len());
     for (index, file) in wanted.iter().enumerate() {
         let live = history.live_file(&file.path);
         let found = inventory.get(&file.path);
         let in_place = found.filter(|found| found.holds(file));
         let reason = reason_to_write(file, live, found);
-        if is_stale(file, live, found, reason.is_some()) {
+        let sets_acl = found.is_some_and(|found| acls.may_differ(found));
+        if is_stale(file, live, found, reason.is_some() || acls.is_changing) {
             plan.stale.insert(file.path.clone(), cached(live, found));
         }
-        if let Some(reason) = reason.or(policy.force.then_some(WriteReason::Forced)) {
+        let reason = reason.or(policy.force.then_some(WriteReason::Forced));
+        if let Some(reason) = reason.or(sets_acl.then_some(WriteReason::Acl)) {
             let displaces =
                 found.map(|found| displaced(&file.path, found, history, in_place.is_none()));
             if reason == WriteReason::Forced && (file.class == Class::Mutable || file.companion) {
@@ -130,6 +142,28 @@ pub fn plan(wanted: &Files, history: &History, inventory: &Inventory, policy: &P
     plan
 }
 
+/// What a run knows of the ACLs in the bucket, which no listing or HEAD request shows.
+struct Acls {
+    /// Whether the run's ACL is not the live release's.
+    is_changing: bool,
+    /// Whether this run or a current one names an ACL.
+    are_in_use: bool,
+}
+
+impl Acls {
+    fn new(history: &History, policy: &Policy) -> Self {
+        let names_one = |release: &Release| release.write_options.sent().acl.is_some();
+        Self {
+            is_changing: history.write_options().sent().acl != policy.acl,
+            are_in_use: policy.acl.is_some() || history.current().any(names_one),
+        }
+    }
+
+    fn may_differ(&self, found: &Found) -> bool {
+        if found.is_as_recorded { self.is_changing } else { self.are_in_use }
+    }
+}
+
 fn reason_to_write(file: &File, live: Option<&File>, found: Option<&Found>) -> Option<WriteReason> {
     let as_live = live.is_some_and(|live| live.md5 == file.md5);
     match found {
@@ -145,10 +179,15 @@ fn reason_to_write(file: &File, live: Option<&File>, found: Option<&Found>) -> O
     }
 }
 
-/// Nothing names a new asset yet, hashed or not, and a script that changes may be about to.
+/// When a file is written. A new asset goes first, hashed or not, as nothing names it yet. An
+/// overwrite never does, even of the same bytes: it resets the ACL, so it waits until the run
+/// knows that what it writes gets served.
 fn phase_of(file: &File, reason: &WriteReason) -> Phase {
-    let is_new_asset = *reason == WriteReason::New && file.role == Role::Asset;
-    if is_new_asset { Phase::Assets } else { file.phase() }
+    match reason {
+        WriteReason::New if file.role == Role::Asset => Phase::Assets,
+        WriteReason::New | WriteReason::Missing => file.phase(),
+        _ => file.phase().max(Phase::OtherFiles),
+    }
 }
 
 fn is_stale(file: &File, live: Option<&File>, found: Option<&Found>, is_written: bool) -> bool {
@@ -204,7 +243,7 @@ fn pack_for(
     file.pack.or(policy.new_pack.filter(|_| is_worth_packing(file)))
 }
 
-/// Small mutable text, with its compressed twins: many files that change together.
+/// Whether it is small mutable text, or a compressed twin of that: many such files change together.
 fn is_worth_packing(file: &File) -> bool {
     let media_type = file.headers.media_type();
     let is_text = media_type.starts_with("text/")
@@ -221,6 +260,9 @@ fn plan_removals(
     for path in dropped {
         let found = inventory.get(&path);
         if let Some(found) = found {
+            if history.is_foreign(&path, found) {
+                continue;
+            }
             let ours: Vec<&File> =
                 history.versions(&path).filter(|file| found.holds(file)).collect();
             if ours.is_empty() {
@@ -256,6 +298,6 @@ impl Plan {
 
 impl Write {
     pub fn changes_only_headers(&self) -> bool {
-        matches!(self.reason, WriteReason::Headers(_))
+        matches!(self.reason, WriteReason::Headers(_) | WriteReason::Acl)
     }
 }

@@ -5,20 +5,22 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use crate::model::{Delivery, File, Files, Headers, Journal, Md5, Object, Release, SitePath};
+use crate::model::{
+    Delivery, File, Files, Headers, Journal, Md5, Object, Release, SitePath, WriteOptions,
+};
 
 #[derive(Default)]
 pub struct History {
     pub live: Option<Release>,
     /// When the live record was stored, after its run's last write to the site.
     recorded: Timestamp,
-    /// Oldest first.
+    /// The journals of runs that never finished, oldest first.
     pub unfinished: Vec<Journal>,
     /// Paths whose headers an unfinished run may have changed.
     distrusted: HashSet<SitePath>,
-    /// True even where the live release's record is lost.
+    /// Whether the site has a release. It is true even where the live release's record is lost.
     pub has_releases: bool,
-    /// Part of it is lost, so the edge may hold anything, and a new record is due.
+    /// Whether part of it is lost. The edge may then hold anything, and a new record is due.
     pub is_damaged: bool,
 }
 
@@ -28,6 +30,8 @@ pub struct Found {
     pub object: Object,
     pub md5: Option<Md5>,
     pub headers: Option<Arc<Headers>>,
+    /// Whether it is still as the live release left it, ACL included.
+    pub is_as_recorded: bool,
 }
 
 pub type Inventory = HashMap<SitePath, Found>;
@@ -47,7 +51,27 @@ impl History {
         Self { live, unfinished, has_releases: true, is_damaged: true, ..Self::default() }
     }
 
-    /// Everything that visitors may be seeing.
+    /// The same history, with `original` as its live release.
+    pub fn with_original(self, original: Release) -> Self {
+        Self { live: Some(original), has_releases: true, ..self }
+    }
+
+    /// Whether the site is still another tool's, so that a deploy first records what it finds.
+    pub fn awaits_adoption(&self) -> bool {
+        !self.is_damaged && self.own_live().is_none()
+    }
+
+    /// The live release, if a build made it.
+    pub fn own_live(&self) -> Option<&Release> {
+        self.live.as_ref().filter(|live| !live.is_foreign)
+    }
+
+    /// How the live release was written.
+    pub fn write_options(&self) -> WriteOptions {
+        self.live.as_ref().map(|live| live.write_options.clone()).unwrap_or_default()
+    }
+
+    /// Every release that visitors may be seeing.
     pub fn current(&self) -> impl Iterator<Item = &Release> {
         self.live.iter().chain(self.unfinished.iter().map(|journal| &journal.release))
     }
@@ -61,11 +85,18 @@ impl History {
         self.current().filter_map(move |release| release.files.find(path))
     }
 
-    /// Paths that `wanted` lacks and that do not wait for `prune`.
+    /// The site's own paths that `wanted` lacks and that do not wait for `prune`.
     pub fn dropped(&self, wanted: &Files) -> BTreeSet<SitePath> {
-        let files = self.current().flat_map(|release| release.files.iter());
+        let own = self.current().filter(|release| !release.is_foreign);
+        let files = own.flat_map(|release| release.files.iter());
         let dropped = files.filter(|file| !file.lingers() && wanted.find(&file.path).is_none());
         dropped.map(|file| file.path.clone()).collect()
+    }
+
+    /// Whether the object holds what another tool stored at `path`.
+    pub fn is_foreign(&self, path: &str, found: &Found) -> bool {
+        let foreign = self.current().filter(|release| release.is_foreign);
+        foreign.filter_map(|release| release.files.find(path)).any(|file| found.holds(file))
     }
 
     /// Where to invalidate: as `named`, or else where an unfinished run meant to.
@@ -93,12 +124,14 @@ impl History {
             return Found {
                 md5: Some(live.md5),
                 headers: untouched.then(|| live.headers.clone()),
+                is_as_recorded: untouched,
                 object,
             };
         }
         Found {
             md5: self.versions(path).chain(wanted).find(is_it).map(|file| file.md5),
             headers: None,
+            is_as_recorded: false,
             object,
         }
     }
@@ -106,19 +139,13 @@ impl History {
     /// Whether the object must be downloaded to learn its bytes: to skip it, to own it,
     /// or to save it for an older release before it is overwritten.
     pub fn needs_digest(&self, path: &str, found: &Found, wanted: Option<&File>) -> bool {
-        let may_be_known =
-            || self.versions(path).chain(wanted).any(|file| file.size == found.object.size);
-        found.md5.is_none() && (may_be_known() || (wanted.is_some() && self.has_releases))
+        let may_be_known = || self.versions(path).any(|file| file.size == found.object.size);
+        found.md5.is_none() && (wanted.is_some() || may_be_known())
     }
 }
 
 impl Found {
     pub fn holds(&self, file: &File) -> bool {
         self.md5 == Some(file.md5)
-    }
-
-    /// Headers matter only where the bytes could stay.
-    pub fn needs_headers(&self, wanted: Option<&File>) -> bool {
-        self.headers.is_none() && wanted.is_some_and(|file| self.holds(file))
     }
 }

@@ -1,5 +1,6 @@
 //! Decisions, with no I/O: what to write, what to invalidate, what to keep.
 
+pub mod adoption;
 pub mod diff;
 pub mod guards;
 pub mod history;

@@ -10,7 +10,7 @@ use super::pack::{self, Unpacked};
 use super::record;
 use crate::error::Result;
 use crate::model::{Content, ETag, Headers, Journal, Md5, Object, Release, RunId, SitePath};
-use crate::store::{Bucket, Deletion, Survivor};
+use crate::store::{Bucket, Deletion, Original, Survivor};
 use crate::tasks::blocking;
 
 const ZSTD: &str = "application/zstd";
@@ -138,21 +138,22 @@ impl Archive {
     /// Copies an object of the site aside, on the server, if it is still as it was seen.
     pub async fn save(&self, site: &Bucket, path: &str, object: &Object, md5: Md5) -> Result<()> {
         let headers = private("application/octet-stream");
-        self.folder
-            .copy((site, path), (object, md5), &Item::Saved(md5).key(), &headers)
-            .await
-            .map(drop)
+        let from = Original { bucket: site, path, object, md5, local: None };
+        self.folder.copy(&from, &Item::Saved(md5).key(), &headers).await.map(drop)
     }
 
     /// Copies saved content, listed as `object`, back into the site.
     pub async fn restore(
         &self,
-        (object, md5): (&Object, Md5),
+        object: &Object,
+        md5: Md5,
         site: &Bucket,
         path: &str,
         headers: &Headers,
     ) -> Result<ETag> {
-        site.copy((&self.folder, &Item::Saved(md5).key()), (object, md5), path, headers).await
+        let saved = Item::Saved(md5).key();
+        let from = Original { bucket: &self.folder, path: &saved, object, md5, local: None };
+        site.copy(&from, path, headers).await
     }
 
     pub async fn items(&self) -> Result<BTreeMap<Item, Object>> {

@@ -12,9 +12,10 @@ use super::format::{Intact, Versioned, parse_versioned};
 use crate::error::Result;
 use crate::model::{
     Class, Delivery, ETag, File, Headers, Journal, Md5, Release, Role, Routes, RunId, SitePath,
+    WriteOptions,
 };
 
-/// Digests do not compress, so a higher level only costs time.
+/// The level of compression. Digests do not compress, so a higher level only costs time.
 const LEVEL: i32 = 1;
 
 #[derive(Serialize, Deserialize)]
@@ -37,6 +38,10 @@ struct Record {
     borrowed: Vec<SitePath>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     routes: Option<Routes>,
+    #[serde(default, skip_serializing_if = "WriteOptions::is_empty")]
+    written_with: WriteOptions,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    foreign: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     writes: Vec<SitePath>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -66,7 +71,7 @@ impl Versioned for Record {
     }
 }
 
-/// A release record is a journal with nothing left to write or invalidate.
+/// Encodes a journal or a release record. A record is a journal with nothing left to write or invalidate.
 pub fn encode(release: &Release, writes: &[SitePath], stale: &[SitePath]) -> Vec<u8> {
     let mut headers = Vec::new();
     let mut indexes = HashMap::new();
@@ -99,6 +104,8 @@ pub fn encode(release: &Release, writes: &[SitePath], stale: &[SitePath]) -> Vec
         headers,
         borrowed: release.borrowed.clone(),
         routes: release.routes.clone(),
+        written_with: release.write_options.clone(),
+        foreign: release.is_foreign,
         writes: writes.to_vec(),
         stale: stale.to_vec(),
     };
@@ -146,6 +153,8 @@ fn to_journal(record: Record, id: RunId) -> Intact<Journal> {
         files,
         borrowed: record.borrowed,
         routes: record.routes,
+        write_options: record.written_with,
+        is_foreign: record.foreign,
     };
     Ok(Journal { release, writes: record.writes, stale: record.stale })
 }

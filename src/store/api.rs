@@ -7,7 +7,7 @@ use jiff::Timestamp;
 
 use crate::error::{Error, Result};
 use crate::human;
-use crate::model::{Content, ETag, Headers, Md5, Object, STATE_FOLDER};
+use crate::model::{Content, ETag, Headers, Md5, Object, STATE_FOLDER, WriteOptions};
 use crate::retry::Attempt;
 
 /// The most keys that S3 lists or deletes in one request.
@@ -115,6 +115,14 @@ pub trait Store: Send + Sync {
 
     /// At most [`BATCH`] keys. An absent key counts as deleted.
     async fn delete(&self, deletions: &[Deletion]) -> Attempt<Vec<Survivor>>;
+
+    /// Sets how objects are written from now on, in a store that has a choice.
+    fn write_with(&self, _options: &WriteOptions) {}
+
+    /// Whether `key` can be read with no credentials.
+    async fn is_public(&self, _key: &str) -> Attempt<bool> {
+        Ok(false)
+    }
 
     /// For stores that cannot take a large object in one request.
     fn multipart(&self) -> Option<&dyn Multipart> {

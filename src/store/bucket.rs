@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::api::{BATCH, Deletion, ListPage, ListQuery, Store, Survivor, Upload};
 use super::pacer::Pacer;
 use crate::error::{Error, Kind, Result};
-use crate::model::{Headers, Object};
+use crate::model::{Headers, Object, WriteOptions};
 use crate::retry::{Attempt, Backoff, within};
 use crate::tasks;
 
@@ -53,6 +53,17 @@ impl Bucket {
 
     pub fn pacer(&self) -> &Pacer {
         &self.pacer
+    }
+
+    /// Sets how objects are written from now on, for every folder of this store.
+    pub fn write_with(&self, options: &WriteOptions) {
+        self.store.write_with(options);
+    }
+
+    /// Whether anyone can read the object, with no credentials.
+    pub async fn is_public(&self, path: &str) -> Result<bool> {
+        let key = self.key(path);
+        Ok(self.request(&key, Pacer::REQUEST_TIMEOUT, || self.store.is_public(&key)).await?)
     }
 
     pub(super) fn key(&self, path: &str) -> String {

@@ -10,8 +10,9 @@ use futures_util::future::join_all;
 use super::api::{CopySource, Deletion, Guard, ListQuery, Store};
 use super::local::LocalStore;
 use super::memory::MemoryStore;
-use super::s3::{S3Store, WriteOptions};
+use super::s3::S3Store;
 use crate::aws::Session;
+use crate::model::WriteOptions;
 use crate::model::{Content, ETag, Headers, Md5};
 use crate::retry::{Attempt, Cause};
 

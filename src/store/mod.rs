@@ -20,3 +20,4 @@ pub use api::*;
 pub use bucket::Bucket;
 pub use listing::{Listing, nested_site_of};
 pub use pacer::Pacer;
+pub use transfer::Original;

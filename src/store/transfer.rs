@@ -10,7 +10,7 @@ use futures_util::{FutureExt, StreamExt, TryStreamExt, future, stream};
 use super::api::{CopySource, Guard, Multipart, Upload};
 use super::bucket::Bucket;
 use super::pacer::Pacer;
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::model::{Content, ETag, Headers, Md5, Md5Writer, Object, Reader, Source};
 use crate::retry::{Attempt, Cause, Fault, within};
 use crate::tasks::{blocking, locked};
@@ -22,6 +22,16 @@ const MAX_COPY_BYTES: u64 = 5_000_000_000;
 const MIN_COPY_RATE: u64 = 5 << 20;
 /// Downloads are limited by how long they stall, not by how long they take.
 const DOWNLOAD_TIME: Duration = Duration::from_hours(24);
+
+/// An object to copy, as it was seen.
+pub struct Original<'a> {
+    pub bucket: &'a Bucket,
+    pub path: &'a str,
+    pub object: &'a Object,
+    pub md5: Md5,
+    /// The same bytes on this machine, if they are there.
+    pub local: Option<Content>,
+}
 
 impl Bucket {
     pub async fn put(&self, path: &str, content: &Content, headers: &Headers) -> Result<ETag> {
@@ -110,40 +120,49 @@ impl Bucket {
         future::join_all(uploads.iter().map(abort)).await.into_iter().flatten().collect()
     }
 
-    /// Copies `object`, which holds `md5` at `source_path` of `source`, if it is unchanged.
-    pub async fn copy(
-        &self,
-        (source, source_path): (&Bucket, &str),
-        (object, md5): (&Object, Md5),
-        path: &str,
-        headers: &Headers,
-    ) -> Result<ETag> {
-        if object.size > MAX_COPY_BYTES {
-            let spool = tempfile::NamedTempFile::new()
-                .map_err(|cause| Error::io("create a file in", &std::env::temp_dir(), &cause))?;
-            if Box::pin(source.download(source_path, spool.path()))
-                .await?
-                .is_none_or(|found| found.etag != object.etag)
-            {
-                return Err(Fault::condition_failed(&source.address(source_path)).into());
-            }
-            let content =
-                Content { source: Source::Disk(spool.path().into()), size: object.size, md5 };
-            return Box::pin(self.put(path, &content, headers)).await;
+    /// Copies an object on the server, if it is unchanged. Where the server cannot or may not, it
+    /// is uploaded: to copy a tagged object takes rights that writing does not.
+    pub async fn copy(&self, from: &Original<'_>, path: &str, headers: &Headers) -> Result<ETag> {
+        if from.object.size > MAX_COPY_BYTES {
+            return Box::pin(self.upload_copy(from, path, headers)).await;
         }
         let key = self.key(path);
-        let from =
-            CopySource { store: source.name(), key: &source.key(source_path), etag: &object.etag };
-        match self
-            .write(&key, copy_time(object.size), || self.store.copy(&from, &key, headers))
-            .await
-        {
+        let source = CopySource {
+            store: from.bucket.name(),
+            key: &from.bucket.key(from.path),
+            etag: &from.object.etag,
+        };
+        let copy = || self.store.copy(&source, &key, headers);
+        match self.write(&key, copy_time(from.object.size), copy).await {
             // A copy onto itself can change the ETag that its own retry asks for.
             Err(fault) if fault.cause == Cause::ConditionFailed => {
-                self.landed(path, md5, headers, fault).await
+                self.landed(path, from.md5, headers, fault).await
+            }
+            Err(fault) if fault.error.kind == Kind::AccessDenied => {
+                Box::pin(self.upload_copy(from, path, headers)).await
             }
             other => Ok(other?),
         }
+    }
+
+    async fn upload_copy(
+        &self,
+        from: &Original<'_>,
+        path: &str,
+        headers: &Headers,
+    ) -> Result<ETag> {
+        if let Some(content) = &from.local {
+            return self.put(path, content, headers).await;
+        }
+        let spool = tempfile::NamedTempFile::new()
+            .map_err(|cause| Error::io("create a file in", &std::env::temp_dir(), &cause))?;
+        let spool = spool.into_temp_path();
+        let found = from.bucket.download(from.path, &spool).await?;
+        if found.is_none_or(|found| found.etag != from.object.etag) {
+            return Err(Fault::condition_failed(&from.bucket.address(from.path)).into());
+        }
+        let source = Source::Disk(spool.to_path_buf().into());
+        self.put(path, &Content { source, size: from.object.size, md5: from.md5 }, headers).await
     }
 
     /// Looks whether a write that ended in `fault` took effect all the same.

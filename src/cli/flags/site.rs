@@ -9,10 +9,10 @@ use url::Url;
 use crate::cli::values::{self, Location};
 use crate::error::{Error, Result};
 use crate::model::Delivery;
+use crate::model::WriteOptions;
 use crate::ops::serve;
 use crate::plan::invalidation;
 use crate::store::local::LocalStore;
-use crate::store::s3::WriteOptions;
 
 pub const DEFAULT_LOCAL: &str = ".assetship/local";
 
@@ -121,14 +121,14 @@ pub struct Writing {
     /// For a store without conditional writes; only one run may then write at a time
     #[arg(long)]
     pub no_lock: bool,
-    /// A canned ACL for the site's files, such as public-read
+    /// A canned ACL for the site's files, such as public-read, or `none`; by default the live release's
     #[arg(long, value_parser = values::header_word)]
     pub acl: Option<String>,
-    /// A storage class for the site's files, such as INTELLIGENT_TIERING
+    /// A storage class for the site's files, such as INTELLIGENT_TIERING, or `none`; by default the live release's
     #[arg(long, value_name = "CLASS", value_parser = values::header_word)]
     pub storage_class: Option<String>,
-    /// Server-side encryption, in place of the bucket's default
-    #[arg(long, value_name = "KIND", value_parser = ["AES256", "aws:kms", "aws:kms:dsse"])]
+    /// Server-side encryption, or `none` for the bucket's own; by default the live release's
+    #[arg(long, value_name = "KIND", value_parser = ["AES256", "aws:kms", "aws:kms:dsse", "none"])]
     pub sse: Option<String>,
     /// The KMS key to encrypt with; implies --sse aws:kms
     #[arg(long, value_name = "KEY", value_parser = values::header_word)]

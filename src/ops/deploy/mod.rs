@@ -48,7 +48,7 @@ pub async fn deploy(
     // A failure to lock is held back, so that a broken build is reported ahead of any trouble with
     // the bucket.
     let locking = async {
-        let locking = run::plan_and_lock(&site.lock, options.dry_run, plan);
+        let locking = run::plan_and_lock(site, options.dry_run, plan);
         Ok(tokio::select! {
             biased;
             never = preload_distributions(site, &options.delivery) => match never {},

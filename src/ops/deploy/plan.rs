@@ -8,9 +8,11 @@ use crate::engine::apply::ContentSource;
 use crate::engine::function::FunctionClaim;
 use crate::engine::{PlannedRun, RunRequest, Site, history, overwrites, plan_run, routes, survey};
 use crate::error::{Error, Result};
+use crate::human;
 use crate::input::{Build, PendingBuild};
 use crate::model::{Release, SitePath};
 use crate::outcome::Observer;
+use crate::plan::adoption::{self, Originals};
 use crate::plan::diff::{self, Plan, Policy};
 use crate::plan::history::History;
 use crate::state::Snapshot;
@@ -32,6 +34,8 @@ pub async fn plan(
     let request = RunRequest {
         plan,
         restores: None,
+        is_undo: false,
+        is_foreign: false,
         dry_run: options.dry_run,
         label: options.label.clone(),
         commit: options.commit.clone(),
@@ -64,10 +68,36 @@ async fn compare(
     )?;
     let inventory =
         survey::inventory(bucket, observer, &history, &build.files, listing, keep_removed).await?;
+    let history = match adoption::originals(&build.files, &history, &inventory) {
+        Some(originals) => adopt(site, history, originals, options),
+        None => history,
+    };
     let new_pack = Some(snapshot.head.next_run());
-    let policy = Policy { force, keep_removed, new_pack, ..Policy::default() };
+    let acl = site.write_options_after(&history).sent().acl;
+    let policy = Policy { force, keep_removed, new_pack, acl, ..Policy::default() };
     let plan = diff::plan(&build.files, &history, &inventory, &policy);
     Ok((build, history, plan))
+}
+
+/// Takes what another tool stored as the live release. The run then saves whatever it replaces, as
+/// it does for any release.
+fn adopt(site: &Site, history: History, originals: Originals, options: &Options) -> History {
+    if !originals.unreadable.is_empty() {
+        site.observer.warn(format!(
+            "A rollback cannot bring back files that this role may not read: {}",
+            human::some_of(&originals.unreadable)
+        ));
+    }
+    let earlier = history.live.clone().unwrap_or_else(|| Release {
+        id: Release::ORIGINAL,
+        time: site.state.now(),
+        label: Some("Before the first deploy".to_owned()),
+        delivery: options.delivery.clone(),
+        is_foreign: true,
+        ..Release::default()
+    });
+    let Originals { files, unreadable } = originals;
+    history.with_original(Release { files, borrowed: unreadable, ..earlier })
 }
 
 /// Refuses what would break the site, and gives the files that its pages borrow.

@@ -34,7 +34,7 @@ pub struct FailedRun {
 
 pub async fn rollback(site: &Site, options: &Options) -> Result<Partial<RunReport>> {
     let plan = async |snapshot: &Snapshot| plan(site, snapshot, options).await;
-    let (planned, held) = run::plan_and_lock(&site.lock, options.dry_run, plan).await?;
+    let (planned, held) = run::plan_and_lock(site, options.dry_run, plan).await?;
     run::execute(site, planned, held, &options.checks).await
 }
 
@@ -47,15 +47,16 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
     }
     let history = history::read(snapshot, &*site.observer).await?;
     let mut restored = choose(&site.bucket, snapshot, history.live.as_ref(), options.id).await?;
-    let Site { bucket, observer, .. } = site;
     let (plan, source) =
-        plan_restore(bucket, observer, archive, &history, &mut restored, options.allow_missing)
+        plan_restore(site, archive, &snapshot.head, &history, &mut restored, options.allow_missing)
             .await?;
     let (delivery, served) = deliveries(options, history.live.as_ref(), &restored);
     let request = RunRequest {
         plan,
         source,
         restores: Some(restored.id),
+        is_undo: options.undoes.is_some(),
+        is_foreign: restored.is_foreign,
         dry_run: options.dry_run,
         label: options.label.clone().or(restored.label),
         commit: restored.commit,

@@ -1,36 +1,50 @@
 //! Finding the bytes of a retained release, and doing without those that are lost.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::sync::Arc;
+use std::pin::pin;
+
+use futures_util::TryStreamExt;
 
 use crate::engine::apply::ContentSource;
 use crate::engine::survey::{self, nested_site};
+use crate::engine::{Site, records};
 use crate::error::{Error, Kind, Result};
 use crate::human;
-use crate::model::{File, Headers, Md5, Release, RunId, SitePath};
+use crate::model::{Class, File, Head, Headers, Md5, Release, RunId, SitePath};
 use crate::outcome::Observer;
 use crate::plan::diff::{self, Plan, Policy};
 use crate::plan::history::{History, Inventory};
 use crate::state::{Archive, Item};
-use crate::store::Bucket;
 
-/// Takes out of `release` whatever it cannot or must not restore.
+/// Plans the writes that restore `release`, and takes out of it whatever it cannot or must not restore.
 pub async fn plan_restore(
-    bucket: &Bucket,
-    observer: &Arc<dyn Observer>,
+    site: &Site,
     archive: &Archive,
+    head: &Head,
     history: &History,
     release: &mut Release,
     allow_missing: bool,
 ) -> Result<(Plan, ContentSource)> {
+    let Site { bucket, observer, .. } = site;
     let paths = release.files.iter().map(|file| file.path.clone()).collect();
     let (listing, borrowed) =
         tokio::try_join!(bucket.find(paths), bucket.find(release.borrowed.as_slice().into()))?;
     leave_nested_sites(release, &listing.nested_sites, &**observer);
     let inventory =
         survey::inventory(bucket, observer, history, &release.files, listing, false).await?;
+    let taken_over = find_taken_over(archive, head, history, release, &inventory).await?;
+    if !taken_over.is_empty() {
+        observer.warn(format!(
+            "The rollback spares {}, which the live release leaves out and something else has \
+             stored since",
+            human::some_of(&Vec::from_iter(taken_over.iter().cloned()))
+        ));
+        let restored = release.files.iter().filter(|file| !taken_over.contains(&file.path));
+        release.files = restored.cloned().collect();
+    }
     let plan = |release: &Release| {
-        let policy = Policy { borrowed: release.borrowed.clone(), ..Policy::default() };
+        let acl = site.write_options_after(history).sent().acl;
+        let policy = Policy { borrowed: release.borrowed.clone(), acl, ..Policy::default() };
         diff::plan(&release.files, history, &inventory, &policy)
     };
 
@@ -61,7 +75,37 @@ fn leave_nested_sites(release: &mut Release, roots: &BTreeSet<String>, observer:
     release.files = release.files.iter().filter(|file| root_of(file).is_none()).cloned().collect();
 }
 
-/// Whatever stands at a lost path stays, and is borrowed, so that `prune` spares what it needs.
+/// The paths of `release` that another job now owns: no current release has them, and they hold
+/// bytes that no run on record stored there.
+async fn find_taken_over(
+    archive: &Archive,
+    head: &Head,
+    history: &History,
+    release: &Release,
+    inventory: &Inventory,
+) -> Result<BTreeSet<SitePath>> {
+    let holds_other_bytes = |file: &&File| {
+        file.class == Class::Mutable
+            && history.versions(&file.path).next().is_none()
+            && !history.current().any(|current| current.borrowed.contains(&file.path))
+            && inventory.get(&file.path).is_some_and(|found| !found.holds(file))
+    };
+    let others = release.files.iter().filter(holds_other_bytes);
+    let mut paths: BTreeSet<SitePath> = others.map(|file| file.path.clone()).collect();
+    if paths.is_empty() {
+        return Ok(paths);
+    }
+    let items = archive.items().await?;
+    let mut runs =
+        pin!(records::read_many(archive, head, &items, head.runs.keys().copied().collect()));
+    while let Some((_, record)) = runs.try_next().await? {
+        let Some(run) = record.at_best().filter(|run| !run.is_foreign) else { continue };
+        paths.retain(|path| !run.files.find(path).is_some_and(|file| inventory[path].holds(file)));
+    }
+    Ok(paths)
+}
+
+/// Takes the `lost` paths out of the release. Whatever stands at one stays, and is borrowed, so that `prune` spares what it needs.
 fn drop_lost_files(
     release: &mut Release,
     lost: &BTreeSet<SitePath>,
@@ -90,7 +134,7 @@ fn drop_lost_files(
     Ok(())
 }
 
-/// Visitors load neither. They do load a compressed twin, unless it is a map's.
+/// Whether it is a source map or a licence, which visitors never load. They do load a compressed twin, unless it is a map's.
 fn is_map_or_licence(file: &File) -> bool {
     let is_twin = file.headers.get(Headers::CONTENT_ENCODING).is_some();
     file.companion && (!is_twin || file.path.contains(".map."))

@@ -29,7 +29,7 @@ impl Guards {
         if !self.allow_missing {
             check_emptied_pages(plan)?;
         }
-        if let Some(live) = &history.live {
+        if let Some(live) = history.own_live() {
             if !self.allow_mass_removal {
                 check_home_page(plan)?;
                 check_losses(plan, live)?;
@@ -38,7 +38,7 @@ impl Guards {
                 check_growth(limit, live.files.code_size(), plan.files.code_size())?;
             }
         }
-        let expects_home = history.live.is_none() || history.live_file(HOME).is_some();
+        let expects_home = history.own_live().is_none() || history.live_file(HOME).is_some();
         let no_home = if expects_home { warn_of_no_home(&plan.files) } else { None };
         Ok(no_home.into_iter().chain(warn_of_demoted(plan, history)).collect())
     }

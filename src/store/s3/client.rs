@@ -1,5 +1,7 @@
 //! S3 as a [`Store`].
 
+use std::sync::{Arc, Mutex};
+
 use async_trait::async_trait;
 use aws_sdk_s3::config::http::HttpRequest;
 use aws_sdk_s3::primitives::DateTime;
@@ -8,53 +10,37 @@ use futures_util::{StreamExt, stream};
 use jiff::Timestamp;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
-use super::connection::{Connection, Verb};
+use super::connection::{Connection, Unsigned, Verb};
 use crate::aws::Session;
 use crate::error::{Error, Kind, root_cause};
-use crate::model::{Content, ETag, Headers, Object};
+use crate::model::{Content, ETag, Headers, Object, WriteOptions};
 use crate::retry::{Attempt, Cause, Fault};
 use crate::store::api::{
     CopySource, Deletion, Download, Guard, ListPage, ListQuery, Multipart, Store, Survivor,
     without_token,
 };
-use crate::tasks::blocking;
+use crate::tasks::{blocking, locked};
 
 const COPY_SOURCE: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'_').remove(b'.');
 /// Up to this size, reading a file costs less than handing it to another thread.
 const READ_IN_PLACE: u64 = 128 << 10;
 
-/// Sent with every object written. What is `None` is left to the bucket's defaults.
-#[derive(Debug, Clone, Default)]
-pub struct WriteOptions {
-    pub acl: Option<String>,
-    pub storage_class: Option<String>,
-    pub encryption: Option<String>,
-    pub kms_key_id: Option<String>,
-}
-
-impl WriteOptions {
-    /// State must never be public, nor archived out of reach.
-    pub fn for_state(&self) -> Self {
-        let acl = self.acl.clone().filter(|acl| acl == "bucket-owner-full-control");
-        Self { acl, storage_class: None, ..self.clone() }
-    }
-}
-
 #[derive(Clone)]
 pub struct S3Store {
-    pub(super) connection: std::sync::Arc<Connection>,
-    options: WriteOptions,
+    pub(super) connection: Arc<Connection>,
+    options: Arc<Mutex<WriteOptions>>,
 }
 
 impl S3Store {
     pub fn new(session: &Session, bucket: &str, options: WriteOptions) -> Self {
-        Self { connection: Connection::new(session, bucket).into(), options }
+        let connection = Connection::new(session, bucket).into();
+        Self { connection, options: Mutex::new(options).into() }
     }
 
-    /// The same bucket over the same connections.
+    /// The same bucket over the same connections, with options of its own.
     pub fn with_options(&self, options: WriteOptions) -> Self {
-        Self { connection: self.connection.clone(), options }
+        Self { connection: self.connection.clone(), options: Mutex::new(options).into() }
     }
 
     /// Adds an object's headers to a request that writes it, whichever of the three that is.
@@ -62,11 +48,12 @@ impl S3Store {
         &self,
         headers: &Headers,
     ) -> impl Fn(&mut HttpRequest) + Send + Sync + 'static {
+        let sent = locked(&self.options).sent();
         let options = [
-            ("x-amz-acl", &self.options.acl),
-            ("x-amz-storage-class", &self.options.storage_class),
-            ("x-amz-server-side-encryption", &self.options.encryption),
-            ("x-amz-server-side-encryption-aws-kms-key-id", &self.options.kms_key_id),
+            ("x-amz-acl", &sent.acl),
+            ("x-amz-storage-class", &sent.storage_class),
+            ("x-amz-server-side-encryption", &sent.encryption),
+            ("x-amz-server-side-encryption-aws-kms-key-id", &sent.kms_key_id),
         ];
         let options =
             options.into_iter().filter_map(|(name, value)| Some((name, value.as_deref()?)));
@@ -267,6 +254,21 @@ impl Store for S3Store {
 
     async fn delete(&self, deletions: &[Deletion]) -> Attempt<Vec<Survivor>> {
         self.delete_objects(deletions).await
+    }
+
+    fn write_with(&self, options: &WriteOptions) {
+        locked(&self.options).clone_from(options);
+    }
+
+    async fn is_public(&self, key: &str) -> Attempt<bool> {
+        let request = self.connection.client().head_object().bucket(self.name()).key(key);
+        let sent = request.customize().interceptor(Unsigned).send().await;
+        match self.connection.check(Verb::Read, key, sent).await {
+            Ok(_) => Ok(true),
+            // Stores refuse with 400, 401, 403 or 404.
+            Err(fault) if fault.cause == Cause::Permanent => Ok(false),
+            Err(fault) => Err(fault),
+        }
     }
 
     fn multipart(&self) -> Option<&dyn Multipart> {

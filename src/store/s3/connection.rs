@@ -5,7 +5,9 @@ use std::time::Instant;
 
 use aws_sdk_s3::Client;
 use aws_sdk_s3::config::http::HttpResponse;
-use aws_sdk_s3::config::interceptors::BeforeDeserializationInterceptorContextRef;
+use aws_sdk_s3::config::interceptors::{
+    BeforeDeserializationInterceptorContextRef, BeforeTransmitInterceptorContextMut,
+};
 use aws_sdk_s3::config::{
     Builder, ConfigBag, Intercept, Region, RequestChecksumCalculation, ResponseChecksumValidation,
     RuntimeComponents,
@@ -152,9 +154,9 @@ impl Connection {
             }
             (_, "NoSuchUpload") => Fault { cause: Cause::UploadGone, ..fault },
             (Some(412), _) | (_, "NoSuchKey") => Fault::condition_failed(&self.address(key)),
-            (_, "AccessControlListNotSupported") => {
-                hinted("This bucket has ACLs turned off: leave out --acl")
-            }
+            (_, "AccessControlListNotSupported") => hinted(
+                "This bucket has ACLs turned off: leave out --acl, or pass `--acl none` if the live release has one",
+            ),
             (_, "InvalidObjectState") => {
                 hinted("The object is archived: restore it, or delete it and deploy again")
             }
@@ -214,6 +216,28 @@ impl Intercept for ServerClock {
         let date = date.and_then(|text| DateTime::from_str(text, DateTimeFormat::HttpDate).ok());
         if let Some(told) = date.and_then(|date| Timestamp::from_second(date.secs()).ok()) {
             *locked(&self.0) = Some((told, Instant::now()));
+        }
+        Ok(())
+    }
+}
+
+/// Takes the signature off a request, so that it arrives as a stranger's would.
+#[derive(Debug)]
+pub struct Unsigned;
+
+impl Intercept for Unsigned {
+    fn name(&self) -> &'static str {
+        "Unsigned"
+    }
+
+    fn modify_before_transmit(
+        &self,
+        context: &mut BeforeTransmitInterceptorContextMut<'_>,
+        _: &RuntimeComponents,
+        _: &mut ConfigBag,
+    ) -> Result<(), BoxError> {
+        for name in ["authorization", "x-amz-security-token"] {
+            context.request_mut().headers_mut().remove(name);
         }
         Ok(())
     }

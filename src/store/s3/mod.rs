@@ -6,5 +6,5 @@ mod delete;
 mod multipart;
 mod settings;
 
-pub use client::{S3Store, WriteOptions};
+pub use client::S3Store;
 pub use settings::LifecycleRule;

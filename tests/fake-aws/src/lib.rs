@@ -33,7 +33,7 @@ pub use cloudfront::{
 };
 pub use faults::{Fault, Injection};
 pub use reply::Reply;
-pub use s3::{Bucket, BucketOptions, BucketSettings, ConditionalWrites, Object};
+pub use s3::{Bucket, BucketOptions, BucketSettings, ConditionalWrites, Object, Readers};
 pub use sts::MFA_CODE;
 pub use wire::ca_pem;
 

@@ -27,6 +27,7 @@ pub struct BucketOptions {
     pub settings: BucketSettings,
     /// Accepts canned ACLs, which AWS refuses by default.
     pub acls_enabled: bool,
+    pub readers: Readers,
     /// IAM actions to refuse, such as `s3:PutObject`.
     pub denied_actions: Vec<&'static str>,
     /// Keys whose deletion is denied.
@@ -44,6 +45,27 @@ impl BucketOptions {
     pub(super) fn denies(&self, action: &str) -> bool {
         self.denied_actions.contains(&action)
     }
+
+    /// Whether a request with no signature may read `object`.
+    pub(super) fn is_public(&self, object: &Object) -> bool {
+        self.readers == Readers::Everyone
+            || (self.acls_enabled && object.acl() == Some("public-read"))
+    }
+
+    pub(crate) fn lets_the_edge_read(&self, object: &Object) -> bool {
+        self.readers == Readers::Distribution || self.is_public(object)
+    }
+}
+
+/// Whom the bucket's policy lets read its objects.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Readers {
+    /// CloudFront, through an origin access control.
+    #[default]
+    Distribution,
+    Everyone,
+    /// Nobody, so that each object's ACL decides.
+    ByAcl,
 }
 
 /// How a store treats `If-Match` and `If-None-Match` on a write or delete.

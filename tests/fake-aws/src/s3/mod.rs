@@ -17,7 +17,7 @@ use hyper::http::request::Parts;
 use percent_encoding::percent_decode_str;
 
 pub(crate) use bucket::BucketState;
-pub use bucket::{Bucket, BucketOptions, ConditionalWrites};
+pub use bucket::{Bucket, BucketOptions, ConditionalWrites, Readers};
 pub use object::Object;
 pub use settings::BucketSettings;
 
@@ -80,6 +80,9 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: Bytes) -> Result<Reply,
     let mut world = shared.world();
     let now = world.now();
 
+    if call.header("authorization").is_none() {
+        return read::anonymously(bucket(&world, &call.resource)?, call);
+    }
     let options = &bucket(&world, &call.resource)?.options;
     let signed_for = signing_region(call).unwrap_or_default();
     let region = options.region.unwrap_or(signed_for);

@@ -11,6 +11,8 @@ use crate::call::Call;
 use crate::reply::{Refusal, Reply, http_date};
 
 const ENCRYPTION: &str = "x-amz-server-side-encryption";
+const ACL: &str = "x-amz-acl";
+const TAGGING: &str = "x-amz-tagging";
 const METADATA_PREFIX: &str = "x-amz-meta-";
 const MAX_METADATA_BYTES: usize = 2048;
 
@@ -25,7 +27,9 @@ const CONTENT_HEADERS: [&str; 6] = [
 ];
 
 /// What every write must ask for again.
-const PER_WRITE_HEADERS: [&str; 4] = [
+const PER_WRITE_HEADERS: [&str; 6] = [
+    ACL,
+    TAGGING,
     ENCRYPTION,
     "x-amz-server-side-encryption-aws-kms-key-id",
     "x-amz-storage-class",
@@ -90,6 +94,15 @@ impl Object {
         &self.0.headers.0
     }
 
+    /// The canned ACL of its last write. With none, it is private.
+    pub fn acl(&self) -> Option<&str> {
+        self.header(ACL)
+    }
+
+    pub(super) fn is_tagged(&self) -> bool {
+        self.header(TAGGING).is_some()
+    }
+
     pub fn last_modified(&self) -> Timestamp {
         self.0.last_modified
     }
@@ -102,7 +115,9 @@ impl Object {
     /// The answer to a HEAD request.
     pub(crate) fn head(&self) -> Reply {
         let mut reply = Reply::empty(200);
-        reply.headers.extend(self.0.headers.0.clone());
+        let mut shown = self.0.headers.0.clone();
+        shown.retain(|name, _| name != ACL && name != TAGGING);
+        reply.headers.extend(shown);
         reply
             .with("etag", self.etag())
             .with("last-modified", http_date(self.last_modified()))
@@ -127,7 +142,7 @@ pub(super) struct Headers(BTreeMap<String, String>);
 impl Headers {
     /// The headers to store for a write, unless S3 would refuse them.
     pub fn of_request(call: &Call, options: &BucketOptions) -> Result<Self, Refusal> {
-        let acl = call.header("x-amz-acl");
+        let acl = call.header(ACL);
         if !options.acls_enabled
             && acl.is_some_and(|acl| !matches!(acl, "private" | "bucket-owner-full-control"))
         {

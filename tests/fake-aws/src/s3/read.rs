@@ -33,6 +33,15 @@ pub(super) fn object(bucket: &BucketState, call: &Call) -> Result<Reply, Refusal
         .with("content-range", format_args!("bytes {first}-{last}/{}", object.size())))
 }
 
+/// Answers a request with no signature, which may only read a public object.
+pub(super) fn anonymously(bucket: &BucketState, call: &Call) -> Result<Reply, Refusal> {
+    let is_read = matches!(call.op, Op::GetObject | Op::HeadObject);
+    match bucket.objects.get(&call.key) {
+        Some(found) if is_read && bucket.options.is_public(found) => object(bucket, call),
+        _ => Err(Refusal::ACCESS_DENIED),
+    }
+}
+
 /// Parses `bytes=FIRST-LAST` or `bytes=FIRST-`.
 pub(super) fn byte_range(header: &str, size: usize) -> Result<Range<usize>, Refusal> {
     let parse = || {

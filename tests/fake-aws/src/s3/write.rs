@@ -40,6 +40,11 @@ pub(super) fn copy_source(world: &World, call: &Call) -> Result<Option<Object>, 
         return Err(Refusal::ACCESS_DENIED);
     }
     let object = bucket.find(&key)?;
+    // A copy carries the tags along.
+    let tagging = ["s3:GetObjectTagging", "s3:PutObjectTagging"];
+    if object.is_tagged() && tagging.iter().any(|action| bucket.options.denies(action)) {
+        return Err(Refusal::ACCESS_DENIED);
+    }
     let condition = call.header("x-amz-copy-source-if-match");
     if condition.is_some_and(|tag| !etag_matches(tag, object.etag())) {
         return Err(PRECONDITION_FAILED);

@@ -41,6 +41,7 @@ pub fn error_page(bucket: &BucketState, options: &DistributionOptions) -> Option
 
 fn object(bucket: &BucketState, options: &DistributionOptions, path: &str) -> Option<Reply> {
     let key = format!("{}{path}", options.origin_path);
-    let object = bucket.objects.get(key.strip_prefix('/')?)?;
+    let object = bucket.objects.get(key.strip_prefix('/')?);
+    let object = object.filter(|object| bucket.options.lets_the_edge_read(object))?;
     Some(Reply { body: object.body(), ..object.head().with("server", "AmazonS3") })
 }

@@ -1,5 +1,8 @@
 //! Taking over a bucket that another tool filled.
 
+mod acls;
+mod release_0;
+
 use crate::support::*;
 
 /// Right bytes and wrong headers, as `aws s3 sync` leaves them.
