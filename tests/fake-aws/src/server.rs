@@ -150,7 +150,7 @@ fn answer(shared: &Shared, call: &Call, body: Bytes) -> Reply {
         Ok(cloudflare::answer_visit(shared, call))
     } else if call.op == Op::PurgeCache {
         cloudflare::answer(shared, call, &body)
-    } else if call.header("authorization").is_none() {
+    } else if call.op.is_cloudfront_api() && call.header("authorization").is_none() {
         Err(Refusal::ACCESS_DENIED)
     } else if call.op.is_cloudfront_api() {
         cloudfront::answer(shared, call, &body)
