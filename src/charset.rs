@@ -1,6 +1,6 @@
 //! Text files as editors save them.
 
-/// UTF-8 or UTF-16, with or without a byte-order mark. `None` if it is neither.
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark. It gives `None` for anything else.
 pub fn decode(bytes: &[u8]) -> Option<String> {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
         let (pairs, odd) = bytes.as_chunks();

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-/// `1 file`, `1,200 files`. The noun must take a plain `s`.
+/// Writes a number with its noun, as in `1 file` and `1,200 files`. The noun must take a plain `s`.
 pub fn count(number: usize, noun: &str) -> String {
     let plural = if number == 1 { "" } else { "s" };
     format!("{} {noun}{plural}", grouped(number))
 }
 
-/// `` `a`, `b` and 7 more ``
+/// Names the first few paths, as in `` `a`, `b` and 7 more ``.
 pub fn some_of(paths: &[impl AsRef<str>]) -> String {
     const NAMED: usize = 5;
     let named: Vec<_> =

@@ -5,7 +5,8 @@ use std::sync::Mutex;
 use crate::model::STATE_FOLDER;
 use crate::tasks::locked;
 
-/// A shorter value, such as `1` or `Bearer`, is no secret, and would match all over a text.
+/// The length of the shortest secret that is hidden. A shorter value, such as `1` or `Bearer`, is
+/// no secret, and would match all over a text.
 const MIN_SECRET_LENGTH: usize = 8;
 /// The number of hexadecimal digits in the name of the state's secret folder.
 const STATE_TOKEN_LENGTH: usize = 32;

@@ -54,12 +54,13 @@ fn joined<T>(outcome: Result<Result<T>, JoinError>) -> Result<T> {
     outcome.unwrap_or_else(|cause| Err(Error::bug(&format!("An internal task failed: {cause}"))))
 }
 
-/// No lock here guards an invariant that a panic could break halfway.
+/// Locks a mutex, even a poisoned one. No lock in this crate guards an invariant that a panic could
+/// break halfway.
 pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// 128 unguessable bits, in hex.
+/// Generates 128 unguessable bits, in hex.
 pub fn random_id() -> Result<String> {
     let mut bytes = [0; 16];
     getrandom::fill(&mut bytes)

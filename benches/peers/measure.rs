@@ -18,9 +18,9 @@ static HAS_GNU_TIME: LazyLock<bool> = LazyLock::new(|| {
 pub struct Usage {
     pub started: Instant,
     pub time: Duration,
-    /// Zero without GNU time.
+    /// The CPU time used. It is zero without GNU time.
     pub processor: Duration,
-    /// `None` without GNU time.
+    /// The peak memory. It is `None` without GNU time.
     pub peak_kibibytes: Option<u64>,
     pub output: String,
 }

@@ -49,7 +49,8 @@ impl Samples {
         self.median(|run| run.usage.time)
     }
 
-    /// Of an even number of runs, the higher of the middle two. `None` if any run failed.
+    /// The median of a figure, or `None` if any run failed. Of an even number of runs, it is the
+    /// higher of the middle two.
     fn median<T: Ord + Copy>(&self, figure: fn(&Sample) -> T) -> Option<T> {
         if self.has_failed {
             return None;

@@ -26,9 +26,9 @@ pub struct Shape {
     mean_file_bytes: usize,
     changed_assets: usize,
     changed_pages: usize,
-    /// Of the files that changed.
+    /// The version of the files that changed.
     version: u64,
-    /// The last script is an entry that names all others, and pages load it.
+    /// Whether the last script is an entry that names all others, and pages load it.
     has_entry: bool,
     photos: usize,
     video_megabytes: usize,
@@ -212,7 +212,7 @@ fn is_page(path: &str) -> bool {
     path.ends_with(".html")
 }
 
-/// Named as Vite names them.
+/// An asset's path, named as Vite would name it.
 pub fn asset_path(n: usize, content: &[u8]) -> String {
     let hash = BASE64_URL_SAFE_NO_PAD.encode(Md5::digest(content));
     format!("assets/chunk{n}-{}.js", &hash[..8])

@@ -73,7 +73,7 @@ pub fn prepare(tool: Tool, job: &Job) -> Result<Vec<CommandLine>> {
     }
 }
 
-/// Fixed flags, split at spaces, and then values that may hold spaces.
+/// Builds a command line from fixed flags, split at spaces, and then values that may hold spaces.
 fn command_line(flags: &str, values: &[&str]) -> CommandLine {
     let words = flags.split_whitespace().chain(values.iter().copied());
     words.map(str::to_owned).collect()
@@ -147,7 +147,7 @@ fn aws(job: &Job, build: &str) -> Result<Vec<CommandLine>> {
     Ok(two_syncs(&sync, build))
 }
 
-/// Assets first, then the rest.
+/// Two `sync` commands: one for the assets, and then one for the rest.
 fn two_syncs(sync: &str, build: &str) -> Vec<CommandLine> {
     let sync = format!("{sync} --cache-control");
     let (local, remote) = (format!("{build}/"), format!("s3://{BUCKET}/"));

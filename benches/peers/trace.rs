@@ -35,7 +35,7 @@ pub fn print(calls: &[Call], start: Instant) {
     }
 }
 
-/// From the arrival of the site's first file to the answer for its last.
+/// The time from the arrival of the site's first file to the answer for its last.
 pub fn uploading_time(calls: &[Call]) -> Duration {
     let uploads =
         || calls.iter().filter(|call| call.op == Op::PutObject && subject(call) == "site");
@@ -45,7 +45,7 @@ pub fn uploading_time(calls: &[Call]) -> Duration {
     }
 }
 
-/// A piece of the state, or the site as a whole.
+/// What a request is about: a piece of the state, or the site as a whole.
 fn subject(call: &Call) -> &str {
     let key = call.param("prefix").unwrap_or(&call.key);
     match key.strip_prefix(".assetship/") {

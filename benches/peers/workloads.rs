@@ -26,11 +26,11 @@ pub enum Name {
 }
 
 pub struct Workload {
-    /// Deployed in turn before the clock starts.
+    /// The builds that are deployed in turn before the clock starts.
     pub history: Vec<Shape>,
     /// Names the nth of a million other objects in the bucket.
     pub foreign_key: Option<fn(usize) -> String>,
-    /// Each is timed by itself, from the same start.
+    /// The tasks. Each is timed by itself, from the same start.
     pub tasks: Vec<Task>,
     /// What the bucket must hold afterwards.
     pub outcome: Shape,
@@ -47,18 +47,18 @@ pub struct Task {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Action {
     Deploy,
-    /// The same, for a site with no CDN.
+    /// A deploy of a site with no CDN.
     Upload,
     Verify,
     Rollback,
     Releases,
-    /// With the default retention.
+    /// A prune with the default retention.
     PruneOld,
-    /// Down to the live release.
+    /// A prune that keeps only the live release.
     PruneAll,
 }
 
-/// What no tool can go faster than. A server with a limit speaks TLS too.
+/// A physical limit that no tool can beat. A server with a limit speaks TLS too.
 #[derive(Clone, Copy)]
 pub enum Limit {
     Uplink { bits_per_second: u64 },

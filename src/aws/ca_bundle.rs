@@ -18,12 +18,14 @@ use crate::error::{Error, Result};
 
 const VARIABLE: &str = "AWS_CA_BUNDLE";
 
-/// Trusted beside the system's own, as a site with a private store still has a public certificate.
+/// Certificate authorities that are trusted beside the system's own, as a site with a private store
+/// still has a public certificate.
 #[derive(Debug, Clone, Default)]
 pub struct CaBundle(Vec<CertificateDer<'static>>);
 
 impl CaBundle {
-    /// From `AWS_CA_BUNDLE` or the profile's `ca_bundle`. Empty if neither is set.
+    /// Reads the file that `AWS_CA_BUNDLE` or the profile's `ca_bundle` names. The bundle is empty
+    /// if neither is set.
     pub async fn load(profile: Option<&str>) -> Result<Self> {
         if let Some(path) = std::env::var_os(VARIABLE).filter(|path| !path.is_empty()) {
             return Self::read(&PathBuf::from(path)).map_err(|error| error.at(VARIABLE));

@@ -82,7 +82,7 @@ fn instance(providers: &ProviderConfig) -> Source {
     Source::new(ImdsCredentialsProvider::builder().configure(providers).build())
 }
 
-/// The same settings, in the form that a source takes them.
+/// Converts the session's settings into the form that a credentials provider takes.
 fn provider_config(config: &SdkConfig) -> ProviderConfig {
     let set = "the session sets it";
     ProviderConfig::default()

@@ -12,7 +12,8 @@ use url::Url;
 
 use crate::http_log::{self, Entry};
 
-/// The SDK pauses for seconds before this try, and longer before each one after it.
+/// The first try that the user is told of without `--verbose`. By then the SDK pauses for seconds
+/// between tries.
 const FIRST_SLOW_TRY: u32 = 3;
 
 /// Which of the SDK's own tries got a response. It retries only when it signs in.

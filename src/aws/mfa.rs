@@ -12,7 +12,8 @@ use aws_credential_types::provider::{self, ProvideCredentials, SharedCredentials
 use crate::error::{Error, Kind, Result};
 use crate::tasks::blocking;
 
-/// An unattended run may have an input that stays open and silent.
+/// How long to wait for a code on a pipe. An unattended run may have an input that stays open and
+/// silent.
 const PIPE_TIME: Duration = Duration::from_secs(30);
 
 #[derive(Debug)]

@@ -10,12 +10,13 @@ const DEFAULT: &str = "default";
 pub struct Profiles {
     all: ProfileSet,
     pub selected: String,
-    /// Chosen by `--profile`, so it outranks keys in the environment.
+    /// Whether `--profile` chose it, in which case it outranks keys in the environment.
     pub is_from_flag: bool,
 }
 
 impl Profiles {
-    /// Fails if `--profile` or `AWS_PROFILE` names a profile that does not exist.
+    /// Reads the profiles. It fails if `--profile` or `AWS_PROFILE` names a profile that does not
+    /// exist.
     pub async fn load(flag: Option<&str>) -> Result<Self> {
         let selected = selected_name(flag);
         let source = if flag.is_some() { "--profile" } else { "AWS_PROFILE" };
@@ -57,7 +58,8 @@ impl Profiles {
     }
 }
 
-/// For use before the runtime has started. A file that cannot be read is reported later.
+/// Whether no profile has this name. It is for use before the runtime has started. A file that
+/// cannot be read is reported later.
 pub fn lacks_profile(name: &str) -> bool {
     let Ok(runtime) = tokio::runtime::Builder::new_current_thread().build() else { return false };
     runtime.block_on(read()).is_ok_and(|all| all.get_profile(name).is_none())

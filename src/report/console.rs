@@ -13,7 +13,7 @@ pub enum Stream {
     Stderr,
 }
 
-/// Text reaches a line only by being escaped.
+/// One line of output, with and without colour. All text is escaped as it is added.
 #[derive(Debug, Clone, Default)]
 pub struct Line {
     styled: String,
@@ -81,7 +81,8 @@ pub fn print(stream: Stream, lines: Vec<Line>) -> io::Result<()> {
     )
 }
 
-/// A reader that has closed its pipe has seen all it wants, which is no failure.
+/// Writes text that is escaped already. A reader that has closed its pipe has seen all it wants,
+/// which is no failure.
 pub fn raw(stream: Stream, text: &str) -> io::Result<()> {
     let write =
         |stream: &mut dyn Write| stream.write_all(text.as_bytes()).and_then(|()| stream.flush());

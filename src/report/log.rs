@@ -26,7 +26,8 @@ use crate::secrets;
 use crate::tasks::locked;
 
 const VARIABLE: &str = "ASSETSHIP_LOG";
-/// Hundreds of requests may be retrying at once, and one line now and then speaks for them all.
+/// The time between two notices of a retry. Hundreds of requests may be retrying at once, and one
+/// line now and then speaks for them all.
 const NOTICE_INTERVAL: Duration = Duration::from_secs(5);
 
 struct Log {

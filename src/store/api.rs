@@ -20,7 +20,7 @@ pub struct ListQuery {
     /// An earlier page's [`ListPage::token`], which outranks `start_after`.
     pub token: Option<String>,
     pub limit: usize,
-    /// Report each folder under the prefix once, in place of the objects in it.
+    /// Whether to report each folder under the prefix once, in place of the objects in it.
     pub fold: bool,
 }
 
@@ -61,7 +61,7 @@ pub struct CopySource<'a> {
 #[derive(Debug, Clone)]
 pub struct Deletion {
     pub key: String,
-    /// Spare the object if it no longer has this ETag, where the store can tell.
+    /// The ETag that the object must still have to be deleted, where the store can tell.
     pub etag: Option<ETag>,
 }
 
@@ -82,7 +82,7 @@ pub fn require_deleted(survivors: Vec<Survivor>) -> Result<()> {
     Err(error.details(survivors.into_iter().map(|survivor| survivor.error.message)))
 }
 
-/// Each call is one attempt, with no time limit of its own.
+/// An object store. Each call is one attempt, with no time limit of its own.
 #[async_trait]
 pub trait Store: Send + Sync {
     /// The bucket's name, or the folder's path.
@@ -94,14 +94,14 @@ pub trait Store: Send + Sync {
     /// The time by the store's own clock, on which all its clients agree.
     fn now(&self) -> Timestamp;
 
-    /// Keys in byte order.
+    /// Lists one page of keys, in byte order.
     async fn list(&self, query: &ListQuery) -> Attempt<ListPage>;
 
     async fn head(&self, key: &str) -> Attempt<Option<(Object, Headers)>>;
 
     async fn get(&self, key: &str) -> Attempt<Option<Download>>;
 
-    /// Stores nothing unless the bytes have the content's MD5.
+    /// Stores an object, provided that its bytes have the content's MD5.
     async fn put(
         &self,
         key: &str,
@@ -110,10 +110,10 @@ pub trait Store: Send + Sync {
         guard: &Guard,
     ) -> Attempt<ETag>;
 
-    /// Replaces all headers.
+    /// Copies an object, and replaces all of its headers.
     async fn copy(&self, from: &CopySource<'_>, key: &str, headers: &Headers) -> Attempt<ETag>;
 
-    /// At most [`BATCH`] keys. An absent key counts as deleted.
+    /// Deletes at most [`BATCH`] keys. An absent key counts as deleted.
     async fn delete(&self, deletions: &[Deletion]) -> Attempt<Vec<Survivor>>;
 
     /// Sets how objects are written from now on, in a store that has a choice.
@@ -124,7 +124,7 @@ pub trait Store: Send + Sync {
         Ok(false)
     }
 
-    /// For stores that cannot take a large object in one request.
+    /// The API for uploads in parts, in stores that cannot take a large object in one request.
     fn multipart(&self) -> Option<&dyn Multipart> {
         None
     }
@@ -140,7 +140,7 @@ pub struct Upload {
 pub trait Multipart: Send + Sync {
     async fn begin(&self, key: &str, headers: &Headers) -> Attempt<Upload>;
 
-    /// Parts count from 1.
+    /// Uploads one part. Parts count from 1.
     async fn put_part(
         &self,
         upload: &Upload,

@@ -50,7 +50,8 @@ on_every_store!(
     deletes_only_the_version_named,
 );
 
-/// Set up without the SDK's default chains, so that it can reach the fake and nothing else.
+/// An S3 store that is set up without the SDK's default chains, so that it can reach the fake and
+/// nothing else.
 fn s3_store(aws: &fake_aws::FakeAws) -> Arc<dyn Store> {
     aws.create_bucket("contract");
     let config = SdkConfig::builder()

@@ -10,12 +10,13 @@ use crate::error::Error;
 use crate::retry::Attempt;
 use crate::tasks::locked;
 
-/// On a slow link, a renewal arrives just after the large upload that held it up.
+/// How long a write waits for a late renewal. On a slow link, a renewal arrives just after the
+/// large upload that held it up.
 const LATE_RENEWAL: Duration = Duration::from_secs(15);
 
 #[derive(Default)]
 pub struct Gate {
-    /// Both clocks, since the monotonic one stands still while a machine sleeps.
+    /// The deadline on both clocks, since the monotonic one stands still while a machine sleeps.
     open_until: Mutex<Option<(Instant, SystemTime)>>,
     changed: Notify,
 }
@@ -32,7 +33,7 @@ impl Gate {
         *locked(&self.open_until) = Some(on_both_clocks(deadline));
     }
 
-    /// Does nothing once it is shut.
+    /// Moves the deadline, unless the gate is shut.
     pub fn extend_until(&self, deadline: Instant) {
         if let Some(open_until) = &mut *locked(&self.open_until) {
             *open_until = on_both_clocks(deadline);
@@ -58,7 +59,7 @@ impl Gate {
         write.await
     }
 
-    /// A renewal that was slow enough leaves it expired.
+    /// Waits until the gate is no longer expired. A renewal that was slow enough leaves it expired.
     async fn reopened_or_shut(&self) {
         loop {
             let changed = self.changed.notified();

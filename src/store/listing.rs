@@ -10,19 +10,21 @@ use crate::error::Result;
 use crate::model::{Object, STATE_FOLDER, SitePath, common_prefix, folders_above};
 use crate::tasks;
 
-/// Paths per request at first: short of a page, to leave room for keys in between.
+/// How many paths each of the first requests covers. It is short of a page, to leave room for keys
+/// in between.
 const FIRST_SPAN: usize = 900;
 /// The most requests that one unfinished span turns into.
 const FAN_OUT: usize = 8;
-/// A page with fewer of our keys than this costs more than asking for each by name.
+/// The fewest wanted keys that make a page worth listing. A page with fewer costs more than asking
+/// for each by name.
 const SPARSE: usize = 16;
-/// Each page is a few hundred kilobytes to hold and parse.
+/// How many pages are listed at once. Each is a few hundred kilobytes to hold and parse.
 const PARALLEL_PAGES: usize = 32;
 
 #[derive(Debug, Default)]
 pub struct Listing {
     pub objects: HashMap<SitePath, Object>,
-    /// Folders that are the root of another site: all above the paths, and any seen on the way.
+    /// The folders that are the root of another site: all above the paths, and any seen on the way.
     pub nested_sites: BTreeSet<String>,
 }
 
@@ -31,7 +33,7 @@ struct SpanResult {
     objects: Vec<(SitePath, Object)>,
     nested_sites: BTreeSet<String>,
     unfinished: Vec<Range<usize>>,
-    /// Folders in which the page ended before it could show whether they are a site.
+    /// The folders in which the page ended before it could show whether they are a site.
     undecided: Vec<String>,
 }
 
@@ -143,7 +145,7 @@ impl Bucket {
     }
 }
 
-/// `a/b/` for `a/b/.assetship/head.json`.
+/// The site whose state a key is part of, such as `a/b/` for `a/b/.assetship/head.json`.
 pub fn nested_site_of(key: &str) -> Option<&str> {
     folders_above(key).find(|folder| key[folder.len()..].starts_with(STATE_FOLDER))
 }

@@ -52,7 +52,7 @@ impl Preamble {
 }
 
 impl LocalStore {
-    /// The folder is made by the first write.
+    /// Opens a store. Its folder is made by the first write.
     pub fn new(root: &Path) -> Self {
         Self {
             name: root.display().to_string(),
@@ -122,7 +122,8 @@ impl LocalStore {
         Ok(open(&self.path(key))?.map(|(preamble, _)| ETag::Hex(preamble.md5)))
     }
 
-    /// Keeps other processes out between a check and the write that depends on it.
+    /// Locks the store, to keep other processes out between a check and the write that depends on
+    /// it.
     fn lock(&self) -> Result<fs::File> {
         let path = self.objects.join("lock");
         let locked = fs::File::create(&path).and_then(|file| file.lock().map(|()| file));

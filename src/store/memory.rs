@@ -28,7 +28,7 @@ pub struct Stored {
 pub struct MemoryStore {
     objects: Mutex<Objects>,
     started: Instant,
-    /// As under KMS, where each write gets an ETag that only looks like a digest.
+    /// Whether each write gets an ETag that only looks like a digest, as under KMS.
     has_opaque_etags: bool,
 }
 

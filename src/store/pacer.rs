@@ -12,8 +12,8 @@ use crate::tasks::locked;
 
 const BYTES_IN_MEMORY: u64 = 32 << 20;
 const MIN_REQUESTS: usize = 4;
-/// A refusal takes one request out of the window, and this many successes put one back. The
-/// window so settles at the store's limit, while stray refusals leave it open.
+/// How many successes put one request back in the window. A refusal takes one out, so the window
+/// settles at the store's limit, while stray refusals leave it open.
 const SUCCESSES_PER_REQUEST: usize = 8;
 /// The slowest uplink, in bytes a second, on which no upload times out.
 const MIN_UPLOAD_RATE: u64 = 32 << 10;
@@ -72,13 +72,14 @@ impl Pacer {
         outcome
     }
 
-    /// Room to hold `size` bytes in memory.
+    /// Waits for room to hold `size` bytes in memory.
     pub async fn reserve(&self, size: u64) -> OwnedSemaphorePermit {
         let share = size.min(BYTES_IN_MEMORY) as u32;
         self.bytes.clone().acquire_many_owned(share).await.expect("the semaphore is never closed")
     }
 
-    /// Long enough to send `size` bytes over a slow link shared with every other upload.
+    /// The time limit of an upload. It is long enough to send `size` bytes over a slow link shared
+    /// with every other upload.
     pub fn upload_time(&self, size: u64) -> Duration {
         let shared = size.saturating_mul(self.most as u64).min(BYTES_IN_MEMORY).max(size);
         Self::REQUEST_TIMEOUT + Duration::from_secs(shared / MIN_UPLOAD_RATE)

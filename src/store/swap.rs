@@ -8,12 +8,13 @@ use crate::error::Kind;
 use crate::model::{Content, ETag, Headers, Object};
 use crate::retry::{Attempt, Fault, within};
 
-/// Short, so that a stuck renewal leaves time for another before the lock runs out.
+/// The time limit of a request for the lock. It is short, so that a stuck renewal leaves time for
+/// another before the lock runs out.
 const SWAP_TIME: Duration = Duration::from_secs(6);
 
 impl Bucket {
-    /// One attempt at a guarded write. It neither queues behind uploads nor needs
-    /// the lock, being how the lock is taken and kept.
+    /// Makes one attempt at a guarded write. It neither queues behind uploads nor needs the lock,
+    /// as it is how the lock is taken and kept.
     pub async fn swap(
         &self,
         path: &str,
@@ -26,7 +27,7 @@ impl Bucket {
         self.pacer.uplink.overtake(within(SWAP_TIME, || self.address(path), put)).await
     }
 
-    /// One attempt at reading back what [`swap`](Self::swap) wrote, just as urgent.
+    /// Makes one attempt at reading back what [`swap`](Self::swap) wrote, without queueing either.
     pub async fn read_swapped(&self, path: &str) -> Attempt<Option<(Object, Vec<u8>)>> {
         let key = self.key(path);
         let read =

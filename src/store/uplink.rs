@@ -14,16 +14,18 @@ use crate::tasks::locked;
 
 /// The wait in the link's queue that the window aims for.
 const QUEUE_TIME: Duration = Duration::from_secs(1);
-/// Takes an everyday change in one go, and drains within a lease on the slowest link.
+/// The window's first size. It takes an everyday change in one go, and drains within a lease on the
+/// slowest link.
 const FIRST_WINDOW: u64 = 512 << 10;
 const MIN_WINDOW_BYTES: u64 = 32 << 10;
-/// In one round trip. A traffic shaper lets a first burst through at full speed.
+/// The most that the window grows in one round trip. A traffic shaper lets a first burst through at
+/// full speed.
 const MAX_GROWTH: f64 = 8.0;
 const HEADER_BYTES: u64 = 1 << 10;
 
 pub struct Uplink {
     window: Mutex<Window>,
-    /// Held by the upload that goes next.
+    /// The lock that is held by the upload that goes next.
     turn: tokio::sync::Mutex<()>,
     changed: Notify,
 }
@@ -42,7 +44,7 @@ struct Window {
 struct Flight<'a> {
     uplink: &'a Uplink,
     bytes: u64,
-    /// All that was in flight once it had set off.
+    /// The bytes in flight when this upload began, its own included.
     queued: u64,
 }
 
@@ -106,8 +108,8 @@ impl Window {
         self.bytes_in_flight >= self.size && self.uploads_in_flight >= self.lanes
     }
 
-    /// An upload that took half of the time allowed gives back twice its room, and one that
-    /// took twice as long gives back half.
+    /// Resizes the window after an upload. One that took half of the time allowed gives back twice
+    /// its room, and one that took twice as long gives back half.
     fn learn_from_upload(&mut self, bytes: u64, queued: u64, took: Duration) {
         let allowed = self.round_trip.unwrap_or_default().min(took) + QUEUE_TIME;
         let pace = allowed.div_duration_f64(took).min(MAX_GROWTH);
@@ -118,8 +120,9 @@ impl Window {
         self.size = earned.min(proved).max(MIN_WINDOW_BYTES);
     }
 
-    /// A large upload can be slow with no queue at all, as one connection carries only so
-    /// much over a long distance. A write that passes it shows that more may go beside it.
+    /// Learns from a small write that overtook the uploads. A large upload can be slow with no
+    /// queue at all, as one connection carries only so much over a long distance. A write that
+    /// passes it shows that more may go beside it.
     fn learn_from_overtaking(&mut self, took: Duration, succeeded: bool) {
         let waited = took.saturating_sub(self.round_trip.unwrap_or(took));
         if waited > QUEUE_TIME {
@@ -143,7 +146,7 @@ mod tests {
     const RENEWAL_TIME_LIMIT: f64 = 6.0;
     const MEGABIT: f64 = 125_000.0;
 
-    /// One queue of any depth, then a fixed delay.
+    /// A model of a link: one queue of any depth, then a fixed delay.
     struct Link {
         bytes_per_second: f64,
         /// The most that one request can use of that.

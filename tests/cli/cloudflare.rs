@@ -24,7 +24,7 @@ impl Zoned {
         Self { site, zone }
     }
 
-    /// With `build` deployed, and in the zone's cache.
+    /// A site with `build` deployed, and in the zone's cache.
     fn serving(build: &Build) -> Self {
         let zoned = Self::new();
         zoned.deploy(build).succeeds();

@@ -131,7 +131,7 @@ mod signals {
 
     use super::*;
 
-    /// The promise is 5 s; the rest is for a loaded machine.
+    /// How long a run may take to stop. The promise is 5 s; the rest is for a loaded machine.
     const PROMPTLY: Duration = Duration::from_secs(10);
 
     #[track_caller]

@@ -19,7 +19,7 @@ fn role(name: &str, settings: &str) -> String {
     format!("[profile {name}]\nrole_arn = arn:aws:iam::000000000000:role/{name}\n{settings}\n")
 }
 
-/// With keys in the environment, and the fake as STS.
+/// A deploy with keys in the environment, and the fake as STS.
 fn deploy(site: &Site) -> Cmd {
     site.deploy(&app(1)).env("AWS_ENDPOINT_URL_STS", site.aws.endpoint())
 }

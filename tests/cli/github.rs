@@ -172,7 +172,7 @@ fn file_names_stay_text_everywhere() {
     }
 }
 
-/// The image tag of the hostile texts is escaped, or inside a code span.
+/// Asserts that the image tag of the hostile texts is escaped, or inside a code span.
 #[track_caller]
 fn assert_is_inert(summary: &str) {
     assert!(!summary.contains('\u{1b}'), "{summary}");

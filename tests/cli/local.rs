@@ -19,7 +19,7 @@ impl Server {
         Self { address: url.authority().to_owned(), _process: process }
     }
 
-    /// The whole response. By hand, because an HTTP client would tidy the path.
+    /// Gets the whole response over a raw socket, because an HTTP client would tidy the path.
     fn get(&self, path: &str) -> String {
         let mut stream = TcpStream::connect(&self.address).unwrap();
         let request =

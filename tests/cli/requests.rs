@@ -6,8 +6,9 @@ use fake_aws::{Call, Fault, Op, sequential_round_trips};
 
 use crate::support::*;
 
-/// A busy machine can make parallel requests look sequential, but never the reverse.
-/// So a count over the limit is measured again, with a latency that drowns the noise.
+/// Asserts that a deploy takes at most `limit` round trips. A busy machine can make parallel
+/// requests look sequential, but never the reverse. So a count over the limit is measured again,
+/// with a latency that drowns the noise.
 #[track_caller]
 fn assert_round_trips(limit: usize, before: &Build, after: &Build) -> Vec<Call> {
     let mut calls = Vec::new();

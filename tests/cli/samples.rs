@@ -16,7 +16,7 @@ use crate::support::*;
 const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples");
 const REDIRECT: &str = "x-amz-website-redirect-location";
 const LOCAL: &str = "--local=store";
-/// In every sample, release 1 is pinned and release 4, which restores 2, is live.
+/// The live release. In every sample, release 1 is pinned and release 4, which restores 2, is live.
 const LIVE: u64 = 4;
 
 #[derive(Serialize, Deserialize)]
@@ -165,7 +165,8 @@ fn every_release_of_a_sample_local_store_is_restored_and_the_rest_pruned() {
 
 const RULES: &str = "[[rule]]\nmatch = '*.pdf'\nheaders = { content-disposition = 'attachment' }\n";
 
-/// Between them they need packs, saved content, a replaced source map and a dropped page.
+/// A version of the sample's site. Between them, the versions need packs, saved content, a replaced
+/// source map and a dropped page.
 fn version(number: u32) -> Build {
     let build = app(number)
         .with("logo.png", noise(number.into(), 64))

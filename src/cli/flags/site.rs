@@ -18,7 +18,8 @@ pub const DEFAULT_LOCAL: &str = ".assetship/local";
 
 /// The limit on requests to a `--local` store. A disk gains nothing from more.
 const MAX_LOCAL_REQUESTS: u64 = 16;
-/// A request may hold a connection to the bucket, one to the CDN, and a file.
+/// The file descriptors that one request may hold: a connection to the bucket, one to the CDN, and
+/// a file.
 const DESCRIPTORS_PER_REQUEST: u64 = 3;
 /// The file descriptors kept for standard streams, the runtime, and reading the build.
 const SPARE_DESCRIPTORS: u64 = 64;

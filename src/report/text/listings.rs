@@ -7,7 +7,8 @@ use crate::model::{Class, Headers, RunStatus};
 use crate::outcome::{Action, Change, FileEntry, ReleaseSummary, RouteChanges, RunReport};
 use crate::report::console::Line;
 
-/// One long name must not push every other line's notes off the screen.
+/// The widest that the column of names gets. One long name must not push every other line's notes
+/// off the screen.
 const MAX_NAME_WIDTH: usize = 56;
 
 fn width<'a>(names: impl Iterator<Item = &'a str>) -> usize {
@@ -36,7 +37,7 @@ pub fn diff(changes: &[Change], rules: Option<&RouteChanges>) -> Vec<Line> {
     changes.iter().map(|item| change(item, column)).chain(routes::changes(rules, true)).collect()
 }
 
-/// In the order in which it would be carried out.
+/// Lists a plan in the order in which it would be carried out.
 pub fn plan(plan: &RunReport, verbose: bool) -> Vec<Line> {
     let title = |change: &Change| match (change.action, change.class) {
         (Action::Remove, _) => "Remove",
@@ -133,7 +134,7 @@ pub fn release(release: &ReleaseSummary, files: &[FileEntry]) -> Vec<Line> {
     facts.chain([Line::default()]).chain(files).collect()
 }
 
-/// Grouped by class and Cache-Control, which most files share.
+/// Lists files, grouped by class and Cache-Control, which most files share.
 pub fn inspected(files: &[FileEntry]) -> Vec<Line> {
     let group = |file: &'_ FileEntry| {
         (file.class.name(), file.headers.get(Headers::CACHE_CONTROL).unwrap_or("none").to_owned())

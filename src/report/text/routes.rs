@@ -5,7 +5,8 @@ use crate::human::{self, count};
 use crate::outcome::{Carrier, Route, RouteChanges};
 use crate::report::console::Line;
 
-/// One long path must not push every other line's target off the screen.
+/// The widest that the column of paths gets. One long path must not push every other line's target
+/// off the screen.
 const MAX_PATH_WIDTH: usize = 48;
 
 pub fn list(routes: &[Route]) -> Vec<Line> {
@@ -44,7 +45,7 @@ pub fn changes(changes: Option<&RouteChanges>, verbose: bool) -> Vec<Line> {
     lines
 }
 
-/// For the summary of a run.
+/// The line on routes in the summary of a run.
 pub fn fact(changes: Option<&RouteChanges>) -> Option<(&'static str, String)> {
     let changes = changes.filter(|changes| !changes.is_empty())?;
     let (added, removed) = (changes.added.len(), changes.removed.len());

@@ -23,7 +23,8 @@ use crate::tasks::{blocking, locked};
 
 const COPY_SOURCE: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'_').remove(b'.');
-/// Up to this size, reading a file costs less than handing it to another thread.
+/// The largest file that is read on the async thread. Up to this size, reading costs less than
+/// handing it to another thread.
 const READ_IN_PLACE: u64 = 128 << 10;
 
 #[derive(Clone)]

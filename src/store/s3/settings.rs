@@ -21,7 +21,7 @@ const VERSIONING: Verb =
 pub struct LifecycleRule {
     pub id: String,
     pub prefix: String,
-    /// Deletes current objects, or moves them to where they cannot be read.
+    /// Whether the rule deletes current objects, or moves them to where they cannot be read.
     pub takes_current: bool,
     pub expires_noncurrent: bool,
     pub aborts_uploads: bool,

@@ -129,7 +129,7 @@ impl Build {
     }
 }
 
-/// `entry.js` as `assets/entry-B7xQk2mA.js`.
+/// Adds a hash to a name, so that `entry.js` becomes `assets/entry-B7xQk2mA.js`.
 pub fn hashed_name(name: &str, content: &str) -> String {
     let (stem, extension) = name.rsplit_once('.').unwrap();
     let digest = Md5::digest(content);

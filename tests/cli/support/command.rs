@@ -25,7 +25,7 @@ pub struct Cmd {
 }
 
 impl Cmd {
-    /// Whatever the arguments, the binary can reach `endpoint` and nothing else.
+    /// Makes a command that, whatever its arguments, can reach `endpoint` and nothing else.
     pub(super) fn new(folder: &Path, endpoint: &str) -> Self {
         // Windows cannot open a socket without SYSTEMROOT.
         let inherited = ["SYSTEMROOT", "TMP", "TEMP", "TMPDIR"]
@@ -75,7 +75,7 @@ impl Cmd {
         self
     }
 
-    /// What it finds on standard input.
+    /// Gives the command `text` on standard input.
     pub fn input(mut self, text: &str) -> Self {
         fs::write(self.input.insert(NamedTempFile::new().unwrap()), text).unwrap();
         self
@@ -86,7 +86,7 @@ impl Cmd {
         self
     }
 
-    /// Sets the hard limit too, so that the binary cannot raise it.
+    /// Limits the open files. This sets the hard limit too, so that the binary cannot raise it.
     #[cfg(unix)]
     pub fn open_file_limit(mut self, limit: u32) -> Self {
         let script = format!("ulimit -n {limit} && exec \"$0\" \"$@\"");

@@ -63,7 +63,7 @@ pub fn keys_written(calls: &[Call]) -> Vec<&str> {
     keys
 }
 
-/// One line a request, for failure messages.
+/// Lists requests one to a line, for failure messages.
 pub fn listing<'a>(calls: impl IntoIterator<Item = &'a Call>) -> String {
     let lines = calls.into_iter().map(|call| {
         let subject = call.param("prefix").unwrap_or(&call.key);
@@ -72,7 +72,7 @@ pub fn listing<'a>(calls: impl IntoIterator<Item = &'a Call>) -> String {
     lines.collect()
 }
 
-/// There is at least one item, and `holds` is true of each.
+/// Asserts that there is at least one item, and that `holds` is true of each.
 #[track_caller]
 pub fn assert_each<T: Debug>(items: &[T], holds: impl Fn(&T) -> bool) {
     assert!(!items.is_empty(), "there is nothing to check");

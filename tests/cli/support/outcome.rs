@@ -26,7 +26,7 @@ impl Outcome {
             .omits("ErrorMetadata");
     }
 
-    /// Every command, failed or not, prints one document with the same envelope.
+    /// Parses the JSON, and checks the envelope that every command prints, failed or not.
     #[track_caller]
     pub(super) fn parse_document(&mut self, exit_code: i32) {
         let document: Value = match serde_json::from_str(&self.stdout) {
@@ -82,7 +82,8 @@ impl Outcome {
         strings
     }
 
-    /// The error itself has `text`. File lists, progress and the keys of the JSON do not count.
+    /// Asserts that the error itself has `text`. File lists, progress and the keys of the JSON do
+    /// not count.
     #[track_caller]
     pub fn fails_with(&self, text: &str) -> &Self {
         let error = self.stderr.split_once("error: ").map(|(_, error)| error);
@@ -93,8 +94,8 @@ impl Outcome {
         self
     }
 
-    /// Either stream has `text`, in any case. A common word or a file's name is nearly always
-    /// there, so check those with [`fails_with`](Self::fails_with) or [`has`](Self::has).
+    /// Asserts that either stream has `text`, in any case. A common word or a file's name is nearly
+    /// always there, so check those with [`fails_with`](Self::fails_with) or [`has`](Self::has).
     #[track_caller]
     pub fn mentions(&self, text: &str) -> &Self {
         let output = format!("{}{}", self.stdout, self.stderr).to_lowercase();

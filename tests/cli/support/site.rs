@@ -79,7 +79,7 @@ impl Site {
         self.run(["deploy", &self.write_build(build)]).args(["--distribution", self.cdn.id()])
     }
 
-    /// The same with `--url`, so that it ends by verifying.
+    /// A deploy with `--url`, so that it ends by verifying.
     pub fn deploy_and_verify(&self, build: &Build) -> Cmd {
         self.deploy(build).args(["--url", &self.cdn.url()])
     }
@@ -116,7 +116,7 @@ impl Site {
         paths
     }
 
-    /// Each of `urls` was invalidated since the last look, by name or by a wildcard.
+    /// Asserts that each of `urls` was invalidated since the last look, by name or by a wildcard.
     #[track_caller]
     pub fn assert_invalidated(&self, urls: &[&str]) {
         let paths = self.take_invalidated();
@@ -179,7 +179,8 @@ impl Site {
         assert_eq!(reply.header("x-cache"), Some("Hit from cloudfront"), "{path}");
     }
 
-    /// Every hashed asset that a stored page names, or that those import, is stored too.
+    /// Asserts that every hashed asset that a stored page names, or that those import, is stored
+    /// too.
     #[track_caller]
     pub fn assert_no_page_is_broken(&self) {
         let objects = self.bucket.snapshot();

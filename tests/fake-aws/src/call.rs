@@ -7,7 +7,7 @@ use hyper::http::request::Parts;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
-    /// At STS, with keys or with a web identity.
+    /// A sign-in at STS, with keys or with a web identity.
     AssumeRole,
     HeadBucket,
     GetBucketLocation,
@@ -40,7 +40,7 @@ pub enum Op {
     EdgeGet,
     /// A visitor's HEAD, through a distribution.
     EdgeHead,
-    /// At Cloudflare's API.
+    /// A purge, at Cloudflare's API.
     PurgeCache,
     /// A visitor's request, through a Cloudflare zone.
     ZoneVisit,
@@ -103,9 +103,10 @@ pub struct Call {
     /// The decoded object key, the invalidation's ID, or the raw path asked of an edge.
     pub key: String,
     pub started: Instant,
-    /// `None` while in flight, and for good if the client hung up first.
+    /// When the server finished with the request. It is `None` while in flight, and for good if the
+    /// client hung up first.
     pub ended: Option<Instant>,
-    /// `None` if no reply was sent.
+    /// The reply's status, or `None` if no reply was sent.
     pub status: Option<u16>,
     /// The ID that the service gives the request, and sends in a header of its reply.
     pub request_id: String,
@@ -115,7 +116,8 @@ pub struct Call {
 }
 
 impl Call {
-    /// Copies what it keeps: a `HeaderValue` would pin the connection's whole read buffer.
+    /// Makes a call whose operation is not yet known. It copies the headers, as a `HeaderValue`
+    /// would pin the connection's whole read buffer.
     pub(crate) fn unrouted(head: &Parts) -> Self {
         let query = head.uri.query().unwrap_or_default();
         let headers = head.headers.iter().map(|(name, value)| {

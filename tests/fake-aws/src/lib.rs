@@ -66,7 +66,7 @@ impl FakeAws {
         format!("http://{}", self.address)
     }
 
-    /// The same over HTTPS, for clients that trust [`ca_pem`].
+    /// The endpoint over HTTPS, for clients that trust [`ca_pem`].
     pub fn tls_endpoint(&self) -> String {
         format!("https://{}", self.address)
     }

@@ -8,7 +8,8 @@ pub(crate) struct Quota {
 }
 
 impl Quota {
-    /// How long the last of `uses`, each a time and an amount, is too early. Zero if it is not.
+    /// The seconds by which the last of `uses`, each a time and an amount, is too early. Zero if it
+    /// is not.
     pub fn seconds_until_allowed(&self, uses: impl Iterator<Item = (Timestamp, usize)>) -> f64 {
         let (mut tokens, mut refilled) = (self.burst, Timestamp::UNIX_EPOCH);
         for (time, amount) in uses {

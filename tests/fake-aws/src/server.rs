@@ -23,7 +23,8 @@ use crate::reply::{Escaped, Refusal, Reply, http_date};
 use crate::world::Shared;
 use crate::{cloudflare, cloudfront, s3, sts, wire};
 
-/// Clients open hundreds of connections at once, and a dropped SYN costs a second.
+/// The length of the queue of new connections. Clients open hundreds of connections at once, and a
+/// dropped SYN costs a second.
 const BACKLOG: u32 = 4096;
 
 #[derive(Clone)]
@@ -66,7 +67,7 @@ async fn accept(listener: TcpListener, shared: Arc<Shared>, service: Service) {
     }
 }
 
-/// An error makes hyper close the connection without a reply.
+/// Handles one request. An error makes hyper close the connection without a reply.
 async fn exchange(
     shared: &Shared,
     service: &Service,
@@ -130,7 +131,8 @@ fn route(service: &Service, head: &Parts) -> Call {
     }
 }
 
-/// Copies into a buffer of the right size, since objects outlive the connection's buffers.
+/// Reads a request's body into a buffer of the right size, since objects outlive the connection's
+/// buffers.
 async fn read_body(mut body: Incoming) -> io::Result<Bytes> {
     let mut bytes = Vec::with_capacity(body.size_hint().lower() as usize);
     while let Some(frame) = body.frame().await {

@@ -20,7 +20,7 @@ const WRONG_CODE: Refusal = Refusal(
     "MultiFactorAuthentication failed with invalid MFA one time pass code.",
 );
 
-/// `None` if the request is not for STS.
+/// Recognises a request for STS.
 pub(crate) fn route(head: &Parts) -> Option<Call> {
     if head.method != "POST" || head.uri.path() != "/" {
         return None;
@@ -30,7 +30,7 @@ pub(crate) fn route(head: &Parts) -> Option<Call> {
     Some(call)
 }
 
-/// The access key that it hands out is the role's name.
+/// Answers a sign-in. The access key that it hands out is the role's name.
 pub(crate) fn answer(shared: &Shared, call: &Call, body: &[u8]) -> Result<Reply, Refusal> {
     let form: HashMap<_, _> = url::form_urlencoded::parse(body).collect();
     let field = |name| form.get(name).map(|value| &**value);

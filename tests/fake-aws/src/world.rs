@@ -12,7 +12,8 @@ use crate::cloudfront::{DistributionState, FunctionState};
 use crate::faults::Faults;
 use crate::s3::BucketState;
 
-/// Two locks, so that a fault's predicate may look into a bucket.
+/// The state that all servers share. It has two locks, so that a fault's predicate may look into a
+/// bucket.
 #[derive(Default)]
 pub(crate) struct Shared {
     world: Mutex<World>,
@@ -52,7 +53,8 @@ pub(crate) struct Traffic {
     pub latency: Duration,
     pub uplink: Option<Uplink>,
     pub faults: Faults,
-    /// By order of arrival, which still finds a request after the log was cleared.
+    /// The requests by their order of arrival, which still finds a request after the log was
+    /// cleared.
     pub log: BTreeMap<u64, Call>,
     pub arrivals: u64,
 }

@@ -14,7 +14,7 @@ use crate::world::Shared;
 const MAX_URLS: usize = 100;
 const MAX_PREFIXES: usize = 30;
 const URL_QUOTA: Quota = Quota { burst: 800.0, per_second: 800.0 };
-/// In requests.
+/// The quota of purges other than by URL, counted in requests.
 const OTHER_QUOTA: Quota = Quota { burst: 25.0, per_second: 5.0 / 60.0 };
 
 const NOT_AUTHENTICATED: Refusal = Refusal(401, "10000", "Authentication error");
@@ -25,7 +25,7 @@ const TOO_MANY: Refusal = Refusal(400, "1015", "Too many items in one request");
 const INVALID_ITEM: Refusal = Refusal(400, "1016", "An item is not valid");
 const RATE_LIMITED: Refusal = Refusal(429, "1134", "Unable to purge, rate limit reached");
 
-/// `None` if the request is not for Cloudflare.
+/// Recognises a request for Cloudflare's API.
 pub(crate) fn route(head: &Parts) -> Option<Call> {
     let zone = head.uri.path().strip_prefix("/client/v4/zones/")?.strip_suffix("/purge_cache")?;
     let mut call = Call::unrouted(head);
@@ -110,7 +110,7 @@ fn seconds_to_wait(zone: &ZoneState, purge: &Purge) -> f64 {
     quota.seconds_until_allowed(uses).max(blocked_until.duration_since(purge.time).as_secs_f64())
 }
 
-/// The refusal's code is a number.
+/// Writes a refusal as Cloudflare would. Its code must be a number.
 pub(crate) fn in_cloudflare_form(Refusal(status, code, message): Refusal) -> Reply {
     let errors = json!([{ "code": code.parse::<u32>().unwrap_or_default(), "message": message }]);
     envelope(status, json!({ "success": false, "errors": errors, "messages": [], "result": null }))

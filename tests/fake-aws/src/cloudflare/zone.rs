@@ -13,9 +13,9 @@ use crate::world::Shared;
 
 #[derive(Clone, Debug)]
 pub enum ZoneOrigin {
-    /// By name. It serves folders' indexes, as a website endpoint does.
+    /// A bucket, by its name. It serves folders' indexes, as a website endpoint does.
     Bucket(String),
-    /// By ID.
+    /// A distribution, by its ID.
     Distribution(String),
 }
 
@@ -30,7 +30,7 @@ pub struct ZoneOptions {
 /// A request that was carried out.
 #[derive(Clone, Debug)]
 pub struct Purge {
-    /// Such as `files` or `prefixes`.
+    /// What the purge names, such as `files` or `prefixes`.
     pub kind: String,
     pub items: Vec<String>,
     /// The URLs that were named together with an `Origin` header, each with its value.

@@ -10,7 +10,7 @@ use crate::reply::{Escaped, Refusal, Reply, elements, parse_xml, text_of};
 const MAX_PATHS: usize = 3000;
 const MAX_WILDCARDS: usize = 15;
 const MAX_PATH_LENGTH: usize = 4000;
-/// Both the older limits on what is in progress and today's rates hold.
+/// The quota of paths. Both the older limits on what is in progress and today's rates hold.
 const PATH_QUOTA: Quota = Quota { burst: MAX_PATHS as f64, per_second: 150.0 };
 const WILDCARDS_PER_SECOND: f64 = 1.0;
 
@@ -45,7 +45,7 @@ pub struct Invalidation {
     pub id: String,
     pub caller_reference: String,
     pub paths: Vec<String>,
-    /// As of the last request to the distribution or its edge.
+    /// Whether it had completed at the last request to the distribution or its edge.
     pub completed: bool,
     created: Timestamp,
 }
@@ -146,7 +146,8 @@ fn is_valid(path: &str) -> bool {
         && utf8_percent_encode(path, UNSAFE_IN_PATHS).to_string() == path
 }
 
-/// An escaped `~` is accepted and drops nothing, and an escaped `'` is not known to do better.
+/// Whether invalidating a path drops nothing. An escaped `~` is accepted and drops nothing, and an
+/// escaped `'` is not known to do better.
 fn misses(path: &str) -> bool {
     ["%7E", "%7e", "%27"].iter().any(|escape| path.contains(escape))
 }

@@ -27,7 +27,7 @@ const CACHE_TAG_HEADER: &str = "x-amz-meta-cache-tag";
 const NO_SUCH_DISTRIBUTION: Refusal =
     Refusal(404, "NoSuchDistribution", "The specified distribution does not exist");
 
-/// `None` if the request is not for CloudFront.
+/// Recognises a request for CloudFront's API.
 pub(crate) fn route(head: &Parts) -> Option<Call> {
     let path = head.uri.path().strip_prefix("/2020-05-31/")?;
     let segments: Vec<_> = path.split('/').collect();

@@ -11,12 +11,12 @@ use crate::world::World;
 const PAGE_SIZE: usize = 100;
 const CACHING_OPTIMIZED: &str = "658327ea-f89d-4fab-a63d-7e88639e58f6";
 
-/// These are only reported: the edge does not act on them.
+/// The settings that the API reports, and that the edge does not act on.
 #[derive(Clone, Debug, Default)]
 pub struct DistributionSettings {
     pub aliases: Vec<String>,
     pub disabled: bool,
-    /// In place of the bucket's name in us-east-1.
+    /// The origin's domain, in place of the bucket's name in us-east-1.
     pub origin_domain: Option<String>,
     /// Puts the bucket first in an origin group.
     pub failover: bool,
@@ -25,11 +25,11 @@ pub struct DistributionSettings {
     /// The domain of that app's server, in place of `app.example.com`.
     pub app_domain: Option<&'static str>,
     pub caching: Caching,
-    /// For `rewrites` and `function`.
+    /// The name that is reported for `rewrites` and `function`.
     pub function_name: Option<&'static str>,
 }
 
-/// With the minimum and maximum TTL.
+/// How a behaviour caches, with its minimum and maximum TTL.
 #[derive(Clone, Copy, Debug, Default)]
 pub enum Caching {
     #[default]

@@ -16,7 +16,7 @@ use super::write_rate::WriteRate;
 use crate::reply::Refusal;
 use crate::world::Shared;
 
-/// The default is a new AWS bucket that answers in any region.
+/// How a bucket behaves. The default is a new AWS bucket that answers in any region.
 #[derive(Clone, Debug, Default)]
 pub struct BucketOptions {
     /// Encrypts with KMS by default, so every write gets a new, opaque ETag.
@@ -98,7 +98,7 @@ impl BucketState {
         self.objects.get(key).ok_or(absent)
     }
 
-    /// Looks like an MD5, and is never repeated.
+    /// A value that looks like an MD5, and is never repeated.
     pub(super) fn opaque_token(&mut self) -> [u8; 16] {
         self.tokens_issued += 1;
         Md5::digest(self.tokens_issued.to_le_bytes()).into()

@@ -7,7 +7,7 @@ use crate::reply::Refusal;
 pub(super) const PRECONDITION_FAILED: Refusal =
     Refusal(412, "PreconditionFailed", "At least one of the preconditions did not hold");
 
-/// AWS accepts an ETag with or without its quotes.
+/// Whether a condition names an ETag. AWS accepts one with or without its quotes.
 pub(super) fn etag_matches(condition: &str, etag: &str) -> bool {
     condition == "*" || condition.trim_matches('"') == etag.trim_matches('"')
 }

@@ -10,7 +10,7 @@ use crate::call::Call;
 use crate::reply::{Escaped, Refusal, Reply};
 
 const PAGE_SIZE: usize = 1000;
-/// Starts the token of an empty page.
+/// The start of an empty page's continuation token.
 const PAST_GAP: &str = "past-gap-";
 const INVALID_ARGUMENT: Refusal = Refusal(400, "InvalidArgument", "A list parameter is invalid");
 const URL_ENCODED: &AsciiSet =
@@ -20,7 +20,7 @@ const URL_ENCODED: &AsciiSet =
 struct Page<'a> {
     objects: Vec<(&'a str, &'a Object)>,
     folders: Vec<&'a str>,
-    /// Where the next page starts after, if there is one.
+    /// The key after which the next page starts, if there is one.
     resume_after: Option<String>,
 }
 

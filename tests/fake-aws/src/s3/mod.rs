@@ -69,7 +69,7 @@ fn bucket_and_key(path: &str) -> (String, String) {
     (bucket.to_owned(), decode_key(key))
 }
 
-/// S3 reads a raw `+` in a path as a space.
+/// Decodes a path into a key. S3 reads a raw `+` in a path as a space.
 pub(crate) fn decode_key(raw: &str) -> String {
     percent_decode_str(&raw.replace('+', " ")).decode_utf8_lossy().into_owned()
 }

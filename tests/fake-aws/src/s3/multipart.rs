@@ -24,7 +24,7 @@ const TOO_SMALL: Refusal = Refusal(400, "EntityTooSmall", "A part is smaller tha
 pub(super) struct Upload {
     pub key: String,
     headers: Headers,
-    /// S3 dates the finished object from the start of its upload.
+    /// When the upload began, which S3 also gives the finished object as its date.
     initiated: Timestamp,
     parts: BTreeMap<u32, Part>,
 }

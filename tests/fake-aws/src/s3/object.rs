@@ -36,13 +36,13 @@ const PER_WRITE_HEADERS: [&str; 6] = [
     "x-amz-website-redirect-location",
 ];
 
-/// Cheap to clone.
+/// A stored object. It is cheap to clone.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Object(Arc<Stored>);
 
 #[derive(Debug, PartialEq, Eq)]
 struct Stored {
-    /// Kept apart, so that completing a huge upload copies nothing.
+    /// The body's parts. They are kept apart, so that completing a huge upload copies nothing.
     parts: Vec<Bytes>,
     etag: String,
     headers: Headers,
@@ -80,7 +80,7 @@ impl Object {
         self.0.parts.iter().map(Bytes::len).sum()
     }
 
-    /// With its quotes.
+    /// The ETag, with its quotes.
     pub fn etag(&self) -> &str {
         &self.0.etag
     }

@@ -2,7 +2,7 @@
 
 use crate::reply::{Refusal, Reply};
 
-/// These are only reported: nothing expires, and no old version is kept.
+/// The settings that the API only reports: nothing expires, and no old version is kept.
 #[derive(Clone, Debug, Default)]
 pub struct BucketSettings {
     /// What stands inside each `<Rule>`.

@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 
 use crate::reply::Refusal;
 
-/// AWS documents the rate but no burst. This one is small, so that a short run cannot beat the rate.
+/// How far writes may run ahead of the rate. AWS documents the rate but no burst. This one is
+/// small, so that a short run cannot beat the rate.
 const BURST: Duration = Duration::from_millis(100);
 const SLOW_DOWN: Refusal = Refusal(503, "SlowDown", "Please reduce your request rate.");
 

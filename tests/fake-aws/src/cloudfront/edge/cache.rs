@@ -27,7 +27,8 @@ struct Entry {
     ttl: Duration,
 }
 
-/// Browsers send some unsafe characters raw; invalidations must name them encoded.
+/// The cache key of a path. Browsers send some unsafe characters raw; invalidations must name them
+/// encoded.
 pub fn key(uri: &str) -> String {
     utf8_percent_encode(uri, UNSAFE_IN_PATHS).to_string()
 }
@@ -89,7 +90,7 @@ fn time_to_live(reply: &Reply) -> Duration {
 #[derive(Clone, Copy, Debug)]
 pub struct BrowserTtl {
     pub seconds: u64,
-    /// As under a rule that caches everything.
+    /// Whether it applies to pages too, as under a rule that caches everything.
     pub on_pages: bool,
 }
 

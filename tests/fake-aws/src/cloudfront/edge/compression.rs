@@ -65,7 +65,8 @@ pub fn gzip(plain: &[u8]) -> Vec<u8> {
     encoder.write_all(plain).and_then(|()| encoder.finish()).expect("memory takes any write")
 }
 
-/// A valid stream that saves nothing: RFC 7932's uncompressed meta-blocks need no encoder.
+/// Wraps bytes in a valid Brotli stream that saves nothing. RFC 7932's uncompressed meta-blocks
+/// need no encoder.
 pub fn brotli(plain: &[u8]) -> Vec<u8> {
     const IS_UNCOMPRESSED: usize = 1 << 19;
     const LAST_AND_EMPTY: u8 = 0b11;

@@ -36,7 +36,7 @@ pub enum FirewallAction {
 pub struct RequestCounter(VecDeque<Timestamp>);
 
 impl Firewall {
-    /// Over AWS WAF's default window of five minutes.
+    /// A rate rule over AWS WAF's default window of five minutes.
     pub fn after(allowed: usize, action: FirewallAction) -> Self {
         Self { allowed, window: Duration::from_mins(5), action }
     }

@@ -7,11 +7,11 @@ use crate::s3::{BucketState, decode_key};
 #[derive(Clone)]
 pub struct Response {
     pub reply: Reply,
-    /// The origin had nothing at this path, though an error page may make that a 200.
+    /// Whether the origin had nothing at this path, though an error page may make that a 200.
     pub is_error: bool,
 }
 
-/// The path reaches S3 as it was spelled, so a raw `+` is a space.
+/// Gets a path from the bucket. It reaches S3 as it was spelled, so a raw `+` is a space.
 pub fn fetch(bucket: &BucketState, options: &DistributionOptions, path: &str) -> Response {
     let at = |path: &str| object(bucket, options, path);
     let path = decode_key(path);
