@@ -36,7 +36,8 @@ pub fn random_path(rng: &mut fastrand::Rng) -> String {
         "a", "b", "ab", "B", " ", "+", "%", "%20", "#", "?", "&", "'", "~", "[", "]", "é", "è",
         "日", "🚢", ".x",
     ];
-    let (depth, mut segments) = (rng.usize(1..4), Vec::new());
+    let depth = rng.usize(1..4);
+    let mut segments = Vec::new();
     for _ in 0..depth {
         segments.push(
             (0..rng.usize(1..4)).map(|_| PARTS[rng.usize(..PARTS.len())]).collect::<String>(),

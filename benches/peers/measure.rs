@@ -26,7 +26,8 @@ pub struct Usage {
 }
 
 pub fn run(program: &Program, job: &Job) -> Result<Usage> {
-    let (usage_file, ca_file) = (job.home.join("usage"), job.home.join(CA_FILE));
+    let usage_file = job.home.join("usage");
+    let ca_file = job.home.join(CA_FILE);
     fs::write(&ca_file, fake_aws::ca_pem())?;
     let mut usage = Usage {
         started: Instant::now(),

@@ -61,7 +61,8 @@ impl Samples {
     }
 
     fn shares_of(&self, shortest: Duration) -> Option<String> {
-        let (time, uploading) = (self.time()?, self.median(|run| run.uploading)?);
+        let time = self.time()?;
+        let uploading = self.median(|run| run.uploading)?;
         let [whole, part] = [time, uploading].map(|time| 100.0 * shortest.div_duration_f64(time));
         Some(format!("{}; {whole:.0}% ({part:.0}%)", seconds(time)))
     }

@@ -155,7 +155,8 @@ impl Site {
         };
         let on_disk = self.folder.join(&path);
         fs::create_dir_all(on_disk.parent().unwrap_or(Path::new(".")))?;
-        let (mut file, mut md5) = (File::create(on_disk)?, Md5::new());
+        let mut file = File::create(on_disk)?;
+        let mut md5 = Md5::new();
         for _ in 0..blocks {
             file.write_all(&block)?;
             md5.update(&block);

@@ -107,7 +107,8 @@ fn rclone(job: &Job, build: &str) -> Result<Vec<CommandLine>> {
         job.workers
     );
     let [immutable, mutable] = [IMMUTABLE, MUTABLE].map(|value| format!("Cache-Control: {value}"));
-    let (assets, remote) = (format!("{build}/assets"), format!("s3:{BUCKET}"));
+    let assets = format!("{build}/assets");
+    let remote = format!("s3:{BUCKET}");
     Ok(vec![
         command_line(copy, &[&immutable, &assets, &format!("{remote}/assets")]),
         command_line(copy, &[&mutable, "--exclude", "/assets/**", build, &remote]),
@@ -150,7 +151,8 @@ fn aws(job: &Job, build: &str) -> Result<Vec<CommandLine>> {
 /// Two `sync` commands: one for the assets, and then one for the rest.
 fn two_syncs(sync: &str, build: &str) -> Vec<CommandLine> {
     let sync = format!("{sync} --cache-control");
-    let (local, remote) = (format!("{build}/"), format!("s3://{BUCKET}/"));
+    let local = format!("{build}/");
+    let remote = format!("s3://{BUCKET}/");
     vec![
         command_line(&sync, &[IMMUTABLE, &format!("{local}assets/"), &format!("{remote}assets/")]),
         command_line(&sync, &[MUTABLE, "--exclude", "*assets/*", &local, &remote]),

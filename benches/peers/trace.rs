@@ -16,7 +16,8 @@ struct Wave<'a> {
 pub fn print(calls: &[Call], start: Instant) {
     let mut waves: Vec<Wave> = Vec::new();
     for call in calls {
-        let (kind, ended) = ((call.op, subject(call)), call.ended.unwrap_or(call.started));
+        let kind = (call.op, subject(call));
+        let ended = call.ended.unwrap_or(call.started);
         let throttled = usize::from(call.status == Some(503));
         match waves.iter_mut().rfind(|wave| wave.kind == kind && call.started < wave.ended) {
             Some(wave) => {

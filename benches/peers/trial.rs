@@ -72,7 +72,8 @@ impl<'a> Trial<'a> {
     fn new(workload: &'a Workload, folder: &'a Path, conditions: Conditions) -> Self {
         let aws = FakeAws::start();
         let bucket = aws.create_bucket(BUCKET);
-        let (site, cdn) = (Site::new(folder.join("dist")), aws.create_distribution(&bucket));
+        let site = Site::new(folder.join("dist"));
+        let cdn = aws.create_distribution(&bucket);
         Self { workload, folder, conditions, site, aws, bucket, cdn }
     }
 

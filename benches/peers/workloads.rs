@@ -92,8 +92,8 @@ impl Name {
                 small_change("Small app: 30 of 150 assets and one page changed").with_peers()
             }
             Self::SmallWithEntry => {
-                let (title, app) =
-                    ("Small app, with an entry script that names every chunk", SMALL.with_entry());
+                let title = "Small app, with an entry script that names every chunk";
+                let app = SMALL.with_entry();
                 deploy(title, &[app], app.changed(30, 1)).with_peers()
             }
             Self::SlowLink => Workload {

@@ -60,7 +60,8 @@ fn source_of_role(role: &Profile, profiles: &Profiles, providers: &ProviderConfi
 }
 
 fn keys_in(profile: &Profile) -> Option<Credentials> {
-    let (id, secret) = (profile.get("aws_access_key_id")?, profile.get("aws_secret_access_key")?);
+    let id = profile.get("aws_access_key_id")?;
+    let secret = profile.get("aws_secret_access_key")?;
     let token = profile.get("aws_session_token").map(str::to_owned);
     Some(Credentials::new(id, secret, token, None, "Profile"))
 }

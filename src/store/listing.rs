@@ -43,7 +43,8 @@ impl Bucket {
         let mut listing =
             Listing { objects: HashMap::with_capacity(paths.len()), ..Listing::default() };
         let mut spans = split(0..paths.len(), FIRST_SPAN);
-        let (mut undecided, mut decided) = (Vec::new(), HashSet::new());
+        let mut undecided = Vec::new();
+        let mut decided = HashSet::new();
         while !spans.is_empty() || !undecided.is_empty() {
             // A page shows the state of every folder that begins within it.
             let entered_midway = spans.iter().flat_map(|span| folders_above(&paths[span.start]));
@@ -70,7 +71,8 @@ impl Bucket {
 
     async fn list_span(self, paths: Arc<[SitePath]>, span: Range<usize>) -> Result<SpanResult> {
         let wanted = &paths[span.clone()];
-        let (first, last) = (&wanted[0], &wanted[wanted.len() - 1]);
+        let first = &wanted[0];
+        let last = &wanted[wanted.len() - 1];
         let mut result = SpanResult::default();
         if wanted.len() == 1 {
             result.objects.extend(self.probe(first).await?.map(|object| (first.clone(), object)));

@@ -70,8 +70,8 @@ impl LocalStore {
         let path = self.path(key);
         let opened = self.on_disk(move |_| Ok(open(&path)?)).await?;
         Ok(opened.map(|(preamble, reader)| {
-            let (buffered, folder) =
-                (io::Cursor::new(reader.buffer().to_vec()), self.objects.clone());
+            let buffered = io::Cursor::new(reader.buffer().to_vec());
+            let folder = self.objects.clone();
             let rest = tokio::fs::File::from_std(reader.into_inner());
             let body = ReaderStream::with_capacity(
                 tokio::io::AsyncReadExt::chain(buffered, rest),
@@ -229,7 +229,8 @@ impl Store for LocalStore {
         headers: &Headers,
         guard: &Guard,
     ) -> Attempt<ETag> {
-        let (content, guard) = (content.clone(), guard.clone());
+        let content = content.clone();
+        let guard = guard.clone();
         let preamble = Preamble {
             key: key.into(),
             size: content.size,
@@ -238,7 +239,8 @@ impl Store for LocalStore {
             headers: headers.clone(),
         };
         self.on_disk(move |store| {
-            let (mut staged, mut reader) = (store.stage(&preamble)?, content.open()?);
+            let mut staged = store.stage(&preamble)?;
+            let mut reader = content.open()?;
             while let Some(chunk) = Some(reader.next(CHUNK)?).filter(|chunk| !chunk.is_empty()) {
                 staged.write_all(&chunk).map_err(|cause| store.unwritable(&cause))?;
             }
@@ -250,9 +252,11 @@ impl Store for LocalStore {
 
     async fn copy(&self, from: &CopySource<'_>, key: &str, headers: &Headers) -> Attempt<ETag> {
         let source = Self::new(Path::new(from.store));
-        let (path, changed) =
-            (source.path(from.key), Fault::condition_failed(&source.address(from.key)));
-        let (etag, key, headers) = (from.etag.clone(), key.to_owned(), headers.clone());
+        let path = source.path(from.key);
+        let changed = Fault::condition_failed(&source.address(from.key));
+        let etag = from.etag.clone();
+        let key = key.to_owned();
+        let headers = headers.clone();
         self.on_disk(move |store| {
             let (original, mut body) =
                 open(&path)?.filter(|(found, _)| etag.is(found.md5)).ok_or(changed)?;

@@ -100,7 +100,8 @@ mod tests {
 
     /// How long `count` requests take, against a store that refuses those that `refuses` says.
     async fn time_of(count: usize, refuses: impl Fn() -> bool) -> f64 {
-        let (pacer, started) = (Pacer::new(256), Instant::now());
+        let pacer = Pacer::new(256);
+        let started = Instant::now();
         let request = || async {
             tokio::time::sleep(LATENCY.mul_f64(0.8 + 0.4 * fastrand::f64())).await;
             if refuses() {
@@ -120,7 +121,8 @@ mod tests {
     async fn requests_settle_at_the_limit_with_few_refused() {
         fastrand::seed(1);
         for per_second in [500, 3_500] {
-            let (paid_at, refused) = (Mutex::new(Instant::now()), Mutex::new(0));
+            let paid_at = Mutex::new(Instant::now());
+            let refused = Mutex::new(0);
             let is_over_limit = || {
                 let mut paid_at = locked(&paid_at);
                 if *paid_at > Instant::now() + Duration::from_millis(100) {

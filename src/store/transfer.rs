@@ -82,7 +82,8 @@ impl Bucket {
                 return Ok::<_, Error>(None);
             };
             let send = async move {
-                let (size, hashed) = (bytes.len() as u64, bytes.clone());
+                let size = bytes.len() as u64;
+                let hashed = bytes.clone();
                 let md5 = blocking(move || Ok(Md5::of(&hashed))).await?;
                 let put = || multipart.put_part(upload, number, bytes.clone(), md5);
                 let etag = self.upload(key, size, put).await?;

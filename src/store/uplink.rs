@@ -167,7 +167,8 @@ mod tests {
 
         async fn request(&self, size: u64) -> Attempt<()> {
             let time_at = |rate| Duration::from_secs_f64((size + HEADER_BYTES) as f64 / rate);
-            let (now, mut sent) = (Instant::now(), *locked(&self.free_at));
+            let now = Instant::now();
+            let mut sent = *locked(&self.free_at);
             sent = sent.max(now) + time_at(self.bytes_per_second);
             *locked(&self.free_at) = sent;
             sleep_until(sent.max(now + time_at(self.bytes_per_connection)) + self.round_trip).await;
@@ -178,7 +179,8 @@ mod tests {
         async fn deploy(&self, sizes: &[u64]) -> (f64, f64) {
             let uplink = Uplink::new();
             uplink.overtake(self.request(0)).await.unwrap();
-            let (started, mut longest_renewal) = (Instant::now(), Duration::ZERO);
+            let started = Instant::now();
+            let mut longest_renewal = Duration::ZERO;
             let renewals = async {
                 loop {
                     sleep(Duration::from_secs(5)).await;

@@ -47,7 +47,8 @@ fn variables_alone_configure_a_deploy_and_empty_ones_are_ignored() {
 #[test]
 fn one_file_serves_every_command() {
     let site = Site::new();
-    let (id, url) = (site.cdn.id(), site.cdn.url());
+    let id = site.cdn.id();
+    let url = site.cdn.url();
     let config = format!(
         "bucket = 'shop-web'\ndistribution = ['{id}']\nurl = '{url}'\nexclude = ['*.txt']\n\
          clean-urls = true\nkeep = 1\nolder-than = '0s'\n"
@@ -134,7 +135,8 @@ fn file_may_be_saved_as_windows_editors_do() {
 #[test]
 fn local_flag_overrides_a_configured_bucket_and_its_cdn() {
     let site = configured("");
-    let (id, url) = (site.cdn.id(), site.cdn.url());
+    let id = site.cdn.id();
+    let url = site.cdn.url();
     let config = format!("bucket = 'shop-web'\ndistribution = ['{id}']\nurl = '{url}'");
     site.write_file("assetship.toml", config);
     site.bare(["deploy", "--local", "--verify-timeout", "0s"]).succeeds();

@@ -215,7 +215,8 @@ mod process {
 
     #[test]
     fn is_asked_again_before_its_keys_expire() {
-        let (first, second) = (answer("first", Duration::from_secs(4)), answer("second", DAY));
+        let first = answer("first", Duration::from_secs(4));
+        let second = answer("second", DAY);
         let script = format!("if [ -e once ]; then {second}; else touch once; {first}; fi");
         let (site, deploy) = site_with_helper(&script);
         site.aws.set_latency(Duration::from_millis(500));

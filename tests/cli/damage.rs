@@ -31,7 +31,8 @@ fn a_lost_record_that_is_kept_stops_prune_until_it_is_given_up() {
     site.run(["releases", "pin", "2"]).succeeds();
     site.bucket.put(&key_of(&site, "releases/2"), "not a record", &[]);
     lose(&site, "journal/2");
-    let (prune, keys) = (|| site.run(["prune"]).args(NO_RETENTION), site.keys());
+    let prune = || site.run(["prune"]).args(NO_RETENTION);
+    let keys = site.keys();
     prune().exits(1).mentions("--give-up 2");
     site.run(["rollback"]).exits(1).mentions("release 2").mentions("another release");
     assert_eq!(site.keys(), keys);

@@ -7,7 +7,8 @@ use crate::support::*;
 
 #[test]
 fn first_deploy_stores_every_file_with_its_headers() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let paths: Vec<_> = v1.paths().collect();
     site.deploy_and_verify(&v1)
         .succeeds()
@@ -36,7 +37,8 @@ fn first_deploy_stores_every_file_with_its_headers() {
 
 #[test]
 fn second_deploy_uploads_only_what_changed_and_keeps_old_chunks() {
-    let (v1, v2) = (app(1), app(2));
+    let v1 = app(1);
+    let v2 = app(2);
     let site = Site::after(&[&v1]);
     let changed = v2.changed_since(&v1);
     site.deploy(&v2)
@@ -100,7 +102,8 @@ fn each_phase_ends_before_the_next_starts() {
 
 #[test]
 fn failed_asset_upload_leaves_every_mutable_file_alone() {
-    let (v1, v2) = (app(1), app(2));
+    let v1 = app(1);
+    let v2 = app(2);
     let site = Site::after(&[&v1]);
     let _denied = site.aws.inject(Fault::ACCESS_DENIED, write_of(v2.asset("lazy")));
     site.deploy(&v2).exits(1).mentions(v2.asset("lazy"));
@@ -123,7 +126,8 @@ fn failed_page_upload_stops_the_service_worker_and_removals() {
 
 #[test]
 fn assets_that_the_cdn_cannot_serve_stop_the_deploy_before_any_page_changes() {
-    let (v1, v2) = (app(1), app(2));
+    let v1 = app(1);
+    let v2 = app(2);
     let site = Site::after(&[&v1]);
     site.cdn.configure(|cdn| cdn.origin_path = "/elsewhere".into());
     let deploy = || site.deploy_and_verify(&v2).args(["--verify-timeout", "0s"]);
@@ -149,7 +153,8 @@ fn no_url_is_requested_before_its_upload() {
 
 #[test]
 fn dry_run_explains_each_change_and_writes_nothing() {
-    let (v1, v2) = (app(1).with_pages("old", 1, 1), app(2));
+    let v1 = app(1).with_pages("old", 1, 1);
+    let v2 = app(2);
     let site = Site::after(&[&v1]);
     let plan = site.deploy_and_verify(&v2).arg("--dry-run").succeeds();
     plan.has("dry_run", true).has("counts/removed", 1);
@@ -272,7 +277,8 @@ fn file_that_changes_during_the_deploy_is_never_stored_corrupt() {
 
 #[test]
 fn small_file_that_changes_during_the_deploy_is_an_error() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let held = site.aws.inject(Fault::Hold, write_of(v1.asset("entry")));
     let running = site.deploy(&v1).spawn().reaches(&held);
     site.write_file("dist1/logo.png", noise(1, 300));

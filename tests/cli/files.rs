@@ -47,7 +47,8 @@ fn project_folder_in_place_of_its_output_is_a_warning() {
 
 #[test]
 fn env_file_that_the_build_bundled_comes_with_the_rule_that_brings_it_back() {
-    let (site, build) = (Site::new(), app(1).with("assets/.env", "API=/v1"));
+    let site = Site::new();
+    let build = app(1).with("assets/.env", "API=/v1");
     let warned = site.deploy(&build).succeeds();
     site.assert_holds_only(&app(1));
 
@@ -73,7 +74,8 @@ fn data_of_an_old_build_stays_until_prune_and_a_constant_id_may_be_reused() {
 
 #[test]
 fn file_whose_class_changes_deploys_with_no_flag_and_is_mended() {
-    let (library, fragment) = ("js/html5shiv.min.js", "fragment/en_01b27d0.pf_fragment");
+    let library = "js/html5shiv.min.js";
+    let fragment = "fragment/en_01b27d0.pf_fragment";
     let version = |n: u32| app(1).with(library, format!("v{n}")).with(fragment, format!("v{n}"));
     for next in [1, 2] {
         let site = Site::new();
@@ -125,7 +127,8 @@ fn brotli(content: &[u8]) -> Vec<u8> {
 fn type_and_encoding_follow_the_bytes_and_inspect_says_why() {
     let (script, binary) = ("text/javascript; charset=utf-8", "application/octet-stream");
     let (text, zipped) = ("text/plain; charset=utf-8", "application/gzip");
-    let (part, in_place) = ("part of an app", "gzipped in place");
+    let part = "part of an app";
+    let in_place = "gzipped in place";
     let files = [
         ("Build/Game.wasm.br", brotli(b"\0asm"), "application/wasm", "br", part),
         ("Build/Game.framework.js.gz", gzip(b"run()"), script, "gzip", part),
@@ -205,7 +208,8 @@ fn assets_only_build_of_a_server_rendered_app_deploys() {
 
 #[test]
 fn inspect_explains_each_file_offline() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let inspected =
         site.bare(["inspect", &site.write_build(&v1)]).env_remove("AWS_ACCESS_KEY_ID").succeeds();
 

@@ -47,11 +47,13 @@ fn workflow_commands(outcome: &Outcome) -> Vec<&str> {
 
 #[test]
 fn deploy_sets_outputs_and_writes_a_summary() {
-    let (v1, v2) = (app(1).with_pages("old", 1, 1), app(2));
+    let v1 = app(1).with_pages("old", 1, 1);
+    let v2 = app(2);
     let site = Site::after(&[&v1]);
     step(&site, site.deploy_and_verify(&v2)).succeeds();
 
-    let (set, changed) = (outputs(&site), v2.changed_since(&v1));
+    let set = outputs(&site);
+    let changed = v2.changed_since(&v1);
     assert_eq!(set["release"], "2");
     assert_eq!(set["changed"], "true");
     assert_eq!(set["url"].trim_end_matches('/'), site.cdn.url());
@@ -76,7 +78,8 @@ fn deploy_sets_outputs_and_writes_a_summary() {
 
 #[test]
 fn prune_sets_outputs_after_those_of_earlier_commands() {
-    let (v1, v2) = (app(1), app(2));
+    let v1 = app(1);
+    let v2 = app(2);
     let site = Site::after(&[&v1, &v2]);
     let prune = step(&site, site.run(["prune"]).args(NO_RETENTION));
     site.write_file("output", "earlier=kept\n");

@@ -33,7 +33,8 @@ fn config(site: &Site) -> toml::Table {
 
 #[test]
 fn an_address_is_enough_for_a_verified_deploy() {
-    let (site, build) = (project(), app(1));
+    let site = project();
+    let build = app(1);
     site.cdn.configure(|cdn| cdn.origin_path = "/live".into());
     let found = site.bare(["init", "--url", &site.cdn.url()]).succeeds();
     found.has("settings/prefix", "live/").has("settings/distribution", json!([site.cdn.id()]));

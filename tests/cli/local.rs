@@ -54,7 +54,9 @@ fn example_deploys_and_verifies_without_aws() {
 
 #[test]
 fn serve_follows_deploys_rollbacks_and_prunes_with_the_stored_headers() {
-    let (site, v1, v2) = (Site::new(), app(1), app(2));
+    let site = Site::new();
+    let v1 = app(1);
+    let v2 = app(2);
     deploy(&site, &v1);
     let server = Server::start(&site);
     let home = server.get("/");
@@ -74,7 +76,8 @@ fn serve_follows_deploys_rollbacks_and_prunes_with_the_stored_headers() {
 
 #[test]
 fn serve_follows_the_routes_of_each_sites_live_release() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let routed = app(2)
         .with("404.html", "<!doctype html>Lost")
         .with("_redirects", "/old /about/ 307\n/app/* /index.html 200")

@@ -49,7 +49,9 @@ fn a_head_in_which_a_failed_destroy_expired_every_run_is_no_leave_to_prune_the_s
 
 #[test]
 fn a_page_put_back_by_hand_keeps_its_chunks_until_it_is_replaced() {
-    let (v1, v2, v3) = (app(1), app(2), app(3));
+    let v1 = app(1);
+    let v2 = app(2);
+    let v3 = app(3);
     let site = Site::after(&[&v1, &v2, &v3]);
     site.bucket.put("index.html", v1.content("index.html").to_vec(), HTML);
 
@@ -98,7 +100,8 @@ fn a_borrowed_script_keeps_the_chunks_that_it_imports() {
 
 #[test]
 fn untracked_chunks_stay_while_an_untracked_page_loads_them() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     for (path, content) in v1.files().filter(|(path, _)| path.starts_with("assets/")) {
         site.bucket.put(path, content.to_vec(), &[]);
     }

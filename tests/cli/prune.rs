@@ -17,7 +17,8 @@ fn has_assets_of(site: &Site, version: u32) -> bool {
 
 #[test]
 fn deletes_exactly_what_only_expired_releases_needed() {
-    let (v1, v2) = (app(1).with("legacy.js", "legacy()"), app(2));
+    let v1 = app(1).with("legacy.js", "legacy()");
+    let v2 = app(2);
     let site = Site::after(&[&v1, &v2]);
     let pruned = prune_all(&site).succeeds();
 
@@ -37,7 +38,8 @@ fn with_nothing_to_delete_nothing_is_written() {
 
 #[test]
 fn dry_run_lists_the_same_files_and_writes_nothing() {
-    let (v1, v2) = (app(1), app(2));
+    let v1 = app(1);
+    let v2 = app(2);
     let site = Site::after(&[&v1, &v2]);
     let plan = prune_all(&site).arg("--dry-run").succeeds();
     assert_eq!(plan.has("dry_run", true).strings("deleted"), v1.absent_from(&v2));

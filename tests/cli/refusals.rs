@@ -55,7 +55,8 @@ fn absurdly_nested_manifest() {
 
 #[test]
 fn manifest_naming_a_missing_file_unless_it_is_excluded_or_allowed() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let lazy = v1.asset("lazy");
     let partial = app(1).without(lazy);
     refused(&site, site.deploy(&partial)).mentions(lazy).mentions("--allow-missing");
@@ -77,7 +78,8 @@ fn manifest_naming_a_file_outside_the_folder() {
 
 #[test]
 fn page_whose_hashed_script_is_in_neither_build_nor_bucket() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let old_entry = v1.asset("entry");
     let build = with_script(app(2), &format!("src='/{old_entry}'"));
     refused(&site, site.deploy(&build))
@@ -104,7 +106,8 @@ fn other_missing_references_only_warn() {
 
 #[test]
 fn base_paths_and_other_hosts_are_not_missing() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let other = site.aws.create_distribution(&site.bucket).url();
     for url in [format!("/shop/{}", v1.asset("entry")), format!("{other}/widget-B3xk9Qa2.js")] {
         let deployed = site.deploy(&with_script(app(1), &format!("src='{url}'"))).succeeds();
@@ -115,7 +118,8 @@ fn base_paths_and_other_hosts_are_not_missing() {
 
 #[test]
 fn public_path_that_disagrees_with_the_url_warns() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let page =
         str::from_utf8(v1.content("index.html")).unwrap().replace("/assets/", "/shop/assets/");
     let build = v1.with("index.html", page.clone()).with("about/index.html", page);
@@ -124,7 +128,8 @@ fn public_path_that_disagrees_with_the_url_warns() {
 
 #[test]
 fn integrity_value_in_a_page_that_the_file_does_not_match() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let entry = v1.asset("entry");
     let claiming = |content| {
         with_script(app(1), &format!("src='/{entry}' integrity='{}'", integrity(content)))
@@ -135,7 +140,8 @@ fn integrity_value_in_a_page_that_the_file_does_not_match() {
 
 #[test]
 fn integrity_value_in_a_manifest_that_the_file_does_not_match() {
-    let (site, v1) = (Site::new(), app(1));
+    let site = Site::new();
+    let v1 = app(1);
     let entry = v1.asset("entry");
     let manifest = json!({ "main.js": { "src": entry, "integrity": integrity(b"other") } });
     let build = app(1).with("assets-manifest.json", manifest.to_string());
@@ -261,7 +267,8 @@ fn empty_page_in_place_of_one_with_bytes() {
 
 #[test]
 fn page_in_utf16_or_gzip_is_checked_like_any() {
-    let (site, lost) = (Site::new(), app(1).asset("entry").to_owned());
+    let site = Site::new();
+    let lost = app(1).asset("entry").to_owned();
     let page = format!("\u{feff}<script src='/{lost}'></script>");
     let wide = Vec::from_iter(page.encode_utf16().flat_map(u16::to_le_bytes));
     for bytes in [wide, gzip(page.as_bytes())] {
@@ -274,13 +281,15 @@ fn file_edited_after_an_apps_own_list_hashed_it() {
     let sha1 = "a9993e364706816aba3e25717850c26c9cd0d89d";
     let angular = json!({"index": "/shop/index.html", "hashTable": {"/shop/a%20b.txt": sha1}});
     let blazor = |group: &str, members| json!({"resources": {"hash": "sha256-x", group: members}});
-    let (boot, hash) = ("_framework/blazor.boot.json", integrity(b"abc"));
+    let boot = "_framework/blazor.boot.json";
+    let hash = integrity(b"abc");
     for (list, json, path) in [
         ("ngsw.json", angular, "a b.txt"),
         (boot, blazor("assembly", json!({"App.dll": hash})), "_framework/App.dll"),
         (boot, blazor("satelliteResources", json!({"fr": {"A.dll": hash}})), "_framework/fr/A.dll"),
     ] {
-        let (site, build) = (Site::new(), app(1).with(list, json.to_string()));
+        let site = Site::new();
+        let build = app(1).with(list, json.to_string());
         refused(&site, site.deploy(&build.clone().with(path, "abd"))).mentions(path).mentions(list);
         site.deploy(&build.clone().with(path, "abd"))
             .args(["--exclude", list, "--dry-run"])
@@ -310,7 +319,8 @@ fn blazor_app_that_checks_no_digests_may_have_edited_files() {
 
 #[test]
 fn picture_that_was_encoded_anew_is_replaced_and_invalidated() {
-    let (picture, font) = ("a_hu_3c9f1e7ab2d40586.jpg", "_astro/face.Bk2Hs8Yv.woff2");
+    let picture = "a_hu_3c9f1e7ab2d40586.jpg";
+    let font = "_astro/face.Bk2Hs8Yv.woff2";
     let version = |seed| app(1).with(picture, noise(seed, 90)).with(font, noise(seed, 70));
     let site = Site::after(&[&version(1)]);
     site.assert_serves(&version(1));

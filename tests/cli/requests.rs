@@ -98,7 +98,8 @@ fn with_photos(build: Build, count: u64) -> Build {
 
 #[test]
 fn slow_uplink_never_has_a_queue_that_would_starve_the_lock() {
-    let (site, build) = (Site::new(), with_photos(app(1), 60));
+    let site = Site::new();
+    let build = with_photos(app(1), 60);
     site.aws.set_uplink(10_000_000);
     site.deploy(&build).succeeds();
 
@@ -111,7 +112,8 @@ fn slow_uplink_never_has_a_queue_that_would_starve_the_lock() {
 #[test]
 fn part_that_outlasts_a_renewal_does_not_cost_the_lock() {
     // Each part fills the queue for 13 s, so two in a row would outlast the lease.
-    let (site, build) = (Site::new(), app(1).with("film.mp4", noise(1, 17 << 20)));
+    let site = Site::new();
+    let build = app(1).with("film.mp4", noise(1, 17 << 20));
     site.aws.set_uplink(5_000_000);
     site.deploy(&build).succeeds();
     site.assert_holds(&build);
@@ -126,7 +128,8 @@ fn fast_link_is_not_held_to_the_first_window() {
 
 #[test]
 fn write_limit_slows_a_deploy_and_no_more() {
-    let (site, build) = (Site::new(), app(1).with_chunks(0..300));
+    let site = Site::new();
+    let build = app(1).with_chunks(0..300);
     site.bucket.configure(|bucket| bucket.writes_per_second = Some(100));
     site.deploy(&build).succeeds();
 

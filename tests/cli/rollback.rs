@@ -16,7 +16,8 @@ fn rich_app(version: u32) -> Build {
 
 #[test]
 fn restores_bytes_and_headers_and_purges_the_recorded_distribution() {
-    let (v1, v2) = (rich_app(1), rich_app(2));
+    let v1 = rich_app(1);
+    let v2 = rich_app(2);
     let site = Site::new();
     let rule = "[[rule]]\nmatch = 'robots.txt'\ncache-control = 'max-age=60'";
     site.write_file("assetship.toml", rule);

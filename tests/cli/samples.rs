@@ -61,7 +61,8 @@ impl Sample {
     }
 
     fn site(&self) -> Site {
-        let (site, objects) = (Site::new(), read::<Objects>(&self.folder.join("bucket.json")));
+        let site = Site::new();
+        let objects = read::<Objects>(&self.folder.join("bucket.json"));
         site.bucket
             .restore(objects.iter().map(|(key, stored)| (key.clone(), stored.object())).collect());
         // The dead run's lease must be over, whatever this machine's date.
@@ -100,7 +101,8 @@ fn copy_files(from: &Path, to: &Path) {
 #[track_caller]
 fn assert_holds(site: &Site, release: &Objects) {
     for (key, stored) in release {
-        let (expected, found) = (stored.object(), site.bucket.get(key).expect(key));
+        let expected = stored.object();
+        let found = site.bucket.get(key).expect(key);
         assert_eq!(found.body(), expected.body(), "{key}");
         for name in ["cache-control", "content-type", "content-disposition", REDIRECT] {
             assert_eq!(found.header(name), expected.header(name), "{name} of {key}");
@@ -180,11 +182,13 @@ fn version(number: u32) -> Build {
 #[test]
 #[ignore = "run once, to add the sample of a new format"]
 fn write_the_sample_of_this_format() {
-    let (site, mut releases) = (Site::new(), BTreeMap::new());
+    let site = Site::new();
+    let mut releases = BTreeMap::new();
     site.bucket.configure(|bucket| bucket.kms = true);
     site.write_file("assetship.toml", format!("routes = true\n{RULES}"));
     for number in 1..=3 {
-        let (build, label) = (version(number), format!("Version {number}"));
+        let build = version(number);
+        let label = format!("Version {number}");
         site.deploy(&build)
             .args(["--label", &label])
             .env("GITHUB_SHA", number.to_string().repeat(40))

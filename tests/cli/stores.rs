@@ -70,9 +70,11 @@ fn kms_site_is_verified_against_a_folder_by_content() {
 
 #[test]
 fn kms_object_rewritten_with_the_same_bytes_is_still_its_own() {
-    let (site, v1) = (kms_site(), app(1));
+    let site = kms_site();
+    let v1 = app(1);
     site.deploy(&v1).succeeds();
-    let (same, other) = (v1.asset("entry"), v1.asset("lazy"));
+    let same = v1.asset("entry");
+    let other = v1.asset("lazy");
     site.bucket.put(same, v1.content(same).to_vec(), &[]);
     site.deploy(&v1).succeeds();
     site.deploy(&app(2)).succeeds();
@@ -152,7 +154,8 @@ fn storage_options_reach_every_upload_but_state_is_never_public() {
     let mut writes = site.aws.calls();
     writes.retain(|call| matches!(call.op, Op::PutObject | Op::CopyObject));
     for write in writes {
-        let (key, on_site) = (&write.key, !is_state(&write.key));
+        let key = &write.key;
+        let on_site = !is_state(&write.key);
         // A bucket policy may demand encryption of everything.
         assert_eq!(write.header("x-amz-server-side-encryption"), Some("aws:kms"), "{key}");
         assert_eq!(
@@ -169,7 +172,8 @@ fn storage_options_reach_every_upload_but_state_is_never_public() {
 
 #[test]
 fn endpoint_flag_covers_s3_and_cloudfront() {
-    let (site, decoy) = (Site::new(), FakeAws::start());
+    let site = Site::new();
+    let decoy = FakeAws::start();
     site.deploy(&app(1))
         .env("AWS_ENDPOINT_URL", decoy.endpoint())
         .args(["--endpoint-url", &site.aws.endpoint()])

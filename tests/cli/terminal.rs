@@ -19,7 +19,8 @@ const COMMANDS: [&str; 12] = [
 
 #[test]
 fn closed_pipes_never_cut_a_deploy_short() {
-    let (site, build) = (Site::new(), app(1).with_pages("docs", 100, 1));
+    let site = Site::new();
+    let build = app(1).with_pages("docs", 100, 1);
     site.deploy(&build).arg("-v").text().spawn_with_closed_pipes().succeeds();
     site.assert_holds_only(&build);
     assert_eq!(site.releases_that_are("live"), [1]);
@@ -45,7 +46,8 @@ fn log_of_a_large_deploy_is_a_few_plain_lines() {
 
 #[test]
 fn long_plan_is_folded_unless_verbose() {
-    let (site, build) = (Site::new(), app(1).with_pages("docs", 300, 1));
+    let site = Site::new();
+    let build = app(1).with_pages("docs", 300, 1);
     let plan = || site.deploy(&build).arg("--dry-run").text();
     assert!(plan().succeeds().stdout.lines().count() < 100);
     let full = plan().arg("-v").succeeds();

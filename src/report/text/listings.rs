@@ -44,7 +44,8 @@ pub fn plan(plan: &RunReport, verbose: bool) -> Vec<Line> {
         (_, Class::Immutable) => "Upload as immutable",
         (_, Class::Mutable) => "Upload as mutable",
     };
-    let (mut lines, column) = (Vec::new(), column(&plan.changes));
+    let mut lines = Vec::new();
+    let column = column(&plan.changes);
     for group in plan.changes.chunk_by(|a, b| title(a) == title(b)) {
         lines.push(Line::default().bold(title(&group[0])));
         lines.extend(fold(group, verbose, |item| change(item, column)));
@@ -88,7 +89,8 @@ pub fn releases(releases: &[ReleaseSummary]) -> Vec<Line> {
             release.commit.iter().flat_map(|commit| commit.chars().take(7)).collect();
         let restores = release.restores.map(|id| format!("(restores {id}) ")).unwrap_or_default();
         let label = restores + release.label.as_deref().unwrap_or_default();
-        let (files, size) = (human::grouped(release.size.files), human::bytes(release.size.bytes));
+        let files = human::grouped(release.size.files);
+        let size = human::bytes(release.size.bytes);
         let row = row([
             &release.id.to_string(),
             &status(release),

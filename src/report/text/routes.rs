@@ -48,7 +48,8 @@ pub fn changes(changes: Option<&RouteChanges>, verbose: bool) -> Vec<Line> {
 /// The line on routes in the summary of a run.
 pub fn fact(changes: Option<&RouteChanges>) -> Option<(&'static str, String)> {
     let changes = changes.filter(|changes| !changes.is_empty())?;
-    let (added, removed) = (changes.added.len(), changes.removed.len());
+    let added = changes.added.len();
+    let removed = changes.removed.len();
     let mut fact = format!("{} added, {} removed", count(added, "rule"), human::grouped(removed));
     if !changes.published.is_empty() {
         fact += &format!(", new code for {}", changes.published.join(" and "));

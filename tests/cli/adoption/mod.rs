@@ -19,7 +19,8 @@ fn prune_untracked(site: &Site) -> Cmd {
 #[test]
 fn headers_are_corrected_once() {
     for kms in [false, true] {
-        let (site, v1) = (Site::new(), app(1));
+        let site = Site::new();
+        let v1 = app(1);
         site.bucket.configure(|bucket| bucket.kms = kms);
         fill(&site, "", &v1);
         site.assert_serves(&v1);
@@ -35,7 +36,8 @@ fn headers_are_corrected_once() {
 
 #[test]
 fn objects_that_are_already_right_are_recorded_without_being_written() {
-    let (site, v1) = (Site::after(&[&app(1)]), app(1));
+    let site = Site::after(&[&app(1)]);
+    let v1 = app(1);
     for key in site.bucket.keys().iter().filter(|key| is_state(key)) {
         site.bucket.remove(key);
     }
@@ -63,7 +65,9 @@ fn files_from_before_adoption_survive_deploy_and_plain_prune() {
 
 #[test]
 fn untracked_hashed_files_age_from_the_adoption() {
-    let (site, v1, v2) = (Site::new(), app(1), app(2));
+    let site = Site::new();
+    let v1 = app(1);
+    let v2 = app(2);
     fill(&site, "", &v1.clone().with_pages("old", 1, 1).with("uploads/avatar.png", "photo"));
     site.aws.advance_clock(365 * DAY);
     site.deploy(&v2).succeeds();

@@ -158,7 +158,8 @@ impl Running {
     #[track_caller]
     pub fn wait_until(&mut self, what: &str, mut happened: impl FnMut(&Self) -> bool) {
         wait_until(what, || self.has_exited() || happened(self));
-        let (stdout, stderr) = (self.stdout(), self.stderr());
+        let stdout = self.stdout();
+        let stderr = self.stderr();
         assert!(happened(self), "exited before {what}:\n{stdout}{stderr}");
     }
 

@@ -209,7 +209,8 @@ fn header_does_not_follow_a_redirect_to_another_host() {
 fn header_is_not_sent_to_another_host_that_a_page_names() {
     let site = Site::after(&[&app(1)]);
     let other = site.aws.create_distribution(&site.bucket);
-    let (url, v1) = (other.url(), app(1));
+    let url = other.url();
+    let v1 = app(1);
     let page = format!(
         "<!doctype html><script src='{url}/{}'></script><script src='/{}'></script>",
         v1.asset("vendor"),
@@ -242,7 +243,8 @@ fn site_with_nothing_deployed_does_not_pass() {
 #[test]
 fn private_authority_is_trusted_through_aws_ca_bundle() {
     let site = Site::after(&[&app(1)]);
-    let (url, folder) = (site.aws.tls_url_of(&site.cdn), site.write_build(&app(1)));
+    let url = site.aws.tls_url_of(&site.cdn);
+    let folder = site.write_build(&app(1));
     let verify = || site.bare(["verify", &folder, "--url", &url, "--timeout", "0s"]);
     assert_kind(verify().exits(3).mentions("AWS_CA_BUNDLE"), "unverified");
 

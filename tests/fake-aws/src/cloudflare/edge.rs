@@ -28,7 +28,8 @@ pub(crate) fn answer_visit(shared: &Shared, call: &Call) -> Reply {
     let key = CacheKey { path: call.key.clone(), origin: call.header("origin").map(str::to_owned) };
     let (now, origin) = {
         let world = shared.world();
-        let (now, zone) = (world.now(), &world.zones[&call.resource]);
+        let now = world.now();
+        let zone = &world.zones[&call.resource];
         let cached = zone.cache.get(&key).and_then(|copies| copies.get(&encodings));
         if let Some((reply, expires)) = cached
             && now < *expires

@@ -43,7 +43,8 @@ pub(super) fn answer(world: &World, call: &Call) -> Result<Reply, Refusal> {
         return Ok(list(world, call.param("Marker").unwrap_or_default()));
     }
     // A distribution's own cache policy has the distribution's ID.
-    let (id, found) = (&call.resource, world.distributions.get(&call.resource));
+    let id = &call.resource;
+    let found = world.distributions.get(&call.resource);
     if call.op == Op::GetDistribution {
         return Ok(describe(id, found.ok_or(NO_SUCH_DISTRIBUTION)?));
     }

@@ -13,7 +13,8 @@ pub(super) fn etag_matches(condition: &str, etag: &str) -> bool {
 }
 
 pub(super) fn check_request(bucket: &BucketState, call: &Call) -> Result<(), Refusal> {
-    let (if_match, if_none_match) = (call.header("if-match"), call.header("if-none-match"));
+    let if_match = call.header("if-match");
+    let if_none_match = call.header("if-none-match");
     check(bucket, &call.key, if_match, if_none_match)
 }
 

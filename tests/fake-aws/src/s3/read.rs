@@ -25,7 +25,8 @@ pub(super) fn object(bucket: &BucketState, call: &Call) -> Result<Reply, Refusal
         return Ok(reply);
     };
     let range = byte_range(range, object.size())?;
-    let (first, last) = (range.start, range.end - 1);
+    let first = range.start;
+    let last = range.end - 1;
     reply.status = 206;
     reply.body = reply.body.slice(range.clone());
     Ok(reply
