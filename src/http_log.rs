@@ -42,13 +42,14 @@ pub async fn send(
     }
     let (client, request) = request.build_split();
     let request = request?;
-    let entry = Entry::start(service, request.method().as_str(), &shown_url(request.url()));
+    let logged =
+        LoggedRequest::start(service, request.method().as_str(), &shown_url(request.url()));
     let sent = client.execute(request).await;
     match &sent {
-        Ok(response) => entry.answered(response.status().as_u16(), |name| {
+        Ok(response) => logged.answered(response.status().as_u16(), |name| {
             response.headers().get(name)?.to_str().ok()
         }),
-        Err(failure) => entry.failed(failure),
+        Err(failure) => logged.failed(failure),
     }
     sent
 }
@@ -73,14 +74,14 @@ pub fn shown_url(url: &Url) -> String {
 }
 
 /// A request in flight. Its line is written on drop, so one that is timed out or cancelled has one.
-pub struct Entry {
+pub struct LoggedRequest {
     request: String,
     outcome: String,
     headers: String,
     started: Instant,
 }
 
-impl Entry {
+impl LoggedRequest {
     pub fn start(service: &str, method: &str, shown_url: &str) -> Self {
         Self {
             request: format!("{service} {method} {shown_url}"),
@@ -104,7 +105,7 @@ impl Entry {
     }
 }
 
-impl Drop for Entry {
+impl Drop for LoggedRequest {
     fn drop(&mut self) {
         let Self { request, outcome, headers, started } = self;
         debug!("{request} -> {outcome} in {} ms{headers}", started.elapsed().as_millis());

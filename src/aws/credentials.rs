@@ -4,16 +4,16 @@ use aws_config::SdkConfig;
 use aws_config::ecs::EcsCredentialsProvider;
 use aws_config::environment::EnvironmentVariableCredentialsProvider;
 use aws_config::imds::credentials::ImdsCredentialsProvider;
-use aws_config::meta::credentials::CredentialsProviderChain as Chain;
+use aws_config::meta::credentials::CredentialsProviderChain;
 use aws_config::profile::{Profile, ProfileFileCredentialsProvider};
 use aws_config::provider_config::ProviderConfig;
 use aws_credential_types::Credentials;
-use aws_credential_types::provider::SharedCredentialsProvider as Source;
+use aws_credential_types::provider::SharedCredentialsProvider;
 
-use super::mfa::Role;
+use super::mfa::AssumedRole;
 use super::profiles::Profiles;
 
-pub fn source(profiles: &Profiles, config: &SdkConfig) -> Source {
+pub fn source(profiles: &Profiles, config: &SdkConfig) -> SharedCredentialsProvider {
     let providers = provider_config(config);
     let roles = profiles.roles();
     let needs_mfa = roles.iter().any(|role| role.get("mfa_serial").is_some());
@@ -21,7 +21,7 @@ pub fn source(profiles: &Profiles, config: &SdkConfig) -> Source {
         Some(first) if needs_mfa => {
             let mut source = source_of_role(first, profiles, &providers);
             for role in roles.iter().rev() {
-                source = Source::new(Role::new(role, source, config));
+                source = SharedCredentialsProvider::new(AssumedRole::new(role, source, config));
             }
             source
         }
@@ -29,12 +29,13 @@ pub fn source(profiles: &Profiles, config: &SdkConfig) -> Source {
     };
     match (profiles.is_from_flag, needs_mfa) {
         (false, false) => config.credentials_provider().expect("the SDK's usual chain"),
-        (false, true) => {
-            Source::new(Chain::first_try("Environment", environment()).or_else("Profile", profile))
-        }
+        (false, true) => SharedCredentialsProvider::new(
+            CredentialsProviderChain::first_try("Environment", environment())
+                .or_else("Profile", profile),
+        ),
         // A profile that holds only settings goes with the machine's own role.
-        (true, _) if roles.is_empty() => Source::new(
-            Chain::first_try("Profile", profile)
+        (true, _) if roles.is_empty() => SharedCredentialsProvider::new(
+            CredentialsProviderChain::first_try("Profile", profile)
                 .or_else("EcsContainer", container(&providers))
                 .or_else("Ec2InstanceMetadata", instance(&providers)),
         ),
@@ -43,7 +44,11 @@ pub fn source(profiles: &Profiles, config: &SdkConfig) -> Source {
 }
 
 /// The credentials with which the first role of a chain is assumed.
-fn source_of_role(role: &Profile, profiles: &Profiles, providers: &ProviderConfig) -> Source {
+fn source_of_role(
+    role: &Profile,
+    profiles: &Profiles,
+    providers: &ProviderConfig,
+) -> SharedCredentialsProvider {
     match role.get("credential_source").map(str::to_lowercase).as_deref() {
         Some("environment") => environment(),
         Some("ecscontainer") => container(providers),
@@ -52,7 +57,7 @@ fn source_of_role(role: &Profile, profiles: &Profiles, providers: &ProviderConfi
         _ => {
             let name = role.get("source_profile").unwrap_or(role.name());
             match profiles.get(name).and_then(keys_in) {
-                Some(keys) => Source::new(keys),
+                Some(keys) => SharedCredentialsProvider::new(keys),
                 None => of_profile(name, providers),
             }
         }
@@ -66,21 +71,21 @@ fn keys_in(profile: &Profile) -> Option<Credentials> {
     Some(Credentials::new(id, secret, token, None, "Profile"))
 }
 
-fn of_profile(name: &str, providers: &ProviderConfig) -> Source {
+fn of_profile(name: &str, providers: &ProviderConfig) -> SharedCredentialsProvider {
     let builder = ProfileFileCredentialsProvider::builder().configure(providers);
-    Source::new(builder.profile_name(name).build())
+    SharedCredentialsProvider::new(builder.profile_name(name).build())
 }
 
-fn environment() -> Source {
-    Source::new(EnvironmentVariableCredentialsProvider::new())
+fn environment() -> SharedCredentialsProvider {
+    SharedCredentialsProvider::new(EnvironmentVariableCredentialsProvider::new())
 }
 
-fn container(providers: &ProviderConfig) -> Source {
-    Source::new(EcsCredentialsProvider::builder().configure(providers).build())
+fn container(providers: &ProviderConfig) -> SharedCredentialsProvider {
+    SharedCredentialsProvider::new(EcsCredentialsProvider::builder().configure(providers).build())
 }
 
-fn instance(providers: &ProviderConfig) -> Source {
-    Source::new(ImdsCredentialsProvider::builder().configure(providers).build())
+fn instance(providers: &ProviderConfig) -> SharedCredentialsProvider {
+    SharedCredentialsProvider::new(ImdsCredentialsProvider::builder().configure(providers).build())
 }
 
 /// Converts the session's settings into the form that a credentials provider takes.

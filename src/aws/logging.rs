@@ -10,7 +10,7 @@ use aws_smithy_runtime_api::client::runtime_components::RuntimeComponents;
 use tracing::{info, warn};
 use url::Url;
 
-use crate::http_log::{self, Entry};
+use crate::http_log::{self, LoggedRequest};
 
 /// The first try that the user is told of without `--verbose`. By then the SDK pauses for seconds
 /// between tries.
@@ -44,37 +44,38 @@ impl HttpConnector for Logged<SharedHttpConnector> {
         } else if try_number > 1 {
             info!("Retrying (try {try_number}): signing in to AWS");
         }
-        let entry = start_entry(&request);
+        let logged = start_logging(&request);
         let response = self.0.call(request);
         HttpConnectorFuture::new(async move {
             let mut sent = response.await;
             match &mut sent {
                 Ok(response) => {
                     response.add_extension(TryNumber(try_number));
-                    entry.answered(response.status().as_u16(), |name| response.headers().get(name));
+                    logged
+                        .answered(response.status().as_u16(), |name| response.headers().get(name));
                 }
-                Err(failure) => entry.failed(&*failure),
+                Err(failure) => logged.failed(&*failure),
             }
             sent
         })
     }
 }
 
-fn start_entry(request: &HttpRequest) -> Entry {
-    let service = signed_service(request);
+fn start_logging(request: &HttpRequest) -> LoggedRequest {
+    let service = service(request).unwrap_or("sign-in");
     let shown_url = match Url::parse(request.uri()) {
-        Ok(url) if service.is_some() => http_log::shown_url(&url),
-        // An unsigned request fetches credentials, and a container's has a secret for its path.
+        Ok(url) if ["s3", "cloudfront"].contains(&service) => http_log::shown_url(&url),
+        // Any other request fetches credentials, and a container's has a secret for its path.
         Ok(url) => url.origin().ascii_serialization(),
         Err(_) => "(no valid URL)".to_owned(),
     };
-    Entry::start(service.unwrap_or("sign-in"), request.method(), &shown_url)
+    LoggedRequest::start(service, request.method(), &shown_url)
 }
 
-/// Reads the service from `Credential=KEY/DATE/REGION/SERVICE/aws4_request`.
-fn signed_service(request: &HttpRequest) -> Option<&str> {
-    let (scope, _) = request.headers().get("authorization")?.split_once("/aws4_request")?;
-    scope.rsplit('/').next()
+/// Reads the service from `api/s3/1.2.3` in the SDK's user agent.
+fn service(request: &HttpRequest) -> Option<&str> {
+    let (_, rest) = request.headers().get("x-amz-user-agent")?.split_once(" api/")?;
+    rest.split(['/', '#']).next()
 }
 
 /// Reads the header `amz-sdk-request: attempt=2; max=6`.

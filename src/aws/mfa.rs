@@ -14,16 +14,16 @@ use crate::tasks::blocking;
 
 /// How long to wait for a code on a pipe. An unattended run may have an input that stays open and
 /// silent.
-const PIPE_TIME: Duration = Duration::from_secs(30);
+const PIPE_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Debug)]
-pub struct Role {
+pub struct AssumedRole {
     profile: Profile,
     source: SharedCredentialsProvider,
     config: SdkConfig,
 }
 
-impl Role {
+impl AssumedRole {
     pub fn new(profile: &Profile, source: SharedCredentialsProvider, config: &SdkConfig) -> Self {
         Self { profile: profile.clone(), source, config: config.clone() }
     }
@@ -61,7 +61,7 @@ impl Role {
             let _ = write!(std::io::stderr(), "MFA code for {}: ", device.escape_debug());
             line.await?
         } else {
-            tokio::time::timeout(PIPE_TIME, line).await.unwrap_or(Ok(None))?
+            tokio::time::timeout(PIPE_TIMEOUT, line).await.unwrap_or(Ok(None))?
         };
         let code: String = line.unwrap_or_default().split_whitespace().collect();
         if code.len() == 6 && code.bytes().all(|byte| byte.is_ascii_digit()) {
@@ -76,7 +76,7 @@ impl Role {
     }
 }
 
-impl ProvideCredentials for Role {
+impl ProvideCredentials for AssumedRole {
     fn provide_credentials<'a>(&'a self) -> future::ProvideCredentials<'a>
     where
         Self: 'a,

@@ -10,6 +10,6 @@ mod renewal;
 mod session;
 
 pub use ca_bundle::CaBundle;
-pub use failures::{Call, Endpoint, explain_answer};
+pub use failures::{Call, Endpoint, explain_answer, failed_request};
 pub use profiles::lacks_profile;
 pub use session::{Options, Session};

@@ -9,7 +9,7 @@ use crate::outcome::Report;
 const SCHEMA: u32 = 1;
 
 #[derive(Serialize)]
-struct Document<'a> {
+struct Envelope<'a> {
     schema: u32,
     command: &'a str,
     ok: bool,
@@ -26,7 +26,7 @@ pub fn render(
     result: Option<&Report>,
     error: Option<&Error>,
 ) -> String {
-    let document = Document {
+    let document = Envelope {
         schema: SCHEMA,
         command,
         ok: exit_code == 0,

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 
 use crate::error::{Error, Result};
 use crate::human;
-use crate::model::{Content, ETag, Headers, Md5, Object, STATE_FOLDER, WriteOptions};
+use crate::model::{Content, ETag, Headers, Md5, Object, WriteOptions};
 use crate::retry::Attempt;
 
 /// The most keys that S3 lists or deletes in one request.
@@ -79,7 +79,7 @@ pub fn require_deleted(survivors: Vec<Survivor>) -> Result<()> {
     let message = format!("Cannot delete {}", human::count(survivors.len(), "file"));
     let hint = first.error.hint.clone().unwrap_or_else(|| "Run the command again".to_owned());
     let error = Error::new(first.error.kind, message).hint(hint);
-    Err(error.details(survivors.into_iter().map(|survivor| survivor.error.message)))
+    Err(error.details(survivors.into_iter().map(|survivor| survivor.error.to_string())))
 }
 
 /// An object store. Each call is one attempt, with no time limit of its own.
@@ -152,15 +152,6 @@ pub trait Multipart: Send + Sync {
     async fn complete(&self, upload: &Upload, parts: &[ETag]) -> Attempt<ETag>;
 
     async fn abort(&self, upload: &Upload) -> Attempt<()>;
-}
-
-/// Hides the secret folder in a key of the state, as messages end up in public CI logs.
-pub(super) fn without_token(key: &str) -> String {
-    let hidden = key.split_once(STATE_FOLDER).and_then(|(site, state)| {
-        let (_token, rest) = state.split_once('/')?;
-        Some(format!("{site}{STATE_FOLDER}*/{rest}"))
-    });
-    hidden.unwrap_or_else(|| key.to_owned())
 }
 
 /// One page of the sorted `keys`, for stores that hold their keys themselves.

@@ -10,7 +10,7 @@ use super::uplink::Uplink;
 use crate::retry::{Attempt, Cause};
 use crate::tasks::locked;
 
-const BYTES_IN_MEMORY: u64 = 32 << 20;
+const MAX_BYTES_IN_MEMORY: u64 = 32 << 20;
 const MIN_REQUESTS: usize = 4;
 /// How many successes put one request back in the window. A refusal takes one out, so the window
 /// settles at the store's limit, while stray refusals leave it open.
@@ -19,15 +19,15 @@ const SUCCESSES_PER_REQUEST: usize = 8;
 const MIN_UPLOAD_RATE: u64 = 32 << 10;
 
 pub struct Pacer {
-    most: usize,
+    max_requests: usize,
     requests: Semaphore,
     bytes: Arc<Semaphore>,
-    window: Mutex<Window>,
+    window: Mutex<RequestWindow>,
     pub(super) uplink: Uplink,
     pub gate: Gate,
 }
 
-struct Window {
+struct RequestWindow {
     size: usize,
     successes: usize,
 }
@@ -37,17 +37,17 @@ impl Pacer {
 
     pub fn new(max_requests: usize) -> Self {
         Self {
-            most: max_requests,
+            max_requests,
             requests: Semaphore::new(max_requests),
-            bytes: Arc::new(Semaphore::new(BYTES_IN_MEMORY as usize)),
-            window: Mutex::new(Window { size: max_requests, successes: 0 }),
+            bytes: Arc::new(Semaphore::new(MAX_BYTES_IN_MEMORY as usize)),
+            window: Mutex::new(RequestWindow { size: max_requests, successes: 0 }),
             uplink: Uplink::new(),
             gate: Gate::default(),
         }
     }
 
     pub fn max_requests(&self) -> usize {
-        self.most
+        self.max_requests
     }
 
     /// Runs one attempt when there is room, and learns from how it went.
@@ -56,7 +56,7 @@ impl Pacer {
         let outcome = attempt.await;
         let mut window = locked(&self.window);
         match outcome.as_ref().map_err(|fault| fault.cause) {
-            Ok(_) if window.size < self.most => {
+            Ok(_) if window.size < self.max_requests => {
                 window.successes += 1;
                 if window.successes.is_multiple_of(SUCCESSES_PER_REQUEST) {
                     window.size += 1;
@@ -74,14 +74,15 @@ impl Pacer {
 
     /// Waits for room to hold `size` bytes in memory.
     pub async fn reserve(&self, size: u64) -> OwnedSemaphorePermit {
-        let share = size.min(BYTES_IN_MEMORY) as u32;
+        let share = size.min(MAX_BYTES_IN_MEMORY) as u32;
         self.bytes.clone().acquire_many_owned(share).await.expect("the semaphore is never closed")
     }
 
     /// The time limit of an upload. It is long enough to send `size` bytes over a slow link shared
     /// with every other upload.
     pub fn upload_time(&self, size: u64) -> Duration {
-        let shared = size.saturating_mul(self.most as u64).min(BYTES_IN_MEMORY).max(size);
+        let shared =
+            size.saturating_mul(self.max_requests as u64).min(MAX_BYTES_IN_MEMORY).max(size);
         Self::REQUEST_TIMEOUT + Duration::from_secs(shared / MIN_UPLOAD_RATE)
     }
 }

@@ -24,13 +24,13 @@ const MAX_GROWTH: f64 = 8.0;
 const HEADER_BYTES: u64 = 1 << 10;
 
 pub struct Uplink {
-    window: Mutex<Window>,
+    window: Mutex<ByteWindow>,
     /// The lock that is held by the upload that goes next.
     turn: tokio::sync::Mutex<()>,
     changed: Notify,
 }
 
-struct Window {
+struct ByteWindow {
     size: u64,
     bytes_in_flight: u64,
     uploads_in_flight: usize,
@@ -50,7 +50,7 @@ struct Flight<'a> {
 
 impl Uplink {
     pub fn new() -> Self {
-        let window = Window {
+        let window = ByteWindow {
             size: FIRST_WINDOW,
             bytes_in_flight: 0,
             uploads_in_flight: 0,
@@ -103,7 +103,7 @@ impl Drop for Flight<'_> {
     }
 }
 
-impl Window {
+impl ByteWindow {
     fn is_full(&self) -> bool {
         self.bytes_in_flight >= self.size && self.uploads_in_flight >= self.lanes
     }

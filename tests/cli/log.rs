@@ -131,6 +131,10 @@ fn long_retry_says_so_now_and_then_and_its_error_has_status_tries_and_id() {
 #[test]
 fn reworded_errors_keep_their_request() {
     let site = Site::new();
+    let failed = site.bare(["releases", "--bucket", "no-such-bucket"]).exits(1);
+    let id = last_request_id(&site, any(Op::ListObjects));
+    failed.mentions("There is no bucket").mentions(&format!("HTTP 404, 1 try, request ID {id}"));
+
     let folder = site.write_build(&app(1));
     let failed = site.run(["deploy", &folder, "--distribution", "ENOSUCH"]).exits(1);
     let id = last_request_id(&site, any(Op::GetDistribution));
@@ -151,7 +155,7 @@ fn signing_in_is_logged_without_its_tokens() {
     };
     let listed = releases().succeeds();
     assert_logs_each(&listed, &site.aws.take_calls());
-    listed.mentions("debug: sign-in POST ");
+    listed.mentions("debug: sts POST ");
     listed.omits("dummy-web-identity").omits("dummy-secret").omits("dummy-token");
 
     let _busy = site.aws.inject_times(1, Fault::Error(503, "Unavailable"), any(Op::AssumeRole));

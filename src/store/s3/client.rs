@@ -15,9 +15,9 @@ use crate::aws::Session;
 use crate::error::{Error, Kind, root_cause};
 use crate::model::{Content, ETag, Headers, Object, WriteOptions};
 use crate::retry::{Attempt, Cause, Fault};
+use crate::secrets::hide_state_token;
 use crate::store::api::{
     CopySource, Deletion, Download, Guard, ListPage, ListQuery, Multipart, Store, Survivor,
-    without_token,
 };
 use crate::tasks::{blocking, locked};
 
@@ -245,7 +245,7 @@ impl Store for S3Store {
             .mutate_request(self.describing(headers));
         match self.connection.check(Verb::Write, key, request.send().await).await {
             Err(fault) if fault.cause == Cause::ConditionFailed => Err(Fault::condition_failed(
-                &format!("s3://{}/{}", from.store, without_token(from.key)),
+                &format!("s3://{}/{}", from.store, hide_state_token(from.key)),
             )),
             answer => {
                 self.etag(key, answer?.copy_object_result().and_then(|result| result.e_tag()))

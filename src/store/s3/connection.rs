@@ -15,11 +15,12 @@ use aws_sdk_s3::config::{
 use aws_sdk_s3::error::{BoxError, ProvideErrorMetadata, SdkError};
 use aws_sdk_s3::primitives::{DateTime, DateTimeFormat};
 use jiff::Timestamp;
+use tracing::debug;
 
-use crate::aws::{Call, Endpoint, Session};
+use crate::aws::{Call, Endpoint, Session, failed_request};
 use crate::error::{Error, Kind};
 use crate::retry::{Attempt, Cause, Fault};
-use crate::store::api::without_token;
+use crate::secrets::hide_state_token;
 use crate::tasks::locked;
 
 const REGION_HEADER: &str = "x-amz-bucket-region";
@@ -71,7 +72,7 @@ impl Connection {
     }
 
     pub fn address(&self, key: &str) -> String {
-        format!("s3://{}/{}", self.bucket, without_token(key))
+        format!("s3://{}/{}", self.bucket, hide_state_token(key))
     }
 
     pub fn client(&self) -> Client {
@@ -79,7 +80,8 @@ impl Connection {
     }
 
     pub fn now(&self) -> Timestamp {
-        locked(&self.clock.0).map_or_else(Timestamp::now, |(told, heard)| told + heard.elapsed())
+        locked(&self.clock.0)
+            .map_or_else(Timestamp::now, |(date, received)| date + received.elapsed())
     }
 
     pub fn call(&self, verb: Verb, key: &str) -> Call {
@@ -137,12 +139,9 @@ impl Connection {
             }
             Err(failure) => failure,
         };
-        let mut fault = self.endpoint.explain(&failure, &self.call(verb, key));
-        for detail in &mut fault.error.details {
-            *detail = without_token(detail);
-        }
+        let fault = self.endpoint.explain(&failure, &self.call(verb, key));
         let hinted = |hint: &str| Fault::from(fault.error.clone().hint(hint));
-        Err(match (status(&failure), failure.code().unwrap_or_default()) {
+        let fault = match (status(&failure), failure.code().unwrap_or_default()) {
             (_, "NoSuchBucket") => {
                 Error::new(Kind::NotFound, format!("There is no bucket named `{}`", self.bucket))
                     .hint("Check the name and the AWS account, or create the bucket first")
@@ -164,25 +163,27 @@ impl Connection {
             | (_, "AuthorizationHeaderMalformed" | "IllegalLocationConstraintException") => {
                 let fault = hinted("Pass the bucket's region with --region");
                 let moved =
-                    Box::pin(self.move_to(failure.raw_response().and_then(told_region))).await;
-                if moved { Fault { cause: Cause::NeverAnswered, ..fault } } else { fault }
+                    Box::pin(self.move_to(failure.raw_response().and_then(region_header))).await;
+                if moved { Fault { cause: Cause::RejectedForNow, ..fault } } else { fault }
             }
             _ => fault,
-        })
+        };
+        Err(fault.of_request(failed_request(&failure)))
     }
 
-    /// The SDK follows no redirect between regions.
-    async fn move_to(&self, told: Option<String>) -> bool {
-        let region = match told {
+    /// Moves the client to the bucket's region, if that can be found. The SDK follows no redirect.
+    async fn move_to(&self, reported: Option<String>) -> bool {
+        let region = match reported {
             Some(region) => Some(region),
             None => match self.client().head_bucket().bucket(&self.bucket).send().await {
                 Ok(answer) => answer.bucket_region,
-                Err(failure) => failure.raw_response().and_then(told_region),
+                Err(failure) => failure.raw_response().and_then(region_header),
             },
         };
         let Some(region) = region.map(Region::new) else { return false };
         let mut client = locked(&self.client);
         if client.config().region() != Some(&region) {
+            debug!("The bucket `{}` is in the region {region}", self.bucket);
             *client = Client::from_conf(client.config().to_builder().region(region).build());
         }
         true
@@ -193,11 +194,11 @@ fn status<E>(failure: &SdkError<E>) -> Option<u16> {
     failure.raw_response().map(|response| response.status().as_u16())
 }
 
-fn told_region(response: &HttpResponse) -> Option<String> {
+fn region_header(response: &HttpResponse) -> Option<String> {
     response.headers().get(REGION_HEADER).map(str::to_owned)
 }
 
-/// The server's last `Date`, and when it was heard.
+/// The server's last `Date`, and when it was received.
 #[derive(Debug, Clone, Default)]
 struct ServerClock(Arc<Mutex<Option<(Timestamp, Instant)>>>);
 
@@ -214,8 +215,8 @@ impl Intercept for ServerClock {
     ) -> Result<(), BoxError> {
         let date = context.response().headers().get("date");
         let date = date.and_then(|text| DateTime::from_str(text, DateTimeFormat::HttpDate).ok());
-        if let Some(told) = date.and_then(|date| Timestamp::from_second(date.secs()).ok()) {
-            *locked(&self.0) = Some((told, Instant::now()));
+        if let Some(date) = date.and_then(|date| Timestamp::from_second(date.secs()).ok()) {
+            *locked(&self.0) = Some((date, Instant::now()));
         }
         Ok(())
     }

@@ -63,9 +63,9 @@ impl S3Store {
             sent.as_ref().is_err_and(|failure| failure.code() == Some("MalformedXML"));
         match self.connection.check(Verb::Delete, &deletions[0].key, sent).await {
             Ok(answer) => {
-                // S3 answers 200, and lists the keys that it did not delete.
+                // S3 answers 200 and lists the keys that it did not delete, so those have no status.
                 let request = FailedRequest {
-                    status: Some(200),
+                    status: None,
                     tries: 1,
                     id: answer.request_id().map(str::to_owned),
                     extended_id: answer.extended_request_id().map(str::to_owned),

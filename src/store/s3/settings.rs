@@ -57,7 +57,8 @@ impl S3Store {
 
 #[expect(deprecated, reason = "older rules have a prefix and no filter")]
 fn read_rule(rule: &types::LifecycleRule) -> Option<LifecycleRule> {
-    let (filter, and) = (rule.filter(), rule.filter().and_then(|filter| filter.and()));
+    let filter = rule.filter();
+    let and = filter.and_then(|filter| filter.and());
     let needs_tags = filter.is_some_and(|filter| filter.tag().is_some())
         || and.is_some_and(|and| !and.tags().is_empty());
     if rule.status != ExpirationStatus::Enabled || needs_tags {
