@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
 use reqwest::{Client, redirect};
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 use url::Url;
@@ -23,22 +23,23 @@ const BASE_URL_VARIABLE: &str = "CLOUDFLARE_BASE_URL";
 const BASE_URL: &str = "https://api.cloudflare.com/client/v4";
 const WAY_OUT: &str = "To go on without the zone, and cancel any purge that is pending for it, pass \
      --cloudflare-zone none";
-/// The Free plan allows 800 to a whole account.
+/// The pace of purges. The Free plan allows 800 URLs a second to a whole account.
 const URLS_PER_SECOND: u32 = 700;
 
-/// It has no `Debug`, which would show the token.
+/// The client of Cloudflare's API. It has no `Debug`, which would show the token.
 pub struct Cloudflare {
     token: String,
     base_url: String,
-    /// A proxy that inspects TLS stands before Cloudflare too.
+    /// The certificates to trust. A proxy that inspects TLS stands before Cloudflare too.
     ca_bundle: CaBundle,
-    /// Loading the system's certificates takes a while, and most runs never call Cloudflare.
+    /// The client, made on first use: loading the system's certificates takes a while, and most
+    /// runs never call Cloudflare.
     client: OnceLock<Result<Client>>,
     next_request: Mutex<Instant>,
 }
 
 impl Cloudflare {
-    /// Nothing is checked until a zone is to be purged.
+    /// Reads the token and the API's address. Nothing is checked until a zone is to be purged.
     pub fn from_environment(ca_bundle: CaBundle) -> Self {
         let read = |name| std::env::var(name).unwrap_or_default().trim().to_owned();
         let base_url = read(BASE_URL_VARIABLE);
@@ -84,8 +85,8 @@ impl Cloudflare {
         self.client.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 
-    /// One request purges one `kind` of item.
-    async fn purge(&self, zone: &str, kind: &str, items: &[&str]) -> Attempt<Submission> {
+    /// Sends one request, which purges one `kind` of item.
+    async fn purge(&self, zone: &str, kind: &str, items: &[Value]) -> Attempt<Submission> {
         secrets::register(&self.token);
         let endpoint = self.endpoint(zone)?;
         let request = (self.client(&endpoint)?.post(endpoint.clone()))
@@ -117,9 +118,10 @@ impl Cloudflare {
 
 #[async_trait]
 impl Cdn for Cloudflare {
-    /// Its documents give both 100 and 30 for prefixes.
+    /// A request takes 100 items, and each URL is two. For prefixes the documents give both 100
+    /// and 30.
     fn limits(&self) -> Limits {
-        let size = BatchSize { paths: 100, wildcards: 30 };
+        let size = BatchSize { paths: 50, wildcards: 30 };
         Limits { largest: size, modest: size }
     }
 
@@ -144,13 +146,14 @@ impl Cdn for Cloudflare {
         _reference: &str,
     ) -> Attempt<Submission> {
         self.require_credentials(zone)?;
-        let (mut files, mut prefixes) = (Vec::new(), Vec::new());
+        let mut files = Vec::new();
+        let mut prefixes = Vec::new();
         for url in urls {
             match url.strip_suffix('*') {
                 Some(start) => {
-                    prefixes.push(start.split_once("://").map_or(start, |(_, rest)| rest))
+                    prefixes.push(start.split_once("://").map_or(start, |(_, rest)| rest).into());
                 }
-                None => files.push(url.as_str()),
+                None => files.extend(cached_copies(url)),
             }
         }
         for (kind, items) in [("files", files), ("prefixes", prefixes)] {
@@ -168,6 +171,13 @@ impl Cdn for Cloudflare {
     async fn is_complete(&self, _zone: &str, _purge: &str) -> Attempt<bool> {
         Ok(true)
     }
+}
+
+/// The items that purge `url`. Cloudflare keeps a copy apart for each `Origin` header, and browsers
+/// send the site's own for fonts and module scripts.
+fn cached_copies(url: &str) -> [Value; 2] {
+    let origin = Url::parse(url).map(|url| url.origin().ascii_serialization()).unwrap_or_default();
+    [url.into(), json!({ "url": url, "headers": { "Origin": origin } })]
 }
 
 fn no_answer(zone: &str, endpoint: &Url, failure: &reqwest::Error) -> Fault {
