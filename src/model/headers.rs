@@ -14,6 +14,8 @@ impl Headers {
     pub const CONTENT_LANGUAGE: &str = "content-language";
     pub const EXPIRES: &str = "expires";
     pub const REDIRECT: &str = "x-amz-website-redirect-location";
+    /// Marks a redirect stub. It holds a status, a space and a location.
+    pub const STUB: &str = "x-amz-meta-assetship-redirect";
     pub const METADATA_PREFIX: &str = "x-amz-meta-";
     pub const CACHE_TAG: &str = "x-amz-meta-cache-tag";
 

@@ -7,7 +7,7 @@ use crate::model::{Class, Headers};
 /// The prefix of headers that the function sends on: `x-amz-meta-header-NAME` as `NAME`.
 pub const CARRIED_PREFIX: &str = "x-amz-meta-header-";
 /// The header of a redirect stub, which holds a status, a space and a location.
-pub const REDIRECT: &str = "x-amz-meta-assetship-redirect";
+pub const REDIRECT: &str = Headers::STUB;
 
 /// The name under which a header of `_headers` is stored.
 pub fn stored_name(name: &str) -> String {

@@ -96,7 +96,7 @@ fn thousands_of_urls_stay_within_the_batch_and_rate_limits() {
     assert_eq!(purged, deployed.strings("changed_urls"));
     let mut calls = zoned.site.aws.calls();
     calls.retain(any(Op::PurgeCache));
-    assert_eq!(calls.len(), purged.len().div_ceil(100), "{}", listing(&calls));
+    assert_eq!(calls.len(), purged.len().div_ceil(50), "{}", listing(&calls));
 }
 
 #[test]
@@ -237,4 +237,26 @@ fn cloudfront_that_takes_too_long_does_not_keep_the_zone_stale() {
     let deploy = zoned.deploy(&app(1)).args(["--distribution", zoned.site.cdn.id()]);
     deploy.args(["--verify-timeout", "0s"]).succeeds().warns_of("before CloudFront");
     assert_eq!(zoned.zone.take_purges().len(), 1);
+}
+
+#[test]
+fn copies_that_were_fetched_with_origin_are_purged_too() {
+    let version = |n: u32| app(1).with("config.js", format!("export default {n}"));
+    let zoned = Zoned::serving(&version(1));
+    zoned.zone.visit_with_origin("/config.js");
+    zoned.deploy(&version(2)).succeeds();
+    assert_eq!(zoned.zone.visit_with_origin("/config.js").body, version(2).content("config.js"));
+}
+
+#[test]
+fn stubs_go_without_the_header_that_r2_lacks() {
+    let zoned = Zoned::new();
+    zoned.site.bucket.configure(|bucket| bucket.refuses_redirect_header = true);
+    let moved_to = |target: &str| app(1).with("_redirects", format!("/team {target}"));
+    for target in ["/about/", "/"] {
+        zoned.deploy(&moved_to(target)).args(["--routes", "--no-verify"]).succeeds();
+    }
+    zoned.deploy(&moved_to("/")).args(["--routes", "--no-verify"]).succeeds().has("changed", false);
+    zoned.site.run(["rollback", "--no-verify"]).succeeds();
+    assert!(String::from_utf8_lossy(&zoned.zone.visit("/team").body).contains("url=/about/"));
 }

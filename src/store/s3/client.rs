@@ -91,6 +91,15 @@ impl S3Store {
     }
 }
 
+/// The headers to try next, if the store may have refused a stub for its website redirect, as R2
+/// does. A stub is also a page that forwards the browser, so it works without that header.
+fn plainer_headers<T>(answer: &Attempt<T>, headers: &Headers) -> Option<Headers> {
+    let is_refused = matches!(answer, Err(fault) if fault.cause == Cause::Unsupported);
+    let has = |name| headers.get(name).is_some();
+    (is_refused && has(Headers::STUB) && has(Headers::REDIRECT))
+        .then(|| headers.iter().filter(|(name, _)| *name != Headers::REDIRECT).collect())
+}
+
 #[async_trait]
 impl Store for S3Store {
     fn name(&self) -> &str {
@@ -231,7 +240,10 @@ impl Store for S3Store {
             },
             _ => send(None).await,
         };
-        self.etag(key, answer?.e_tag())
+        match plainer_headers(&answer, headers) {
+            Some(plainer) => self.put(key, content, &plainer, guard).await,
+            None => self.etag(key, answer?.e_tag()),
+        }
     }
 
     async fn copy(&self, from: &CopySource<'_>, key: &str, headers: &Headers) -> Attempt<ETag> {
@@ -243,7 +255,11 @@ impl Store for S3Store {
             .metadata_directive(MetadataDirective::Replace)
             .customize()
             .mutate_request(self.describing(headers));
-        match self.connection.check(Verb::Write, key, request.send().await).await {
+        let answer = self.connection.check(Verb::Write, key, request.send().await).await;
+        if let Some(plainer) = plainer_headers(&answer, headers) {
+            return self.copy(from, key, &plainer).await;
+        }
+        match answer {
             Err(fault) if fault.cause == Cause::ConditionFailed => Err(Fault::condition_failed(
                 &format!("s3://{}/{}", from.store, hide_state_token(from.key)),
             )),

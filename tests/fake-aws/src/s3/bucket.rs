@@ -34,6 +34,8 @@ pub struct BucketOptions {
     pub undeletable_keys: Vec<String>,
     /// Answers 501 to the `x-amz-checksum-*` headers, as stores older than them do.
     pub refuses_checksums: bool,
+    /// Answers 501 to `x-amz-website-redirect-location`, as R2 does to headers that it lacks.
+    pub refuses_redirect_header: bool,
     /// Lists at most this many keys a page, with an empty page before each, as a bucket
     /// full of delete markers may.
     pub sparse_pages: Option<usize>,

@@ -96,6 +96,9 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: Bytes) -> Result<Reply,
     if options.refuses_checksums && call.headers().any(|(name, _)| name.contains("-checksum-")) {
         return Err(Refusal::NOT_IMPLEMENTED);
     }
+    if options.refuses_redirect_header && call.header("x-amz-website-redirect-location").is_some() {
+        return Err(Refusal::NOT_IMPLEMENTED);
+    }
     if call.key.len() > MAX_KEY_BYTES {
         return Err(Refusal(400, "KeyTooLongError", "Your key is too long"));
     }
