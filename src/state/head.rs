@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::archive::Archive;
-use super::format::{digest, parse_versioned, private};
+use super::format::{Intact, digest, parse_versioned, private};
 use super::marker::Marker;
 use super::rebuild::rebuild_head;
 use crate::error::{Error, Kind, Result};
@@ -15,27 +15,34 @@ use crate::store::{BATCH, Bucket, Deletion, Guard, ListPage, ListQuery, require_
 
 pub const HEAD: &str = "head.json";
 
+/// The largest run number or generation in a sound head. JSON tools round larger numbers.
+const MAX_COUNTER: u64 = 1 << 53;
+
+/// A site's state folder, through which its head is read and written.
 #[derive(Clone)]
 pub struct State {
     pub(super) folder: Bucket,
     marker: Marker,
+    /// Whether the store has conditional writes.
     pub(super) guarded: bool,
 }
 
-/// The head as it was at one moment.
+/// One reading of `head.json`, against which a command plans. It holds no record: those are in the
+/// [`Archive`].
 #[derive(Clone, Default)]
 pub struct Snapshot {
     pub head: Head,
-    /// `None` if no head is stored.
+    /// The stored head's ETag, or `None` if no head is stored.
     pub(super) etag: Option<ETag>,
-    /// `None` until a run has stored something.
+    /// The site's archive, which exists once a run has stored something.
     pub archive: Option<Archive>,
     pub(super) lacks_marker: bool,
 }
 
+/// The outcome of a compare-and-swap of the head.
 pub(super) enum Swap {
     Won(ETag),
-    /// With the head that is there instead.
+    /// Another run wrote first, and this is the head that is there now.
     Lost(Option<(Head, ETag)>),
 }
 
@@ -51,7 +58,7 @@ impl Snapshot {
 }
 
 impl State {
-    /// `guarded` is false for stores that lack conditional writes.
+    /// Locates the state of `site`. Pass `guarded` as false for a store without conditional writes.
     pub fn new(site: &Bucket, elsewhere: Option<&Bucket>, guarded: bool) -> Self {
         let own_folder = site.folder(STATE_FOLDER);
         let Some(elsewhere) = elsewhere else {
@@ -84,7 +91,9 @@ impl State {
         // A listing's failure says more than a read's, so it is the one reported.
         let (listed, in_site, read) =
             tokio::join!(entries(&self.folder), in_site, self.folder.read(HEAD));
-        let (listed, in_site, mut read) = (listed?, in_site?, read?);
+        let listed = listed?;
+        let in_site = in_site?;
+        let mut read = read?;
         let lacks_marker = self.marker.check(in_site.as_ref().unwrap_or(&listed), HEAD)?;
         if read.is_none()
             && let Some((head, archive)) = rebuild_head(&self.folder, &listed.folders).await?
@@ -136,13 +145,10 @@ impl State {
     }
 
     fn parse(&self, bytes: &[u8]) -> Result<Head> {
-        let parsed = parse_versioned::<Head>(bytes, &self.head_address())?;
-        let mut head = parsed.map_err(|how| self.damaged(&how))?;
-        head.revive_after_failed_destroy();
-        Ok(head)
+        decode_head(bytes, &self.head_address())?.map_err(|how| self.damaged(&how))
     }
 
-    /// Changes a head that nobody holds. False if another run got there first.
+    /// Changes a head that nobody holds. Returns false if another run got there first.
     pub async fn edit(&self, snapshot: &Snapshot, change: impl FnOnce(&mut Head)) -> Result<bool> {
         let mut head = snapshot.head.clone();
         head.lease = None;
@@ -204,6 +210,35 @@ impl State {
         require_deleted(self.folder.delete(stored).await?)?;
         self.marker.delete().await
     }
+}
+
+pub(super) fn decode_head(bytes: &[u8], address: &str) -> Result<Intact<Head>> {
+    Ok(parse_versioned::<Head>(bytes, address)?.and_then(|mut head| {
+        check_numbers(&head)?;
+        head.revive_after_failed_destroy();
+        Ok(head)
+    }))
+}
+
+/// Checks that the head's run numbers fit together, as after an edit by hand they may not.
+fn check_numbers(head: &Head) -> Intact<()> {
+    if head.last_run.max(head.generation) > MAX_COUNTER {
+        return Err("its `last_run` or `generation` is too large".to_owned());
+    }
+    if let Some(live) = head.live
+        && !head.runs.contains_key(&live)
+    {
+        return Err(format!("its live release, {live}, is not among its runs"));
+    }
+    for (&id, run) in &head.runs {
+        if id > head.last_run {
+            return Err(format!("run {id} comes after its `last_run`"));
+        }
+        if run.predecessor.is_some_and(|predecessor| predecessor >= id) {
+            return Err(format!("run {id} does not come after its `predecessor`"));
+        }
+    }
+    Ok(())
 }
 
 async fn entries(folder: &Bucket) -> Result<ListPage> {

@@ -9,6 +9,8 @@ mod marker;
 mod pack;
 mod rebuild;
 mod record;
+#[cfg(test)]
+mod tests;
 
 pub use archive::{Archive, Item, Stored};
 pub use head::{HEAD, Snapshot, State, lacks_conditional_writes};
