@@ -18,20 +18,21 @@ use crate::store::Bucket;
 use crate::tasks::GRACE;
 
 const MAX_POLL_INTERVAL: Duration = Duration::from_secs(2);
-/// With [`GRACE`], short enough to stop within five seconds of a signal.
+/// The time for each step of cleaning up after a signal. With [`GRACE`], a run stops within 5 s.
 const HURRIED_CLEANUP: Duration = Duration::from_secs(1);
 const CLEANUP: Duration = Duration::from_secs(20);
 
 /// The site's lock, and what a command needs to wait for it and to give it back.
 pub struct Lock {
     pub state: State,
-    /// Its unfinished uploads are aborted before the lock is freed.
+    /// The site's bucket, whose unfinished uploads are aborted before the lock is freed.
     pub bucket: Bucket,
     pub timeout: Duration,
     pub observer: Arc<dyn Observer>,
     pub interrupt: Interrupt,
 }
 
+/// The lock, while this command has it.
 pub struct Held<'a> {
     lock: &'a Lock,
     lease: Lease,
@@ -41,9 +42,10 @@ pub struct Held<'a> {
 /// One command's wait for its turn.
 pub struct Queue<'a> {
     lock: &'a Lock,
-    /// A dry run looks at the site as it is, whoever is writing to it.
+    /// Whether this is a dry run, which looks at the site as it is, whoever is writing to it.
     dry_run: bool,
     poll: Poll,
+    /// The holder that the user was last told about.
     awaited: Option<String>,
 }
 
@@ -117,7 +119,8 @@ impl<'a> Queue<'a> {
         }
     }
 
-    /// `None` if another run has written since `snapshot`.
+    /// Takes the lock and applies `change` to the head. Returns `None` if another run has written
+    /// since `snapshot`.
     pub async fn acquire(
         &self,
         snapshot: &Snapshot,

@@ -10,21 +10,22 @@ use crate::outcome::Observer;
 use crate::state::{Archive, Item, Snapshot, State, Stored};
 use crate::store::Bucket;
 
-/// Compressed, of the records that are read at once. Each takes ten times its size once decoded.
-const BYTES_AT_ONCE: u64 = 2 << 20;
+/// The most compressed bytes of records to read at once. A record grows tenfold when decoded.
+const MAX_BYTES_AT_ONCE: u64 = 2 << 20;
 const MIN_CONCURRENT_READS: u64 = 6;
 const MAX_CONCURRENT_READS: u64 = 64;
 
 /// What is on record of a run.
 pub enum Record {
     Whole(Box<Release>),
-    /// It never wrote to the site.
+    /// The run never wrote to the site.
     Empty,
-    /// With a sentence that says so, and whatever could be salvaged.
+    /// The record is gone or damaged. This holds a sentence that says so, and what was salvaged.
     Lost(String, Option<Box<Release>>),
 }
 
 impl Record {
+    /// The whole release, or else what was salvaged of it.
     pub fn at_best(self) -> Option<Release> {
         match self {
             Self::Whole(release) | Self::Lost(_, Some(release)) => Some(*release),
@@ -33,6 +34,7 @@ impl Record {
     }
 }
 
+/// Reads the head, and warns if it had to be rebuilt.
 pub async fn load(state: &State, observer: &dyn Observer) -> Result<Snapshot> {
     let snapshot = state.load().await?;
     if snapshot.is_rebuilt() {
@@ -45,7 +47,7 @@ pub async fn load(state: &State, observer: &dyn Observer) -> Result<Snapshot> {
     Ok(snapshot)
 }
 
-/// A release's record, or the journal of a run that never finished.
+/// Reads a release's record, or the journal of a run that never finished.
 pub async fn read(archive: &Archive, head: &Head, id: RunId) -> Result<Record> {
     let is_released = head.runs[&id].status == RunStatus::Released;
     let stored = if is_released { archive.record(id).await? } else { archive.journal(id).await? };
@@ -59,8 +61,10 @@ pub async fn read(archive: &Archive, head: &Head, id: RunId) -> Result<Record> {
     Ok(Record::Lost(lost, salvage(archive, id).await?.map(Box::new)))
 }
 
-/// In the order of `ids`. `items` says how large they are, and so how many fit in memory.
-/// Make no request while it is open: the reads that it has begun may hold every permit.
+/// Reads the records of `ids`, in that order. `items` says how large they are, and so how many fit
+/// in memory.
+///
+/// Make no request while the stream is open: the reads that it has begun may hold every permit.
 pub fn read_many<'a>(
     archive: &'a Archive,
     head: &'a Head,
@@ -70,13 +74,13 @@ pub fn read_many<'a>(
     let records =
         items.iter().filter(|(item, _)| matches!(item, Item::Record(_) | Item::Journal(_)));
     let largest = records.map(|(_, object)| object.size).fold(1, u64::max);
-    let at_once = (BYTES_AT_ONCE / largest).clamp(MIN_CONCURRENT_READS, MAX_CONCURRENT_READS);
+    let at_once = (MAX_BYTES_AT_ONCE / largest).clamp(MIN_CONCURRENT_READS, MAX_CONCURRENT_READS);
     let reads =
         ids.into_iter().map(move |id| async move { Ok((id, read(archive, head, id).await?)) });
     stream::iter(reads).buffered(at_once as usize)
 }
 
-/// Stands in for a lost record: a journal lists the same files, only without their ETags.
+/// Reads a run's journal in place of its lost record. It lists the same files, only without their ETags.
 pub async fn salvage(archive: &Archive, id: RunId) -> Result<Option<Release>> {
     Ok(match archive.journal(id).await? {
         Stored::Whole(journal, _) => Some(journal.release),
@@ -97,7 +101,7 @@ pub fn require_restorable(head: &Head, id: RunId) -> Result<()> {
         .hint("`assetship releases` lists those that are retained"))
 }
 
-/// The live release if `id` is `None`.
+/// Reads release `id`, or the live release if `id` is `None`.
 pub async fn find(bucket: &Bucket, snapshot: &Snapshot, id: Option<RunId>) -> Result<Release> {
     let head = &snapshot.head;
     let (Some(archive), Some(id)) = (&snapshot.archive, id.or(head.live)) else {

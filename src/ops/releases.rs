@@ -27,10 +27,11 @@ fn summarize(head: &Head, release: &Release) -> ReleaseSummary {
     }
 }
 
-/// Newest first.
+/// Lists the retained releases, newest first.
 pub async fn list(site: &Site) -> Result<Vec<ReleaseSummary>> {
     let snapshot = records::load(&site.state, &*site.observer).await?;
-    let (head, Some(archive)) = (&snapshot.head, &snapshot.archive) else { return Ok(Vec::new()) };
+    let head = &snapshot.head;
+    let Some(archive) = &snapshot.archive else { return Ok(Vec::new()) };
     let retained = head.runs.iter().rev().filter(|(_, run)| !run.expired).map(|(id, _)| *id);
     let mut records =
         records::read_many(archive, head, &archive.items().await?, retained.collect());
@@ -45,7 +46,7 @@ pub async fn list(site: &Site) -> Result<Vec<ReleaseSummary>> {
     Ok(summaries)
 }
 
-/// The live release if `id` is `None`.
+/// Reads release `id`, or the live release if `id` is `None`.
 pub async fn show(site: &Site, id: Option<RunId>) -> Result<(ReleaseSummary, Release)> {
     let snapshot = records::load(&site.state, &*site.observer).await?;
     let release = records::find(&site.bucket, &snapshot, id).await?;
@@ -76,7 +77,7 @@ fn differences(from: &Files, to: &Files) -> Vec<Change> {
         .collect()
 }
 
-/// Says whether anything changed.
+/// Pins or unpins a release, and returns whether that changed anything.
 pub async fn set_pinned(site: &Site, id: RunId, pinned: bool) -> Result<bool> {
     let mut queue = site.lock.queue(false);
     loop {

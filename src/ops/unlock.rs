@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::state::State;
 
-/// Describes who held it.
+/// Frees the lock, and describes the run that held it, if one did.
 pub async fn unlock(state: &State) -> Result<Option<String>> {
     let mut first_holder = None;
     loop {

@@ -19,7 +19,7 @@ impl Versioned for Head {
     }
 }
 
-/// Parses JSON that has a `format`. A newer one is refused whether or not it would parse.
+/// Parses JSON that has a `format`. A newer format is refused whether or not it would parse.
 pub fn parse_versioned<'a, T: Deserialize<'a> + Versioned>(
     bytes: &'a [u8],
     address: &str,
@@ -48,6 +48,7 @@ pub fn digest(text: &str) -> String {
     hex::encode(Sha256::digest(text))
 }
 
+/// The headers of a state object, which no cache may keep.
 pub fn private(content_type: &str) -> Headers {
     Headers::from_iter([
         (Headers::CONTENT_TYPE, content_type),

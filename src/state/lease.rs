@@ -15,19 +15,20 @@ use crate::retry::{Backoff, Cause};
 use crate::store::{Deletion, Guard};
 use crate::tasks::random_id;
 
+/// How long a lease lasts without a renewal.
 const LIFETIME: Duration = Duration::from_secs(30);
-/// After this, writes wait for a renewal, which on a slow link gives that the queue to itself.
-/// The rest of the lifetime is for clock error and for requests in flight to land.
+/// How long after a renewal a run may write. Writes then wait, which on a slow link lets the next
+/// renewal through. The rest of the lifetime is for clock error and for requests in flight.
 const WRITABLE: Duration = Duration::from_secs(10);
 /// How long renewals may keep failing.
 const RENEWAL_TIMEOUT: Duration = Duration::from_secs(20);
-const RENEWAL: Duration = Duration::from_secs(5);
+const RENEWAL_INTERVAL: Duration = Duration::from_secs(5);
 
 pub struct Lease {
     state: State,
     holder: String,
     archive: Archive,
-    /// `None` once the lease is given up or lost.
+    /// The head as this run last wrote it, or `None` once the lease is given up.
     held: Mutex<Option<(Head, ETag)>>,
 }
 
@@ -49,7 +50,9 @@ impl Lease {
                 Archive::new(state.folder.folder(&format!("{token}/")))
             }
         };
-        let (holder, started, since) = (random_id()?, Instant::now(), state.folder.now());
+        let holder = random_id()?;
+        let started = Instant::now();
+        let since = state.folder.now();
         head.lease = Some(LeaseClaim {
             holder: holder.clone(),
             command: command.to_owned(),
@@ -75,7 +78,8 @@ impl Lease {
         self.state.folder.pacer().gate.shut();
     }
 
-    /// Before a site's first release: a store that ignores guards would let any run take the lock.
+    /// Checks, before a site's first release, that the store obeys conditional writes. One that
+    /// ignores them would let any run take the lock.
     pub async fn prove_conditional_writes(&self) -> Result<()> {
         let held = self.held.lock().await;
         let Some((head, _)) = &*held else { return Ok(()) };
@@ -95,7 +99,7 @@ impl Lease {
         let mut renewed = Instant::now();
         let mut started = renewed;
         loop {
-            tokio::time::sleep_until(started + RENEWAL).await;
+            tokio::time::sleep_until(started + RENEWAL_INTERVAL).await;
             started = Instant::now();
             match self.update(|_| ()).await {
                 Ok(()) => renewed = started,
@@ -116,7 +120,8 @@ impl Lease {
 
     /// Changes the head and renews the lease. `change` may be applied twice.
     pub async fn update(&self, change: impl Fn(&mut Head)) -> Result<()> {
-        let (started, expires) = (Instant::now(), self.state.folder.now() + LIFETIME);
+        let started = Instant::now();
+        let expires = self.state.folder.now() + LIFETIME;
         let renew = |head: &mut Head| {
             change(head);
             head.lease.iter_mut().for_each(|claim| claim.expires = expires);

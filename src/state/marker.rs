@@ -13,7 +13,7 @@ const NOTE: &str = "This folder is a site that assetship manages with --state.\n
 #[derive(Clone)]
 pub struct Marker {
     own_folder: Bucket,
-    /// `None` without `--state`.
+    /// The marker's name, or `None` without `--state`.
     name: Option<String>,
 }
 
@@ -25,12 +25,13 @@ impl Marker {
         Self { own_folder: own_folder.clone(), name }
     }
 
-    /// Where it belongs, if the site needs one.
+    /// The folder that the marker belongs in, if the site needs one.
     pub fn folder(&self) -> Option<&Bucket> {
         self.name.is_some().then_some(&self.own_folder)
     }
 
-    /// Refuses a site whose history is not where this run looks. Says whether the marker is missing.
+    /// Refuses a site whose history is not where this run looks. Returns whether the marker
+    /// is missing.
     pub fn check(&self, own_folder: &ListPage, head: &str) -> Result<bool> {
         let names = || own_folder.objects.iter().map(|(name, _)| name);
         let is_own = |name: &String| Some(name) == self.name.as_ref();
@@ -58,10 +59,11 @@ impl Marker {
         ))
     }
 
-    /// It needs no lock, as every run would write the same.
+    /// Stores the marker. That needs no lock, as every run would write the same.
     pub async fn store(&self) -> Result<()> {
         let Some(name) = &self.name else { return Ok(()) };
-        let (note, headers) = (Content::from_bytes(NOTE), private("text/plain"));
+        let note = Content::from_bytes(NOTE);
+        let headers = private("text/plain");
         let put = || self.own_folder.swap(name, &note, &headers, &Guard::Unguarded);
         Backoff::for_storage().retry(put).await?;
         Ok(())

@@ -11,16 +11,17 @@ use tempfile::{NamedTempFile, TempDir};
 use crate::error::{Error, Result};
 use crate::model::{Content, Md5, Md5Writer, Source};
 
-const LEVEL: i32 = 1;
+const COMPRESSION_LEVEL: i32 = 1;
 
 fn no_room(cause: io::Error) -> Error {
     Error::io("write to", &std::env::temp_dir(), &cause)
 }
 
-/// The content lasts as long as the file.
+/// Writes a pack to a temporary file. The returned content can be read for as long as that lasts.
 pub fn write(members: &[Content]) -> Result<(NamedTempFile, Content)> {
-    let mut encoder =
-        NamedTempFile::new().and_then(|spool| zstd::Encoder::new(spool, LEVEL)).map_err(no_room)?;
+    let mut encoder = NamedTempFile::new()
+        .and_then(|spool| zstd::Encoder::new(spool, COMPRESSION_LEVEL))
+        .map_err(no_room)?;
     let mut seen = HashSet::new();
     for member in members.iter().filter(|member| seen.insert(member.md5)) {
         for field in [&member.md5.0[..], &member.size.to_be_bytes(), &member.read()?] {
@@ -53,13 +54,14 @@ impl Unpacked {
         self.folder.path()
     }
 
-    /// Takes the `wanted` members that are whole. Damage costs those that come after it.
+    /// Extracts the `wanted` members that are whole. Those that come after any damage are lost.
     pub(super) fn extract(&mut self, pack: &Path, wanted: &HashSet<Md5>) -> Result<()> {
         let decoder = fs::File::open(pack).and_then(zstd::Decoder::new).map_err(no_room)?;
         let mut reader = BufReader::new(decoder);
         while let Ok((md5, bytes)) = next_member(&mut reader) {
             if wanted.contains(&md5) && Md5::of(&bytes) == md5 {
-                let (path, size) = (self.folder().join(md5.to_string()), bytes.len() as u64);
+                let path = self.folder().join(md5.to_string());
+                let size = bytes.len() as u64;
                 fs::write(&path, bytes).map_err(no_room)?;
                 self.members.insert(md5, Content { source: Source::Disk(path.into()), size, md5 });
             }
@@ -69,7 +71,9 @@ impl Unpacked {
 }
 
 fn next_member(pack: &mut impl Read) -> io::Result<(Md5, Vec<u8>)> {
-    let (mut md5, mut size, mut bytes) = ([0; 16], [0; 8], Vec::new());
+    let mut md5 = [0; 16];
+    let mut size = [0; 8];
+    let mut bytes = Vec::new();
     pack.read_exact(&mut md5)?;
     pack.read_exact(&mut size)?;
     pack.take(u64::from_be_bytes(size)).read_to_end(&mut bytes)?;
