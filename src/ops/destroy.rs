@@ -4,25 +4,26 @@
 //! with some files missing, which a deploy mends, and which no prune takes any further.
 
 use crate::engine::invalidate::Invalidations;
-use crate::engine::sweep::{Catalog, Judged, ToDelete, delete, judge, nothing_to_delete};
-use crate::engine::{Site, routes};
+use crate::engine::{Site, routes, sweep};
 use crate::error::{Result, SiteState};
 use crate::human;
 use crate::model::{Delivery, Files, Head, SitePath};
 use crate::outcome::{InvalidationStatus, Partial, Pruned};
-use crate::plan::ledger::Disposal;
+use crate::plan::ownership::{Disposal, RecordedObject};
+use crate::plan::prune::ToDelete;
+use crate::plan::retention::KeptRuns;
 use crate::state::{Lease, Snapshot};
 
 #[derive(Default)]
-struct Plan {
-    doomed: ToDelete,
-    /// Recorded paths that hold someone else's bytes.
+struct DestroyPlan {
+    to_delete: ToDelete,
+    /// The recorded paths that hold someone else's bytes.
     left: Vec<SitePath>,
     history_bytes: u64,
     invalidations: Invalidations,
 }
 
-/// What `delivery` leaves open is taken from the newest release.
+/// Destroys the site. What `delivery` leaves open is taken from the newest release.
 pub async fn destroy(site: &Site, delivery: &Delivery, dry_run: bool) -> Result<Partial<Pruned>> {
     let mut queue = site.lock.queue(dry_run);
     loop {
@@ -37,7 +38,7 @@ pub async fn destroy(site: &Site, delivery: &Delivery, dry_run: bool) -> Result<
             ..Pruned::default()
         };
         if dry_run || !report.changed {
-            plan.doomed.note_in(&mut report);
+            report.note_deleted(plan.to_delete.iter());
             report.history_bytes = plan.history_bytes;
             return Ok(report.into());
         }
@@ -53,18 +54,22 @@ pub async fn destroy(site: &Site, delivery: &Delivery, dry_run: bool) -> Result<
     }
 }
 
-async fn plan(site: &Site, snapshot: &Snapshot, delivery: &Delivery) -> Result<Plan> {
+async fn plan(site: &Site, snapshot: &Snapshot, delivery: &Delivery) -> Result<DestroyPlan> {
     let Some(archive) = &snapshot.archive else {
-        site.observer.warn(nothing_to_delete(&site.bucket));
-        return Ok(Plan::default());
+        site.observer.warn(sweep::nothing_to_delete(&site.bucket));
+        return Ok(DestroyPlan::default());
     };
-    let catalog = Catalog::read(archive, &snapshot.head, None, &*site.observer).await?;
-    let mut plan = Plan::default();
-    for Judged { path, object, verdict } in judge(&site.bucket, &catalog.ledger).await? {
-        match verdict {
-            Disposal::DeletePage => drop(plan.doomed.pages.insert(path, object)),
+    let items = archive.items().await?;
+    let keep_none = KeptRuns::default();
+    let ownership =
+        sweep::read_ownership(archive, &snapshot.head, &items, keep_none, &*site.observer).await?;
+    let recorded = sweep::find_recorded(&site.bucket, &ownership).await?;
+    let mut plan = DestroyPlan::default();
+    for RecordedObject { path, object, disposal } in recorded {
+        match disposal {
+            Disposal::DeletePage => drop(plan.to_delete.pages.insert(path, object)),
             Disposal::Delete(_) | Disposal::Defer(_) => {
-                drop(plan.doomed.others.insert(path, object))
+                drop(plan.to_delete.others.insert(path, object))
             }
             Disposal::Leave => plan.left.push(path),
         }
@@ -76,17 +81,17 @@ async fn plan(site: &Site, snapshot: &Snapshot, delivery: &Delivery) -> Result<P
             if plan.left.len() == 1 { "it" } else { "them" }
         ));
     }
-    plan.history_bytes = catalog.items.values().map(|object| object.size).sum();
-    // Hashed files too: the site may come back, with other bytes in a source map.
-    let stale = catalog.ledger.deletion_candidates().cloned();
-    let delivery = delivery.clone().or(&catalog.delivery);
+    plan.history_bytes = sweep::total_size(&items);
+    // Hashed files are invalidated too: the site may come back, with other bytes in a source map.
+    let stale = ownership.deletion_candidates().cloned();
+    let delivery = delivery.clone().or(ownership.delivery());
     plan.invalidations = site.invalidator.plan_paths(stale, &Files::default(), &delivery).await?;
     Ok(plan)
 }
 
-async fn erase(site: &Site, lease: &Lease, plan: &Plan, report: &mut Pruned) -> Result<()> {
-    delete(&site.bucket, &*site.observer, &plan.doomed.pages, "page", report).await?;
-    delete(&site.bucket, &*site.observer, &plan.doomed.others, "file", report).await?;
+async fn erase(site: &Site, lease: &Lease, plan: &DestroyPlan, report: &mut Pruned) -> Result<()> {
+    sweep::delete(&site.bucket, &*site.observer, &plan.to_delete.pages, "page", report).await?;
+    sweep::delete(&site.bucket, &*site.observer, &plan.to_delete.others, "file", report).await?;
     let tickets = site.invalidator.send(&plan.invalidations).await?;
     report.invalidation = plan.invalidations.report(&tickets, InvalidationStatus::Sent);
     // Records go last: they are how the next destroy finds what this one could not delete.

@@ -5,5 +5,6 @@ pub mod diff;
 pub mod guards;
 pub mod history;
 pub mod invalidation;
-pub mod ledger;
+pub mod ownership;
+pub mod prune;
 pub mod retention;

@@ -6,15 +6,17 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::Serialize;
 
+use crate::error::{Error, Kind, Result};
 use crate::model::{Head, Release, RunId, RunStatus};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Retention {
-    /// The live release counts.
+    /// How many of the newest releases to keep, the live one included.
     pub keep: usize,
     pub older_than: Duration,
 }
 
+/// Why a run is kept.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Kept {
@@ -26,7 +28,8 @@ pub enum Kept {
 }
 
 impl Retention {
-    pub fn kept(&self, head: &Head, now: Timestamp) -> BTreeMap<RunId, Kept> {
+    /// The runs to keep, as far as the head tells.
+    fn kept(&self, head: &Head, now: Timestamp) -> BTreeMap<RunId, Kept> {
         let restorable = head.runs.iter().rev().filter(|(_, run)| run.is_restorable());
         let newest: HashSet<RunId> = restorable.map(|(id, _)| *id).take(self.keep).collect();
         // An interrupted rollback can only be finished while its source is there.
@@ -48,34 +51,69 @@ impl Retention {
         reasons.collect()
     }
 
+    /// Whether `older_than` has passed between `since` and `now`.
     pub fn has_passed(&self, since: Timestamp, now: Timestamp) -> bool {
         Duration::try_from(now.duration_since(since)).unwrap_or_default() >= self.older_than
     }
 }
 
-/// Counts towards `--keep` once for each build, and not at all for one that was rolled back, so
-/// that failed deploys cannot crowd out the builds worth returning to.
-pub struct GoodBuilds {
-    most: usize,
-    seen: HashSet<u64>,
+/// The runs that a prune keeps. The head settles most of them, and the records the rest.
+/// The default keeps none.
+#[derive(Default)]
+pub struct KeptRuns {
+    reasons: BTreeMap<RunId, Kept>,
+    max_builds: usize,
+    /// The fingerprints of the good builds that are kept so far.
+    builds: HashSet<u64>,
+    /// The runs that need not be kept if their record is lost.
+    give_up: Vec<RunId>,
 }
 
-impl GoodBuilds {
-    pub fn new(retention: Retention) -> Self {
-        Self { most: retention.keep, seen: HashSet::new() }
+impl KeptRuns {
+    pub fn new(retention: Retention, head: &Head, now: Timestamp, give_up: &[RunId]) -> Self {
+        Self {
+            reasons: retention.kept(head, now),
+            max_builds: retention.keep,
+            builds: HashSet::new(),
+            give_up: give_up.to_vec(),
+        }
     }
 
-    /// Whether it takes one of the places. Ask for each release, newest first.
-    pub fn admits(&mut self, head: &Head, release: &Release) -> bool {
-        self.seen.len() < self.most
-            && head.is_good(release.id)
-            && self.seen.insert(release.fingerprint())
+    pub fn reasons(&self) -> &BTreeMap<RunId, Kept> {
+        &self.reasons
+    }
+
+    /// Keeps `release` if it is one of the newest `--keep` distinct builds that were not rolled
+    /// back, so that failed deploys cannot crowd out the builds worth returning to. Call this for
+    /// each release, newest first.
+    pub fn note_record(&mut self, head: &Head, release: &Release) {
+        let has_room = self.builds.len() < self.max_builds;
+        if has_room && head.is_good(release.id) && self.builds.insert(release.fingerprint()) {
+            self.reasons.entry(release.id).or_insert(Kept::Newest);
+        }
+    }
+
+    /// Stops keeping a run whose record is lost, which `loss` says in a sentence. That run might
+    /// need any file, so this fails unless the user has given it up.
+    pub fn note_lost_record(&mut self, id: RunId, loss: &str) -> Result<()> {
+        let hint = match self.reasons.remove(&id) {
+            None => return Ok(()),
+            Some(Kept::Live) => "Deploy again, which records the site anew".to_owned(),
+            Some(_) if self.give_up.contains(&id) => return Ok(()),
+            Some(_) => format!(
+                "Restore it from a backup or an older object version, or pass --give-up {id} to \
+                 stop keeping it"
+            ),
+        };
+        let message = format!("{loss}, so there is no telling which files it needs");
+        Err(Error::new(Kind::State, message).hint(hint))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::testing::page;
 
     const DAY: Duration = Duration::from_hours(24);
 
@@ -113,5 +151,49 @@ mod tests {
         head.runs.get_mut(&1).unwrap().pinned = true;
         head.begin(Some(3));
         assert_eq!(kept(&head, 0, 0, 400), [1, 3, 5, 6]);
+    }
+
+    #[test]
+    fn each_kept_run_has_its_strongest_reason() {
+        let mut head = five_releases();
+        head.runs.get_mut(&1).unwrap().pinned = true;
+        head.begin(None);
+        let kept =
+            Retention { keep: 2, older_than: DAY * 2 }.kept(&head, Timestamp::UNIX_EPOCH + DAY * 5);
+        let expected = [
+            (1, Kept::Pinned),
+            (3, Kept::RecentlyLive),
+            (4, Kept::Newest),
+            (5, Kept::Live),
+            (6, Kept::Unfinished),
+        ];
+        assert_eq!(Vec::from_iter(kept), expected);
+    }
+
+    fn keep_two(head: &Head, give_up: &[RunId]) -> KeptRuns {
+        let retention = Retention { keep: 2, older_than: Duration::ZERO };
+        KeptRuns::new(retention, head, Timestamp::UNIX_EPOCH, give_up)
+    }
+
+    #[test]
+    fn repeated_and_undone_builds_do_not_crowd_out_good_ones() {
+        let mut head = five_releases();
+        head.runs.get_mut(&3).unwrap().undone = true;
+        let mut kept = keep_two(&head, &[]);
+        for (id, body) in [(5, "same"), (4, "same"), (3, "undone"), (2, "good"), (1, "older")] {
+            let files = [page("index.html", body)].into_iter().collect();
+            kept.note_record(&head, &Release { id, files, ..Release::default() });
+        }
+        assert_eq!(Vec::from_iter(kept.reasons().keys().copied()), [2, 4, 5]);
+    }
+
+    #[test]
+    fn a_kept_run_with_a_lost_record_must_be_given_up_and_the_live_one_cannot_be() {
+        let head = five_releases();
+        let hint = |id, give_up| keep_two(&head, give_up).note_lost_record(id, "Lost").err()?.hint;
+        assert_eq!(hint(3, &[]), None);
+        assert!(hint(4, &[]).unwrap().contains("--give-up 4"));
+        assert_eq!(hint(4, &[4]), None);
+        assert!(hint(5, &[5]).unwrap().starts_with("Deploy again"));
     }
 }

@@ -15,6 +15,7 @@ use crate::tasks::blocking;
 
 const ZSTD: &str = "application/zstd";
 
+/// One object of the archive.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Item {
     Saved(Md5),
@@ -46,13 +47,15 @@ impl Item {
 
 /// A record or journal, as it was found.
 pub enum Stored {
-    /// With the time at which it was stored.
+    /// It could be read, and was stored at this time.
     Whole(Box<Journal>, Timestamp),
     Absent,
-    /// With how.
+    /// It cannot be read, for this reason.
     Damaged(String),
 }
 
+/// The place where a site's records, journals and rollback content are stored. It is a handle for
+/// reading and writing them, and holds none in memory.
 #[derive(Clone)]
 pub struct Archive {
     folder: Bucket,
@@ -67,7 +70,7 @@ impl Archive {
         self.read(Item::Record(id), id).await
     }
 
-    /// A run with no journal wrote nothing to the site.
+    /// Reads a run's journal. A run with no journal wrote nothing to the site.
     pub async fn journal(&self, id: RunId) -> Result<Stored> {
         self.read(Item::Journal(id), id).await
     }
@@ -140,6 +143,11 @@ impl Archive {
         let headers = private("application/octet-stream");
         let from = Original { bucket: site, path, object, md5, local: None };
         self.folder.copy(&from, &Item::Saved(md5).key(), &headers).await.map(drop)
+    }
+
+    /// Reads content that was saved, if it is there.
+    pub async fn read_saved(&self, md5: Md5) -> Result<Option<Vec<u8>>> {
+        Ok(self.folder.read(&Item::Saved(md5).key()).await?.map(|(_, bytes)| bytes))
     }
 
     /// Copies saved content, listed as `object`, back into the site.

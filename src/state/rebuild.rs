@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::archive::{Archive, Item};
 use super::format::digest;
 use crate::error::Result;
-use crate::model::{Head, Object, RunId};
+use crate::model::{Head, Object, Release, RunId};
 use crate::store::Bucket;
 
 /// Of several histories in `folders`, this takes the one that was written to last.
@@ -33,6 +33,9 @@ fn replay(items: &BTreeMap<Item, Object>, now: Timestamp) -> Head {
         Item::Pack(_) | Item::Saved(_) => None,
     });
     let mut head = Head::default();
+    if items.contains_key(&Item::Record(Release::ORIGINAL)) {
+        head.adopt_original();
+    }
     for id in ids.collect::<BTreeSet<RunId>>().range(1..) {
         head.last_run = id - 1;
         head.begin(None);
