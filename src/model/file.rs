@@ -83,15 +83,15 @@ impl File {
             Role::Page | Role::Manifest => false,
             Role::Asset | Role::ServiceWorker => true,
             // By path, so that it also holds for what is already on record.
-            Role::Other => self.class == Class::Immutable || self.is_build_data(),
+            Role::Other => self.class == Class::Immutable || Self::is_build_data(&self.path),
         }
     }
 
-    /// What a running app fetches under the ID of the build that it came from.
-    fn is_build_data(&self) -> bool {
-        folders_above(&self.path).any(|folder| {
-            ["_next/data/", "_next/static/", "_nuxt/"].iter().any(|own| folder.ends_with(own))
-        })
+    /// Whether `path` is data that a running app fetches under a name from its own build: that of
+    /// Next.js and Nuxt, and the results of Gatsby's static queries.
+    pub fn is_build_data(path: &str) -> bool {
+        let known = ["_next/data/", "_next/static/", "_nuxt/", "page-data/sq/d/"];
+        folders_above(path).any(|folder| known.iter().any(|own| folder.ends_with(own)))
     }
 
     /// A redirect needs no body.
