@@ -18,7 +18,7 @@ need() {
   done
 }
 
-# pip_install NAME REQUIREMENTS: into target/NAME, which goes first on PATH.
+# pip_install NAME REQUIREMENTS: installs into target/NAME, which goes first on PATH.
 pip_install() {
   local venv=$root/target/$1
   if ! cmp -s "$2" "$venv/installed.txt"; then
@@ -30,7 +30,8 @@ pip_install() {
   PATH=$venv/bin:$PATH
 }
 
-# conda_install PACKAGE=VERSION...: each from conda-forge into target/conda, and first on PATH.
+# conda_install PACKAGE=VERSION...: installs each from conda-forge into target/conda,
+# and puts it first on PATH.
 conda_install() {
   local package folder
   for package; do

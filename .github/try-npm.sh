@@ -1,7 +1,7 @@
 #!/bin/sh
 # Usage: try-npm.sh DIR
 # Installs DIR's npm tarballs in an empty project, and deploys the example with them.
-# Plain sh, for Alpine.
+# It is plain sh, so that it runs on Alpine.
 set -eu
 
 root=$(cd "$(dirname "$0")/.." && pwd)

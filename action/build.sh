@@ -22,7 +22,7 @@ cd "$RUNNER_TEMP"
 staging=$(mktemp -d "$PWD/assetship-build.XXXXXX")
 # From here, the caller's rust-toolchain.toml does not apply.
 cd "$GITHUB_ACTION_PATH"
-# Not the dist profile: a deploy is waiting, and its longer build costs more than it saves.
+# This is not the dist profile, whose longer build would cost a waiting deploy more than it saves.
 cargo install --locked --path . --root "$staging"
 
 mkdir -p "$(dirname "$BINARY")"

@@ -6,7 +6,7 @@ fail() {
   exit 1
 }
 
-# For a bad input: the tool's own exit code for bad usage.
+# Rejects a bad input, with the tool's own exit code for bad usage.
 refuse() {
   echo "::error title=assetship::$1"
   exit 2

@@ -6,7 +6,7 @@ install_servers() {
   pip_install e2e-venv "$root/localstack/requirements.txt"
 }
 
-# free_ports N: that many different ports, on one line.
+# free_ports N: prints that many different ports, on one line.
 free_ports() {
   node -e '
     const listen = () => new Promise((done) => {
@@ -19,7 +19,7 @@ free_ports() {
   ' "$1"
 }
 
-# await_server PID COMMAND...: until the command succeeds.
+# await_server PID COMMAND...: waits until the command succeeds.
 await_server() {
   local pid=$1 deadline=$((SECONDS + 120))
   shift

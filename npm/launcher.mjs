@@ -76,6 +76,7 @@ function whenParentEnds(action) {
 }
 
 /**
+ * Ends this process the way that the binary ended.
  * @param {number | null} code
  * @param {NodeJS.Signals | null} signal
  */
@@ -89,7 +90,7 @@ function exitLike(code, signal) {
 
 const binary = findBinary();
 
-// Before the child exists, so that no signal can end this process and leave it running.
+// Listen before the child exists, so that no signal can end this process and leave it running.
 for (const signal of STOP_SIGNALS) {
   process.on(signal, () => {
     // Windows sends Ctrl-C to the child too, and `kill` there would end it with its lock held.

@@ -49,7 +49,7 @@ function pack(out, manifest, programs, documents) {
     const fields = { ...manifest, version, license: cargoField("license") };
     writeFileSync(join(staging, "package.json"), `${JSON.stringify(fields, null, 2)}\n`);
 
-    // Through a shell, because npm is a batch file on Windows.
+    // It runs through a shell, because npm is a batch file on Windows.
     const tarball = execSync("npm pack --loglevel=error", { cwd: staging, encoding: "utf8" }).trim();
     copyFileSync(join(staging, tarball), join(out, tarball));
     console.log(join(out, tarball));

@@ -23,8 +23,16 @@ const SHOWN_HEADERS: [&str; 9] = [
     "retry-after",
 ];
 /// The query parameters whose values are shown. Others may sign a URL, or encode a key of the state.
-const SHOWN_PARAMETERS: [&str; 7] =
-    ["x-id", "list-type", "prefix", "delimiter", "max-keys", "partNumber", "Stage"];
+const SHOWN_PARAMETERS: [&str; 8] = [
+    "x-id",
+    "list-type",
+    "encoding-type",
+    "prefix",
+    "delimiter",
+    "max-keys",
+    "partNumber",
+    "Stage",
+];
 /// The longest parameter without a value that is shown. S3's longest here is `versioning`.
 const MAX_BARE_PARAMETER: usize = 10;
 

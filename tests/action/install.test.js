@@ -50,7 +50,8 @@ async function deploy(ref, files, { env, inputs, cache, privateTo } = {}) {
 
 /** The jobs of one repository: they share a cache, and each starts with an empty RUNNER_TEMP at one path. */
 function repository() {
-  const [cache, temp] = [scratch(), scratch()];
+  const cache = scratch();
+  const temp = scratch();
   async function job({ env, inputs } = {}) {
     rmSync(temp, { recursive: true });
     mkdirSync(temp);

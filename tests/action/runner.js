@@ -57,7 +57,8 @@ function runCacheStep(step, context, cache) {
 
 async function runShellStep(step, context, { env, workspace, onStep }) {
   const folder = scratch();
-  const [script, output] = [join(folder, "step.sh"), join(folder, "output")];
+  const script = join(folder, "step.sh");
+  const output = join(folder, "output");
   writeFileSync(script, expand(step.run, context));
   writeFileSync(output, "");
   const child = spawn("bash", ["--noprofile", "--norc", "-eo", "pipefail", script], {

@@ -211,7 +211,7 @@ impl Invalidator {
         let reason = match self.wait(tickets, limit).await {
             Ok(true) => return,
             Ok(false) => "raise --verify-timeout to wait longer".to_owned(),
-            Err(error) => error.message,
+            Err(error) => error.to_string(),
         };
         self.observer.warn(format!(
             "Cloudflare is purged before CloudFront is known to be done, and may fetch old pages \
