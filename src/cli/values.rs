@@ -8,7 +8,8 @@ use crate::model::{STATE_FOLDER, url_path};
 
 type Parsed<T> = Result<T, String>;
 
-/// Longer durations are cut to this, so that adding one to a clock cannot overflow.
+/// The longest duration. Longer ones are cut to this, so that adding one to a clock cannot
+/// overflow.
 const MAX_DURATION: Duration = Duration::from_hours(100 * 366 * 24);
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -72,7 +73,7 @@ pub fn url(text: &str) -> Parsed<Url> {
     Ok(url)
 }
 
-/// `url` as the address of a folder.
+/// Turns `url` into the address of a folder.
 pub fn root(url: &Url) -> Url {
     let mut root = url.clone();
     let folder = url.path().strip_suffix("/index.html").unwrap_or(url.path());

@@ -19,7 +19,8 @@ use crate::store::{Bucket, Deletion, require_deleted};
 use crate::verify::{Client, Redirects};
 
 const PROBE_BODY: &[u8] = b"/* assetship stored this to test access. It can be deleted. */";
-/// A larger file is a last resort, as the edge may be asked for the whole of it.
+/// The size above which a file is the last choice for a neighbour, as the edge may be asked for the
+/// whole of it.
 const MAX_NEIGHBOUR_BYTES: u64 = 1 << 20;
 
 pub struct AccessCheck {
@@ -35,13 +36,14 @@ pub struct AccessCheck {
 #[derive(PartialEq, Eq)]
 enum EdgeAccess {
     Served,
-    /// It serves the probe's neighbour, and refuses the probe.
+    /// The edge serves the probe's neighbour, and refuses the probe.
     Refused,
     Unknown,
 }
 
 impl AccessCheck {
-    /// `None` if the run writes nothing, or finds nothing to compare with.
+    /// Plans the check. It gives `None` if the run writes nothing, or finds nothing to compare
+    /// with.
     pub fn plan(plan: &Plan, id: RunId, is_acl_open: bool, prefix: &str) -> Option<Self> {
         if plan.writes.is_empty() {
             return None;
@@ -162,7 +164,8 @@ impl AccessCheck {
     }
 }
 
-/// The lowest is best: a small script or style, which a CDN is surest to serve as it is stored.
+/// Ranks a file as the probe's neighbour, lowest first. The best is a small script or style, which
+/// a CDN is surest to serve as it is stored.
 fn rank_as_neighbour(file: &File) -> impl Ord + use<> {
     let is_plain = !file.companion && file.headers.get(Headers::REDIRECT).is_none();
     (!is_plain, file.size > MAX_NEIGHBOUR_BYTES, file.role != Role::Asset, file.role == Role::Page)
@@ -178,7 +181,7 @@ pub fn stray_probes(history: &History) -> Vec<SitePath> {
     probes
 }
 
-/// A probe that stays does no harm, so a failure is only a warning.
+/// Deletes probes. One that stays does no harm, so a failure is only a warning.
 pub async fn delete_probes(bucket: &Bucket, observer: &dyn Observer, probes: &[SitePath]) {
     let deletions = probes.iter().map(|path| Deletion { key: path.to_string(), etag: None });
     if let Err(error) = bucket.delete(deletions.collect()).await.and_then(require_deleted) {

@@ -14,7 +14,7 @@ use crate::state::{Archive, Unpacked};
 use crate::store::{Bucket, Deletion, Original, require_deleted};
 use crate::tasks;
 
-/// From this size, new headers are set by a copy on the server and not by an upload.
+/// The size from which new headers are set by a copy on the server and not by an upload.
 const MIN_COPIED_BYTES: u64 = 1 << 20;
 
 /// Where a release's bytes come from.

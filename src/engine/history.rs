@@ -13,7 +13,8 @@ use crate::state::{Snapshot, Stored};
 /// How far back to look for what a CDN has missed. The edge drops older pages by itself.
 const RECENT_RUNS: usize = 8;
 
-/// Damage never stops a run: the bucket is the truth, and the run leaves a whole record.
+/// Reads what is on record of the site. Damage never stops a run: the bucket is the truth, and the
+/// run leaves a whole record.
 pub async fn read(snapshot: &Snapshot, observer: &dyn Observer) -> Result<History> {
     let (head, Some(archive)) = (&snapshot.head, &snapshot.archive) else {
         return Ok(History::default());

@@ -24,7 +24,8 @@ impl Interrupt {
             .hint("Run the command again to finish the job")
     }
 
-    /// While this is held, [`guard`](Self::guard) leaves the stopping to its holder.
+    /// Takes over the stopping after a signal. While the result is held, [`guard`](Self::guard)
+    /// leaves the stopping to its holder.
     pub async fn defer(&self) -> OwnedRwLockReadGuard<()> {
         self.cleanups.clone().read_owned().await
     }

@@ -15,7 +15,8 @@ use crate::state::State;
 use crate::store::Bucket;
 use crate::tasks::locked;
 
-/// All that reaches one site. Only a command's top functions take it, and they hand on the parts that each step uses.
+/// The clients through which one site is reached. Only a command's top functions take it, and they
+/// hand on the parts that each step uses.
 pub struct Site {
     pub bucket: Bucket,
     pub state: State,

@@ -38,12 +38,12 @@ impl Content {
                 Box::new(file)
             }
         };
-        let check = match self.source {
-            Source::Scanned(_, planned) => Check::Crc(crc32fast::Hasher::new(), planned),
-            _ => Check::Md5(Md5Writer::default()),
+        let checksum = match self.source {
+            Source::Scanned(_, planned) => Checksum::Crc(crc32fast::Hasher::new(), planned),
+            _ => Checksum::Md5(Md5Writer::default()),
         };
         // One byte more than planned is enough to see that it grew.
-        Ok(Reader { content: self.clone(), bytes, left: self.size + 1, check })
+        Ok(Reader { content: self.clone(), bytes, left: self.size + 1, checksum })
     }
 
     pub fn read(&self) -> Result<Bytes> {
@@ -68,39 +68,40 @@ impl Content {
     }
 }
 
-/// What it gives may be stored for good only after [`confirm`](Self::confirm).
+/// Reads a content's bytes. They may be stored for good only after [`confirm`](Self::confirm).
 pub struct Reader {
     content: Content,
     bytes: Box<dyn Read + Send>,
-    /// 1 once exactly the planned size has been read.
+    /// The bytes left to read, plus one to notice a file that grew. It is 1 once exactly the
+    /// planned size has been read.
     left: u64,
-    check: Check,
+    checksum: Checksum,
 }
 
-enum Check {
+enum Checksum {
     Crc(crc32fast::Hasher, u32),
     Md5(Md5Writer),
 }
 
 impl Reader {
-    /// Up to `most` bytes; none at the end.
-    pub fn next(&mut self, most: u64) -> Result<Bytes> {
-        let most = most.min(self.left);
-        let mut chunk = Vec::with_capacity(most as usize);
-        let read = self.bytes.by_ref().take(most).read_to_end(&mut chunk);
+    /// Reads up to `max` bytes. It gives none at the end.
+    pub fn next(&mut self, max: u64) -> Result<Bytes> {
+        let max = max.min(self.left);
+        let mut chunk = Vec::with_capacity(max as usize);
+        let read = self.bytes.by_ref().take(max).read_to_end(&mut chunk);
         self.left -= read.map_err(|cause| self.content.unreadable(&cause))? as u64;
-        match &mut self.check {
-            Check::Crc(crc, _) => crc.update(&chunk),
-            Check::Md5(md5) => md5.update(&chunk),
+        match &mut self.checksum {
+            Checksum::Crc(crc, _) => crc.update(&chunk),
+            Checksum::Md5(md5) => md5.update(&chunk),
         }
         Ok(chunk.into())
     }
 
     /// Fails unless exactly the planned bytes were read.
     pub fn confirm(self) -> Result<()> {
-        let is_same = match self.check {
-            Check::Crc(crc, planned) => crc.finalize() == planned,
-            Check::Md5(md5) => md5.finish() == self.content.md5,
+        let is_same = match self.checksum {
+            Checksum::Crc(crc, planned) => crc.finalize() == planned,
+            Checksum::Md5(md5) => md5.finish() == self.content.md5,
         };
         if is_same && self.left == 1 {
             return Ok(());

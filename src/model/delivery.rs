@@ -6,11 +6,11 @@ pub struct Delivery {
     /// The public address of the site's root, ending in `/`.
     pub url: Option<Url>,
     pub distributions: Vec<String>,
-    /// `--distribution none`
+    /// Whether `--distribution none` said that the site has no distribution.
     pub declines_distributions: bool,
-    /// At Cloudflare.
+    /// The ID of the Cloudflare zone.
     pub zone: Option<String>,
-    /// `--cloudflare-zone none`
+    /// Whether `--cloudflare-zone none` said that the site has no zone.
     pub declines_zone: bool,
 }
 

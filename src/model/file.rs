@@ -41,7 +41,8 @@ pub enum Role {
     Other,
 }
 
-/// Each phase ends before the next starts, so nothing names a file that is not there yet.
+/// A stage of a deploy's uploads. Each phase ends before the next starts, so nothing names a file
+/// that is not there yet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Phase {
     Assets,
@@ -57,11 +58,11 @@ pub struct File {
     pub md5: Md5,
     pub class: Class,
     pub role: Role,
-    /// A source map, licence file or compressed twin: named after another file's
-    /// hash, so its bytes may change under one name.
+    /// Whether it is a source map, licence file or compressed twin. Those are named after another
+    /// file's hash, so their bytes may change under one name.
     pub companion: bool,
     pub headers: Arc<Headers>,
-    /// What the store answered, where that is not the MD5.
+    /// The ETag that the store gave it, where that is not the MD5.
     pub etag: Option<ETag>,
     /// The run whose pack holds these bytes for rollback.
     pub pack: Option<RunId>,
@@ -94,7 +95,7 @@ impl File {
         folders_above(path).any(|folder| known.iter().any(|own| folder.ends_with(own)))
     }
 
-    /// A redirect needs no body.
+    /// Whether it is a page with no content. A redirect needs none, so it does not count.
     pub fn is_empty_page(&self) -> bool {
         self.role == Role::Page && self.size == 0 && self.headers.get(Headers::REDIRECT).is_none()
     }
@@ -108,7 +109,7 @@ impl File {
         self.etag = (!etag.is(self.md5)).then(|| etag.clone());
     }
 
-    /// Equal but for where and how it is stored.
+    /// Whether the two are equal but for where and how it is stored.
     pub fn same_as(&self, other: &Self) -> bool {
         (&self.path, self.md5, self.class, self.role, &self.headers)
             == (&other.path, other.md5, other.class, other.role, &other.headers)
@@ -119,7 +120,8 @@ impl File {
 #[derive(Debug, Clone, Default)]
 pub struct Files {
     sorted: Vec<File>,
-    /// Planning looks up every path several times, and many records are never searched.
+    /// Each path's index, built on first use: planning looks up every path several times, but many
+    /// records are never searched.
     positions: OnceLock<HashMap<SitePath, usize>>,
 }
 

@@ -14,7 +14,7 @@ impl Headers {
     pub const CONTENT_LANGUAGE: &str = "content-language";
     pub const EXPIRES: &str = "expires";
     pub const REDIRECT: &str = "x-amz-website-redirect-location";
-    /// Marks a redirect stub. It holds a status, a space and a location.
+    /// The header that marks a redirect stub. It holds a status, a space and a location.
     pub const STUB: &str = "x-amz-meta-assetship-redirect";
     pub const METADATA_PREFIX: &str = "x-amz-meta-";
     pub const CACHE_TAG: &str = "x-amz-meta-cache-tag";
@@ -37,7 +37,7 @@ impl Headers {
         self.0.get(name).map(String::as_str)
     }
 
-    /// An empty value removes the header.
+    /// Sets a header, or removes it if `value` is empty.
     pub fn set(&mut self, name: &str, value: &str) {
         if value.is_empty() {
             self.0.remove(name);
@@ -55,7 +55,7 @@ impl Headers {
         self.get(Self::CONTENT_TYPE).and_then(|value| value.split(';').next()).unwrap_or("").trim()
     }
 
-    /// As S3 counts it.
+    /// The size of the user metadata in bytes, as S3 counts it.
     pub fn metadata_size(&self) -> usize {
         let own = self.iter().filter_map(|(name, value)| {
             Some(name.strip_prefix(Self::METADATA_PREFIX)?.len() + value.len())
@@ -63,7 +63,7 @@ impl Headers {
         own.sum()
     }
 
-    /// For how many seconds a browser may reuse an answer. With `None` it guesses.
+    /// The seconds for which a browser may reuse an answer, or `None` if it has to guess.
     pub fn browser_lifetime(&self) -> Option<u64> {
         let value = self.get(Self::CACHE_CONTROL)?.to_ascii_lowercase();
         let mut directives = value.split([',', ';']).map(str::trim);

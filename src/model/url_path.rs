@@ -34,7 +34,7 @@ pub fn decode(encoded: &str) -> String {
     composed(&percent_decode_str(encoded).decode_utf8_lossy()).into_owned()
 }
 
-/// In NFC, as keys are: macOS hands out names with their accents apart.
+/// Normalises text to NFC, which keys are in. macOS hands out names with their accents apart.
 pub fn composed(text: &str) -> Cow<'_, str> {
     if text.is_ascii() { text.into() } else { text.nfc().collect() }
 }
@@ -46,7 +46,7 @@ pub fn join(base: &Url, path: &str) -> Url {
     url
 }
 
-/// `a/` for `a/index.html`.
+/// The folder that `path` is the index of: `a/` for `a/index.html`.
 pub fn indexed_folder(path: &str) -> Option<&str> {
     (super::file_name(path) == "index.html").then(|| super::folder_of(path))
 }

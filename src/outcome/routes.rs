@@ -21,7 +21,7 @@ pub struct Route {
 pub enum Carrier {
     Objects,
     Function,
-    /// It changes nothing.
+    /// Nothing carries the route, as it changes no answer.
     Unused,
 }
 
@@ -35,7 +35,7 @@ pub struct RouteChanges {
 }
 
 impl RouteChanges {
-    /// `None` if neither has routes.
+    /// Compares the rules of two releases. It gives `None` if neither has routes.
     pub fn between(old: Option<&Routes>, new: Option<&Routes>) -> Option<Self> {
         old.or(new)?;
         let [removed, added] = changed_rules(old, new);

@@ -60,7 +60,7 @@ pub struct InvalidationReport {
 pub enum InvalidationStatus {
     Planned,
     Sent,
-    /// It was waited for, and had not completed.
+    /// The invalidation was waited for, and had not completed.
     Pending,
     Completed,
 }

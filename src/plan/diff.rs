@@ -62,7 +62,7 @@ impl WriteReason {
 #[derive(Debug, Clone)]
 pub struct Displaced {
     pub object: Object,
-    /// Its digest, if a release may need these bytes and no pack is known to hold them.
+    /// The object's digest, if a release may need these bytes and no pack is known to hold them.
     pub save: Option<Md5>,
 }
 
@@ -94,7 +94,7 @@ pub struct Plan {
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Cached {
-    /// At most a miss, which expires in seconds.
+    /// The edge holds at most a miss, which expires in seconds.
     Miss,
     Tagged(String),
     Untagged,
