@@ -290,7 +290,7 @@ Resources:
             return answer(301, withQuery(path + "/", request));
           }
           const isForeign = folder && TABLE && TABLE.site && !TABLE.site.endsWith(folder + "/");
-          const found = isForeign ? null : findRule(path);
+          const found = isForeign ? null : findRule(path, request);
           if (found && found.status !== 200) return answer(found.status, withQuery(found.to, request));
           if (found) path = found.to;
           if (STATE.test(path)) return answer(404);
@@ -338,47 +338,6 @@ Resources:
         function encode(name) {
           return encodeURI(name).replace(/[#+/?]/g, (mark) => encodeURIComponent(mark));
         }
-        function findRule(uri) {
-          if (!TABLE || !uri.startsWith(TABLE.root)) return null;
-          const path = uri.slice(TABLE.root.length - 1);
-          if (TABLE.kept.some((kept) => isKept(path, kept))) return null;
-          const isAsset = TABLE.assets.split(" ").includes(extension(path).toLowerCase());
-          for (let i = 0; i < TABLE.rules.length; i++) {
-            const rule = TABLE.rules[i];
-            const isSpared = isAsset && (rule[3] || []).some((folder) => path.startsWith(folder));
-            const values = isSpared ? null : capture(rule[0], path);
-            if (values) return rule[2] === 404 ? null : { status: rule[2], to: target(rule, values, TABLE.root) };
-          }
-          return null;
-        }
-        function isKept(path, kept) {
-          return path.startsWith(kept[0]) && kept[2].some((ending) => {
-            const name = path.slice(kept[0].length, path.length - ending.length);
-            return path === kept[0] + name + ending && kept[1].includes(" " + name + " ");
-          });
-        }
-        function capture(pattern, path) {
-          const parts = pattern.split("/");
-          const names = path.split("/");
-          const values = [];
-          for (let i = 1; i < parts.length; i++) {
-            const name = names[i] || "";
-            if (parts[i].endsWith("*")) {
-              const start = parts[i].slice(0, -1);
-              const rest = names.slice(i).join("/").slice(start.length);
-              return name.startsWith(start) ? values.concat(rest.replace(/^\//, "")) : null;
-            }
-            if (parts[i] === "{}" && name) values.push(name);
-            else if (parts[i] !== name) return null;
-          }
-          return names[parts.length] ? null : values;
-        }
-        function target(rule, values, root) {
-          const to = rule[1].replace(/\{(\d+)\}/g, (_, index) => values[index].replace(/&/g, "%26"));
-          if (!rule[1].startsWith("/")) return to;
-          const path = root + to.replace(/^\/+/, "");
-          return rule[2] === 200 ? canonical(path) : path;
-        }
         function withQuery(location, request) {
           const query = Object.keys(request.querystring).map((name) => {
             const entry = request.querystring[name];
@@ -400,6 +359,7 @@ Resources:
           const chosen = SETTINGS.encodings.split(",").find((name) => accepted.includes(name));
           return chosen ? (chosen === "br" ? ".br" : ".gz") : "";
         }
+        function findRule() { return null; }
 
   # The flat-rate Free and Pro plans allow no policy of one's own.
   ResponseHeaders:

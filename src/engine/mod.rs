@@ -13,6 +13,7 @@ mod planned;
 pub mod records;
 pub mod routes;
 pub mod run;
+pub mod shared_bucket;
 mod site;
 pub mod survey;
 pub mod sweep;

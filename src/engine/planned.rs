@@ -10,7 +10,7 @@ use super::apply::ContentSource;
 use super::function::{self, FunctionClaim};
 use super::invalidate::{InvalidationOptions, Invalidations};
 use super::site::Site;
-use super::{history, routes};
+use super::{history, routes, shared_bucket};
 use crate::error::Result;
 use crate::model::{Class, Delivery, File, Phase, Release, Routes, RunId, SitePath, WriteOptions};
 use crate::outcome::{Action, Change, Counts, RunReport};
@@ -82,9 +82,12 @@ pub async fn plan_run(
     history: &History,
     request: RunRequest,
 ) -> Result<PlannedRun> {
-    let RunRequest { mut plan, routes, served, .. } = request;
+    let RunRequest { mut plan, mut routes, served, .. } = request;
+    let mut warnings =
+        shared_bucket::plan(&site.bucket, &plan, routes.as_mut(), request.restores.is_some())
+            .await?;
     routes::mark_stale(&mut plan, history, routes.as_ref());
-    let mut warnings = uninvalidated_warnings(&plan, history, &served);
+    warnings.extend(uninvalidated_warnings(&plan, history, &served));
     history::add_missed_paths(&mut plan, snapshot, history, &served).await?;
     warnings.extend(disowned_warnings(&plan));
 

@@ -3,12 +3,13 @@
 use super::function::{Functions, Update};
 use super::history;
 use super::invalidate::Invalidator;
+use crate::cdn::Distribution;
 use crate::error::{Error, Result};
-use crate::model::{Delivery, Files, Routes};
+use crate::model::{Delivery, Files, RouteRule, Routes};
 use crate::outcome::{Observer, RouteChanges};
 use crate::plan::diff::{Cached, Plan};
 use crate::plan::history::History;
-use crate::routes::{self, Router, function};
+use crate::routes::{self, Pattern, Router, SAMPLE, function};
 use crate::state::Snapshot;
 
 /// Marks all that a changed wildcard answers for, in any release that visitors may be seeing.
@@ -85,4 +86,35 @@ pub async fn check_root(
         "The distribution serves this site at `{served_at}`, and its redirects would lead to `{root}`"
     ))
     .hint("Pass the site's public address with --url"))
+}
+
+/// Refuses each proxy whose path the distributions do not already send to another origin.
+pub async fn check_proxies(
+    routes: Option<&Routes>,
+    invalidator: &Invalidator,
+    delivery: &Delivery,
+    bucket: &str,
+) -> Result<()> {
+    let Some(Routes { root, rules, .. }) = routes else { return Ok(()) };
+    let mut distributions = Vec::new();
+    for id in &delivery.distributions {
+        distributions.push(invalidator.distribution(id).await);
+    }
+    let is_sent_elsewhere = |rule: &RouteRule| {
+        let path = format!("{root}{}", &Pattern(&rule.from).with(SAMPLE, SAMPLE)[1..]);
+        let sends = |distribution: &Distribution| leaves_bucket(distribution, &path, root, bucket);
+        !distributions.is_empty()
+            && distributions.iter().all(|settings| settings.as_deref().is_some_and(sends))
+    };
+    routes::refuse_proxies(rules.iter().filter(|rule| rule.is_proxy() && !is_sent_elsewhere(rule)))
+}
+
+/// Whether a request for `path` goes to another origin than the site at `root` of `bucket`.
+fn leaves_bucket(distribution: &Distribution, path: &str, root: &str, bucket: &str) -> bool {
+    let Some(behavior) = distribution.behavior_for(path) else { return false };
+    if distribution.behaviors.iter().any(|behavior| behavior.reads(bucket)) {
+        return !behavior.reads(bucket);
+    }
+    // The site's origin goes by another name, as an access point does.
+    distribution.behavior_for(root).is_some_and(|home| home.origin_domain != behavior.origin_domain)
 }

@@ -1,6 +1,7 @@
 //! A folder, once read and checked.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::classify::{self, ClassReason};
 use super::exclusions::LeftOut;
@@ -13,7 +14,7 @@ use super::{assemble, hash_lists, read, routes, scan, strays, warnings};
 use crate::error::Result;
 use crate::model::{Content, Files, Routes, SitePath, Source};
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Build {
     pub files: Files,
     /// For each file, where its bytes are and why it has its class.
@@ -22,7 +23,7 @@ pub struct Build {
     type_reasons: HashMap<SitePath, TypeReason>,
     pub manifests: Vec<FoundManifest>,
     pub left_out: Vec<LeftOut>,
-    pub absent: Vec<Absent>,
+    pub absent: Arc<[Absent]>,
     /// The URLs that pages load and link to. It is empty unless the site's address is known.
     pub spellings: Vec<Spelling>,
     pub warnings: Vec<String>,
@@ -73,10 +74,21 @@ impl Build {
             type_reasons,
             manifests,
             left_out,
-            absent,
+            absent: absent.into(),
             spellings,
             warnings,
         })
+    }
+
+    /// The build without some of the objects that its routes added.
+    pub fn without_added(&self, is_dropped: impl Fn(&str) -> bool) -> Self {
+        let mut build = self.clone();
+        let Some(routes) = &mut build.routes else { return build };
+        let dropped: Vec<SitePath> = routes.added.extract_if(.., |key| is_dropped(key)).collect();
+        let all = self.files.iter().cloned().zip(self.origins.iter().cloned());
+        let (files, origins): (Vec<_>, _) =
+            all.filter(|(file, _)| dropped.binary_search(&file.path).is_err()).unzip();
+        Self { files: files.into_iter().collect(), origins, ..build }
     }
 
     pub fn content(&self, index: usize) -> Content {

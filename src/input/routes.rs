@@ -54,13 +54,16 @@ pub fn add(
     let compiled = routes::compile(&Sources {
         files,
         redirects: &read(&options.folder.join(REDIRECTS_FILE))?,
+        more_rules: &[],
         headers: &read(&options.folder.join(HEADERS_FILE))?,
         url: options.url.as_ref(),
         prefix: &options.prefix,
         cache_tag: options.cache_tag.as_deref(),
         is_pinned: &is_pinned,
     })?;
-    warn_of_some(warnings, compiled.unused_rules);
+    warn_of_some(warnings, compiled.rule_warnings);
+    warnings.extend(compiled.room_warning);
+    warnings.extend(routes::missing_fallback(&compiled.routes, files));
     warn_of_some(warnings, compiled.long_lifetimes);
     let bodies = compiled.files.iter().zip(compiled.bodies);
     *origins = bodies.map(|(file, body)| origin(file, body, files, origins)).collect();

@@ -25,5 +25,5 @@ pub use path::{
     file_name, folder_of, folders_above, is_state, top_folder, without_twin_suffix,
 };
 pub use release::{Journal, Release};
-pub use routes::{RouteRule, Routes};
+pub use routes::{Exemptions, RouteRule, Routes, SourceLine};
 pub use write_options::WriteOptions;

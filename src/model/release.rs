@@ -45,7 +45,8 @@ impl Release {
 
     /// The oldest state format whose readers would not misread it.
     pub fn format(&self) -> u32 {
-        if self.is_foreign || !self.write_options.sent().is_empty() {
+        let has_new_routes = self.routes.as_ref().is_some_and(|routes| routes.needs_format_3);
+        if self.is_foreign || !self.write_options.sent().is_empty() || has_new_routes {
             3
         } else if self.borrows_a_page() || self.delivery.zone.is_some() || self.routes.is_some() {
             2

@@ -5,7 +5,7 @@ use crate::input::{self, PendingBuild};
 use crate::model::{Routes, url_path};
 use crate::outcome::{Carrier, Observer, Report, Route};
 use crate::routes::function::{self, Wildcards};
-use crate::routes::{RouteObject, Router, url_of};
+use crate::routes::{NOT_FOUND_PAGE, RouteObject, Router, refuse_proxies, url_of};
 
 pub async fn routes(
     options: input::Options,
@@ -19,6 +19,7 @@ pub async fn routes(
     if code {
         return Ok(Report::Script { script: Wildcards::of(Some(routes), &build.files).code() });
     }
+    refuse_proxies(routes.rules.iter().filter(|rule| rule.is_proxy()))?;
     let router = Router::new(routes, &build.files);
     let mut listed = rules(routes, &router);
     listed.extend(routes.added.iter().filter_map(|key| clean_url(key, &router)));
@@ -35,16 +36,23 @@ fn rules(routes: &Routes, router: &Router) -> Vec<Route> {
         } else {
             Carrier::Objects
         };
-        let (from, to) = (rule.from.clone(), rule.to.clone());
+        let from = match &rule.host {
+            Some(host) => format!("https://{host}{}", rule.from),
+            None => rule.from.clone(),
+        };
+        let to = rule.to.clone();
         Route { from, to, status: rule.status, force: rule.force, is_rule: true, carrier }
     });
     listed.collect()
 }
 
-/// `None` if the object at `key` is there for a rule.
+/// The clean URL that the object at `key` carries, or `None` if it is there for a rule.
 fn clean_url(key: &str, router: &Router) -> Option<Route> {
     let from = url_of(key);
-    if router.rule_for(&from).is_some() || url_path::indexed_folder(key).is_some() {
+    if router.rule_for(&from).is_some()
+        || key == NOT_FOUND_PAGE
+        || url_path::indexed_folder(key).is_some()
+    {
         return None;
     }
     let (status, to) = match router.object(key)? {

@@ -3,16 +3,31 @@
 //
 // CloudFront's runtime is ES 5.1 with some additions. It accepts code with other syntax,
 // and then answers every visitor with a 503.
+//
+// function.rs also drops spaces, so end each statement with a semicolon, put strings in double
+// quotes, and keep spaces and quotes out of regular expressions.
 
 /**
  * @typedef {AWSCloudFrontFunction.Request} ViewerRequest
- * @typedef {[from: string, to: string, status: number, spares?: string[]]} Rule
- * @typedef {[folder: string, names: string, endings: string[]]} Kept
+ *
+ * @typedef {object} Table What table.rs makes of a release.
+ * @property {string} [site] The address of the site whose deploy published it.
+ * @property {string} root The URL path from which all other paths count.
+ * @property {string[]} rules Each has these cells, with spaces between: how a path starts, such as
+ *   `/docs/*`; the target; a regular expression for the path after `/docs`; the status; and any host.
+ *   After the status, `!` forces the rule and `a` keeps it from assets.
+ * @property {string[]} words What a backtick and a number in base 36 stand for in a rule.
+ * @property {string} assets The extensions of assets.
+ * @property {Record<string, string>} names The paths that a rule leaves alone, by its index and their
+ *   folder. Each is a space, a name, `|`, and a hexadecimal digit with a bit for each ending.
+ * @property {string[]} starts See `Exemptions` in model/routes.rs, for this and the next two.
+ * @property {string[]} folders
+ * @property {string[]} types
  */
 
 /** @type {Record<string, string>} */
 const SETTINGS = { sitePerFolder: "false", sitePerHost: "false", encodings: "", extensions: "" };
-/** @type {{ site?: string, root: string, assets: string, rules: Rule[], kept: Kept[] } | null} */
+/** @type {Table | null} */
 const TABLE = null;
 
 const STATE = /(\/|%2F)\.assetship(\/|%2F|$)/;
@@ -32,7 +47,7 @@ function handler(event) {
   }
   // The wildcards that one preview published are not the others'.
   const isForeign = folder && TABLE && TABLE.site && !TABLE.site.endsWith(folder + "/");
-  const found = isForeign ? null : findRule(path);
+  const found = isForeign ? null : findRule(path, request);
   if (found && found.status !== 200) return answer(found.status, withQuery(found.to, request));
   if (found) path = found.to;
   if (STATE.test(path)) return answer(404);
@@ -104,67 +119,6 @@ function encode(name) {
   return encodeURI(name).replace(/[#+/?]/g, (mark) => encodeURIComponent(mark));
 }
 
-/** @param {string} uri */
-function findRule(uri) {
-  if (!TABLE || !uri.startsWith(TABLE.root)) return null;
-  const path = uri.slice(TABLE.root.length - 1);
-  if (TABLE.kept.some((kept) => isKept(path, kept))) return null;
-  const isAsset = TABLE.assets.split(" ").includes(extension(path).toLowerCase());
-  for (let i = 0; i < TABLE.rules.length; i++) {
-    const rule = TABLE.rules[i];
-    const isSpared = isAsset && (rule[3] || []).some((folder) => path.startsWith(folder));
-    const values = isSpared ? null : capture(rule[0], path);
-    if (values) return rule[2] === 404 ? null : { status: rule[2], to: target(rule, values, TABLE.root) };
-  }
-  return null;
-}
-
-/**
- * @param {string} path
- * @param {Kept} kept
- */
-function isKept(path, kept) {
-  return path.startsWith(kept[0]) && kept[2].some((ending) => {
-    const name = path.slice(kept[0].length, path.length - ending.length);
-    return path === kept[0] + name + ending && kept[1].includes(" " + name + " ");
-  });
-}
-
-/**
- * What each {} and the final * of the pattern stand for, or null if it does not match.
- * @param {string} pattern
- * @param {string} path
- */
-function capture(pattern, path) {
-  const parts = pattern.split("/");
-  const names = path.split("/");
-  const values = [];
-  for (let i = 1; i < parts.length; i++) {
-    const name = names[i] || "";
-    if (parts[i].endsWith("*")) {
-      const start = parts[i].slice(0, -1);
-      const rest = names.slice(i).join("/").slice(start.length);
-      return name.startsWith(start) ? values.concat(rest.replace(/^\//, "")) : null;
-    }
-    if (parts[i] === "{}" && name) values.push(name);
-    else if (parts[i] !== name) return null;
-  }
-  return names[parts.length] ? null : values;
-}
-
-/**
- * @param {Rule} rule
- * @param {string[]} values
- * @param {string} root
- */
-function target(rule, values, root) {
-  const to = rule[1].replace(/\{(\d+)\}/g, (_, index) => values[index].replace(/&/g, "%26"));
-  if (!rule[1].startsWith("/")) return to;
-  // A second slash at the start would name another host.
-  const path = root + to.replace(/^\/+/, "");
-  return rule[2] === 200 ? canonical(path) : path;
-}
-
 /**
  * @param {string} location
  * @param {ViewerRequest} request
@@ -196,4 +150,66 @@ function twinSuffix(path, request) {
     .map((entry) => entry.split(";")[0].trim());
   const chosen = SETTINGS.encodings.split(",").find((name) => accepted.includes(name));
   return chosen ? (chosen === "br" ? ".br" : ".gz") : "";
+}
+
+// Only code with a table has the rest of this file.
+
+/**
+ * The status and target of the rule that answers, or null if the bucket does.
+ * @param {string} uri
+ * @param {ViewerRequest} request
+ */
+function findRule(uri, request) {
+  const table = TABLE;
+  if (!table || !uri.startsWith(table.root)) return null;
+  const path = uri.slice(table.root.length - 1);
+  const host = request.headers.host && request.headers.host.value.toLowerCase();
+  const type = extension(path).toLowerCase();
+  const isAsset = type && table.assets.split(" ").includes(type);
+  for (let i = 0; i < table.rules.length; i++) {
+    const row = table.rules[i];
+    const length = row.search(/\/?[*\s]/);
+    if (!path.startsWith(row.slice(0, length))) continue;
+    const cells = row.replace(/`(.)/g, (_, n) => table.words[parseInt(n, 36)]).split(" ");
+    if ((cells[4] && cells[4] !== host) || (isAsset && cells[3].includes("a"))) continue;
+    const values = new RegExp("^" + cells[2] + "/?$").exec(path.slice(length));
+    if (!values) continue;
+    const status = parseInt(cells[3], 10);
+    // In a target's query, a bare & would start another parameter.
+    const to = cells[1].replace(/\{(\d+)\}/g, (_, n) => values[n].replace(/^\//, "").replace(/&/g, "%26"));
+    if (status !== 200 && to.replace(/\/\/$/, "/") === path) continue;
+    if (status === 404 || isNamed(table, i, path)) return null;
+    if (!cells[3].includes("!") && isExempt(table, length, path, type)) return null;
+    // A second slash at the start would name another host.
+    const target = to.replace(/^\/+/, () => table.root);
+    return { status: status, to: status === 200 ? canonical(target) : target };
+  }
+  return null;
+}
+
+/**
+ * @param {Table} table
+ * @param {number} row
+ * @param {string} path
+ */
+function isNamed(table, row, path) {
+  const endings = ["/index.html", ".html", "/", ""];
+  const bit = endings.findIndex((ending) => path.endsWith(ending));
+  const stem = path.slice(0, path.length - endings[bit].length);
+  const cut = stem.lastIndexOf("/") + 1;
+  const after = (table.names[row + stem.slice(0, cut)] || "").split(" " + stem.slice(cut) + "|")[1];
+  return after && (parseInt(after[0], 16) >> bit) & 1;
+}
+
+/**
+ * @param {Table} table
+ * @param {number} length That of the text which all of the rule's paths start with.
+ * @param {string} path
+ * @param {string} type The path's extension.
+ */
+function isExempt(table, length, path, type) {
+  /** @param {string} start */
+  const binds = (start) => start.length > length + 1 && path.startsWith(start);
+  const folder = path.slice(0, path.lastIndexOf("/") + 1);
+  return table.starts.some(binds) || (type && (table.folders.some(binds) || table.types.includes(folder + "*." + type)));
 }

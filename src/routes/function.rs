@@ -7,13 +7,17 @@ use super::table::Table;
 pub use super::table::function_rules as rules;
 use crate::model::{Files, Routes};
 
-/// CloudFront takes 10,240 bytes. The rest is for the settings and the site's address.
+/// The most code for a release. The rest of CloudFront's 10,240 bytes is for the settings and the
+/// site's address.
 pub const MAX_FUNCTION_BYTES: usize = 10_000;
 
 const PROGRAM: &str = include_str!("function.js");
 const MARK: &str = "// assetship routes. Generated: change only the SETTINGS line.";
 const SETTINGS: &str = "const SETTINGS = ";
 const TABLE: &str = "const TABLE = ";
+/// The line of the program below which only code with a table is needed.
+const TABLE_PART: &str = "// Only code with a table has the rest of this file.";
+const IN_PLACE_OF_TABLE_PART: &str = "function findRule() { return null; }";
 
 /// What a release needs the function to know. By default, nothing.
 #[derive(Debug, Clone, Default)]
@@ -22,7 +26,7 @@ pub struct Wildcards(Option<Value>);
 /// What can be read from code that assetship wrote.
 #[derive(Debug, Clone)]
 pub struct Existing {
-    /// The distribution's own, such as its compressed twins, so they outlive each table.
+    /// The line of settings. They are the distribution's own, so they outlive each table.
     settings: String,
     pub holder: Holder,
 }
@@ -48,12 +52,12 @@ impl Wildcards {
         Self(routes.and_then(|routes| Table::new(routes, files)).map(|table| table.to_json()))
     }
 
-    /// For those who publish the function themselves.
+    /// The code for those who publish the function themselves.
     pub fn code(&self) -> String {
         assemble(None, self.0.as_ref())
     }
 
-    /// For `site` to publish in place of `existing`.
+    /// The code for `site` to publish in place of `existing`.
     pub fn code_replacing(&self, existing: &Existing, site: &str) -> String {
         let mut table = self.0.clone();
         if let Some(table) = &mut table {
@@ -63,25 +67,53 @@ impl Wildcards {
     }
 }
 
+pub(super) fn code_size(table: &Table) -> usize {
+    assemble(None, Some(&table.to_json())).len()
+}
+
+/// The program without its comments. With a table it is also packed, to leave that more room.
 fn assemble(settings: Option<&str>, table: Option<&Value>) -> String {
-    let table = format!("{TABLE}{};", ascii_json(table.unwrap_or(&Value::Null)));
+    let (base, table_part) = PROGRAM.split_once(TABLE_PART).expect("the program has both parts");
+    let rest = if table.is_some() { table_part } else { IN_PLACE_OF_TABLE_PART };
     let is_code = |line: &&str| {
         let line = line.trim_start();
         !line.is_empty() && !["//", "/*", "*"].iter().any(|comment| line.starts_with(comment))
     };
     let mut code = format!("{MARK}\n");
-    for line in PROGRAM.lines().filter(is_code) {
-        let line = match settings {
-            Some(settings) if line.starts_with(SETTINGS) => settings,
-            _ if line.starts_with(TABLE) => &table,
-            _ => line,
+    for line in base.lines().chain(rest.lines()).filter(is_code) {
+        code += &if line.starts_with(SETTINGS) {
+            format!("{}\n", settings.unwrap_or(line))
+        } else if line.starts_with(TABLE) {
+            format!("{TABLE}{};\n", ascii_json(table.unwrap_or(&Value::Null)))
+        } else if table.is_some() {
+            without_spaces(line)
+        } else {
+            format!("{line}\n")
         };
-        code.extend([line, "\n"]);
     }
-    code
+    if table.is_some() { code + "\n" } else { code }
 }
 
-/// JSON allows characters in a string, such as U+2028, that end a line in ES 5.1.
+/// A line of the program with only the spaces in its strings and between its words.
+fn without_spaces(line: &str) -> String {
+    let is_word = |letter: char| letter.is_ascii_alphanumeric() || letter == '_';
+    let mut packed = String::new();
+    for (index, piece) in line.split('"').enumerate() {
+        if index % 2 == 1 {
+            packed += &format!("\"{piece}\"");
+            continue;
+        }
+        for token in piece.split_whitespace() {
+            if packed.ends_with(is_word) && token.starts_with(is_word) {
+                packed.push(' ');
+            }
+            packed += token;
+        }
+    }
+    packed
+}
+
+/// The JSON in ASCII. Some other characters, such as U+2028, would end a line in ES 5.1.
 fn ascii_json(value: &Value) -> String {
     let escape = |unit: u16| match u8::try_from(unit) {
         Ok(byte) if byte.is_ascii() => char::from(byte).to_string(),
@@ -91,7 +123,7 @@ fn ascii_json(value: &Value) -> String {
 }
 
 impl Existing {
-    /// `None` if assetship did not write it.
+    /// Reads the code, or gives `None` if assetship did not write it.
     pub fn read(code: &str) -> Option<Self> {
         let line = |start: &str| code.lines().map(str::trim).find(|line| line.starts_with(start));
         line("// assetship routes")?;
@@ -118,7 +150,10 @@ pub fn test_events(uri: &str) -> [String; 2] {
                 "method": "GET",
                 "uri": uri,
                 "querystring": { "from": { "value": "test" } },
-                "headers": { "accept-encoding": { "value": "gzip, br" } },
+                "headers": {
+                    "host": { "value": "example.com" },
+                    "accept-encoding": { "value": "gzip, br" },
+                },
                 "cookies": {},
             },
         })

@@ -6,6 +6,8 @@
 
 mod changes;
 mod compile;
+mod exemptions;
+mod fit;
 pub mod function;
 mod header_rules;
 mod headers;
@@ -23,11 +25,15 @@ mod tests;
 
 pub use changes::{changed_rules, stale_paths};
 pub use compile::{Sources, compile};
+pub use exemptions::{OtherObjects, yielding_rules};
+pub use fit::fit;
 pub use header_rules::HEADERS_FILE;
 pub use metadata::{stored_redirect, visible_headers};
 pub use objects::Body;
 pub use path::{canonical, key_of, url_of};
+pub use pattern::Pattern;
 pub use redirects::{NOT_FOUND_PAGE, REDIRECTS_FILE};
-pub use router::{Resolution, RouteObject, Router, with_query};
+pub use router::{Resolution, RouteObject, Router, SAMPLE, with_query};
+pub use rules::{missing_fallback, refuse_proxies};
 
 pub const RULE_FILES: [&str; 2] = [REDIRECTS_FILE, HEADERS_FILE];

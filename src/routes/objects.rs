@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::metadata;
 use super::path::key_of;
+use super::redirects::NOT_FOUND_PAGE;
 use super::router::{RouteObject, Router};
 use crate::model::{
-    Class, File, Files, Headers, Md5, Role, SERVED_TWIN_SUFFIXES, SitePath, extension,
-    without_twin_suffix,
+    Class, File, Files, Headers, MAX_KEY_BYTES, Md5, Role, SERVED_TWIN_SUFFIXES, SitePath,
+    extension, url_path, without_twin_suffix,
 };
 
 /// Where an object's bytes come from.
@@ -59,6 +60,18 @@ pub fn lay_out(
         }
     }
     (objects, added.into_iter().collect())
+}
+
+/// The keys of the stubs that send `/team/` to `/team`, where the build has only `team.html`. Sorted.
+pub fn slash_stubs(files: &Files, prefix: &str) -> Vec<SitePath> {
+    let pages = files.iter().filter(|file| *file.path != *NOT_FOUND_PAGE);
+    let keys =
+        pages.filter_map(|file| Some(format!("{}/index.html", url_path::clean(&file.path)?)));
+    let free = keys.filter(|key| files.find(key).is_none());
+    let mut stubs: Vec<SitePath> =
+        free.filter(|key| prefix.len() + key.len() <= MAX_KEY_BYTES).map(Into::into).collect();
+    stubs.sort();
+    stubs
 }
 
 /// The file that a compressed twin stands in for.

@@ -9,6 +9,9 @@ pub const ASSET_EXTENSIONS: &str = "js mjs cjs css map wasm json webmanifest xml
                                     jpeg gif svg webp avif woff woff2 ttf otf eot mp3 mp4 webm \
                                     ogg wav pdf zip gz br zst";
 
+/// The longest URL that CloudFront takes.
+pub const MAX_URL_BYTES: usize = 8192;
+
 /// The one spelling of a path: no empty segment, and only the escapes that are needed.
 pub fn canonical(path: &str) -> String {
     let mut canonical = String::with_capacity(path.len());
@@ -24,7 +27,7 @@ pub fn canonical(path: &str) -> String {
     canonical
 }
 
-/// `None` where JavaScript's `decodeURIComponent` throws.
+/// The decoded text, or `None` where JavaScript's `decodeURIComponent` throws.
 fn decode_strictly(segment: &str) -> Option<String> {
     let is_escape = |rest: &str| matches!(rest.as_bytes(), [high, low, ..] if high.is_ascii_hexdigit() && low.is_ascii_hexdigit());
     if !segment.split('%').skip(1).all(is_escape) {
@@ -55,7 +58,7 @@ pub fn urls_of(key: &str) -> impl Iterator<Item = String> {
         .map(url_of)
 }
 
-/// `/a` for `/a/`. The root stays as it is.
+/// The path without its trailing slash: `/a` for `/a/`. The root stays as it is.
 pub fn without_slash(path: &str) -> &str {
     match path.strip_suffix('/') {
         None | Some("") => path,
@@ -63,7 +66,7 @@ pub fn without_slash(path: &str) -> &str {
     }
 }
 
-/// `/a` and `/a/`, which no rule tells apart.
+/// Both forms of a path, `/a` and `/a/`, which a rule matches alike.
 pub fn with_and_without_slash(path: &str) -> [String; 2] {
     let path = without_slash(path);
     [path.to_owned(), format!("{}/", path.trim_end_matches('/'))]
@@ -76,4 +79,9 @@ pub fn is_asset(path: &str) -> bool {
 
 pub fn is_state(path: &str) -> bool {
     model::is_state(&decode(path))
+}
+
+/// Every text that `path` starts with, shortest first.
+pub fn prefixes(path: &str) -> impl Iterator<Item = &str> {
+    path.char_indices().map(|(at, letter)| &path[..at + letter.len_utf8()])
 }

@@ -2,84 +2,167 @@
 
 const SPLAT: &str = "splat";
 
-/// A rule's `from`. Paths are canonical.
+/// A rule's `from`. It and the paths that it is matched against are canonical.
 #[derive(Debug, Clone, Copy)]
 pub struct Pattern<'a>(pub &'a str);
 
+/// What a pattern has between two slashes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Segment<'a> {
+    Literal(&'a str),
+    /// A `:name`, which stands for one segment.
+    Named(&'a str),
+    /// A `*` after this text, which stands for any number of segments.
+    Star(&'a str),
+}
+
+impl<'a> Segment<'a> {
+    pub fn parse(text: &'a str) -> Self {
+        match (text.strip_prefix(':'), text.strip_suffix('*')) {
+            (Some(name), _) if !name.is_empty() => Self::Named(name),
+            (_, Some(start)) => Self::Star(start),
+            _ => Self::Literal(text),
+        }
+    }
+
+    pub fn is_star(self) -> bool {
+        matches!(self, Self::Star(_))
+    }
+}
+
 impl<'a> Pattern<'a> {
-    fn segments(self) -> impl Iterator<Item = &'a str> {
-        self.0.split('/').skip(1)
+    pub fn segments(self) -> impl Iterator<Item = Segment<'a>> + Clone {
+        self.0.split('/').filter(|text| !text.is_empty()).map(Segment::parse)
     }
 
     /// The name of each value that a match gives, in order.
     pub fn names(self) -> Vec<&'a str> {
-        let named = self.segments().filter_map(|segment| segment.strip_prefix(':'));
-        named.chain(self.has_splat().then_some(SPLAT)).collect()
-    }
-
-    pub fn has_splat(self) -> bool {
-        self.0.ends_with('*')
+        let name = |segment| match segment {
+            Segment::Literal(_) => None,
+            Segment::Named(name) => Some(name),
+            Segment::Star(_) => Some(SPLAT),
+        };
+        self.segments().filter_map(name).collect()
     }
 
     pub fn is_exact(self) -> bool {
         self.fixed_part().len() == self.0.len()
     }
 
-    /// What comes before the first placeholder.
+    /// The text before the first placeholder or star.
     pub fn fixed_part(self) -> &'a str {
-        match self.0.find("/:") {
-            Some(slash) => &self.0[..=slash],
-            None => self.0.trim_end_matches('*'),
+        let mut end = 0;
+        for segment in self.segments() {
+            match segment {
+                Segment::Literal(text) => end += 1 + text.len(),
+                Segment::Named(_) => return &self.0[..=end],
+                Segment::Star(start) => return &self.0[..=end + start.len()],
+            }
         }
+        self.0
+    }
+
+    /// The text that every matching path starts with: `/docs` for `/docs/*`.
+    pub fn prefix(self) -> &'a str {
+        self.fixed_part().trim_end_matches('/')
     }
 
     /// The values of its placeholders, if it matches. A trailing slash makes no difference.
     pub fn capture(self, path: &str) -> Option<Vec<&str>> {
-        let mut rest = path.strip_prefix('/')?;
-        let mut values = Vec::new();
-        for segment in self.segments() {
-            if let Some(start) = segment.strip_suffix('*') {
-                let splat = rest.strip_prefix(start)?;
-                values.push(splat.strip_prefix('/').unwrap_or(splat));
-                return Some(values);
-            }
-            let (name, after) = rest.split_once('/').unwrap_or((rest, ""));
-            if segment.starts_with(':') && !name.is_empty() {
-                values.push(name);
-            } else if segment != name {
-                return None;
-            }
-            rest = after;
-        }
-        rest.is_empty().then_some(values)
+        capture(self.segments(), path)
     }
 
-    /// The pattern itself, with `named` for each `:name` and `splat` for the `*`.
+    /// The pattern itself, with `named` for each `:name` and `splat` for each `*`.
     pub fn with(self, named: &str, splat: &str) -> String {
-        let fill = |segment: &str| match segment.strip_suffix('*') {
-            Some(start) => format!("/{start}{splat}"),
-            None if segment.starts_with(':') => format!("/{named}"),
-            None => format!("/{segment}"),
+        let fill = |segment| match segment {
+            Segment::Literal(text) => format!("/{text}"),
+            Segment::Named(_) => format!("/{named}"),
+            Segment::Star(start) => format!("/{start}{splat}"),
         };
-        self.segments().map(fill).collect()
+        super::path::canonical(&self.segments().map(fill).collect::<String>())
+    }
+
+    /// A regular expression for what follows [`Self::prefix`] in a matching path. Its groups are
+    /// the values of [`Self::capture`], but that a star's may have a slash in front.
+    pub fn regex_after_prefix(self) -> String {
+        let escape = |text: &str| {
+            let marks = ['$', '(', ')', '.'];
+            marks
+                .iter()
+                .fold(text.to_owned(), |text, mark| text.replace(*mark, &format!("\\{mark}")))
+        };
+        let mut regex = String::new();
+        for segment in self.segments() {
+            regex += &match segment {
+                Segment::Literal(text) => format!("/{}", escape(text)),
+                Segment::Named(_) => "/([^/]+)".to_owned(),
+                Segment::Star("") => "(/.*|)".to_owned(),
+                Segment::Star(start) => format!("/{}(.*)", escape(start)),
+            };
+        }
+        regex.split_off(escape(self.prefix()).len())
     }
 
     /// `target`, with each of this pattern's placeholders replaced by `value` of its index.
     pub fn fill(self, target: &str, value: impl Fn(usize) -> String) -> String {
         let names = self.names();
-        let mut pieces = target.split(':');
-        let mut filled = pieces.next().unwrap_or_default().to_owned();
-        for piece in pieces {
-            let known = names.iter().enumerate().filter(|(_, name)| piece.starts_with(**name));
+        let mut filled = String::new();
+        let mut rest = target;
+        while let Some((before, after)) = rest.split_once(':') {
+            filled += before;
+            // The longest name wins, and the first of two that are the same.
+            let known =
+                names.iter().enumerate().rev().filter(|(_, name)| after.starts_with(**name));
             match known.max_by_key(|(_, name)| name.len()) {
-                Some((index, name)) => filled.extend([&*value(index), &piece[name.len()..]]),
-                None => filled.extend([":", piece]),
+                Some((index, name)) => {
+                    filled += &value(index);
+                    rest = &after[name.len()..];
+                }
+                None => {
+                    filled.push(':');
+                    rest = after;
+                }
             }
         }
-        filled
+        filled + rest
     }
 
     pub fn is_used_in(self, target: &str) -> bool {
         self.fill(target, |_| String::new()) != target
     }
+}
+
+/// Matches `rest`, which is empty or starts with a slash, against the segments that are left.
+fn capture<'a, 'path>(
+    mut segments: impl Iterator<Item = Segment<'a>> + Clone,
+    mut rest: &'path str,
+) -> Option<Vec<&'path str>> {
+    let mut values = Vec::new();
+    while let Some(segment) = segments.next() {
+        if let Segment::Star(start) = segment {
+            if !start.is_empty() {
+                rest = rest.strip_prefix('/')?.strip_prefix(start)?;
+            }
+            // A star in the middle takes as much as it can.
+            let (end, later) = if segments.clone().next().is_none() {
+                (rest.len(), Vec::new())
+            } else {
+                let mut ends = rest.rmatch_indices('/').map(|(slash, _)| slash);
+                ends.find_map(|end| Some((end, capture(segments.clone(), &rest[end..])?)))?
+            };
+            let splat = &rest[..end];
+            values.push(splat.strip_prefix('/').unwrap_or(splat));
+            values.extend(later);
+            return Some(values);
+        }
+        rest = rest.strip_prefix('/')?;
+        let (name, after) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
+        match segment {
+            Segment::Named(_) if !name.is_empty() => values.push(name),
+            Segment::Literal(text) if text == name => {}
+            _ => return None,
+        }
+        rest = after;
+    }
+    if rest.is_empty() || rest == "/" { Some(values) } else { None }
 }

@@ -1,21 +1,28 @@
-//! Reading `_redirects`.
+//! Reading the lines of `_redirects`.
+//!
+//! A line is carried, carried in part with a warning, skipped with a warning where Netlify would
+//! skip it too, or refused where its loss would break or expose something.
 
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
-use url::Url;
+use url::{Position, Url};
 
-use super::path;
-use super::pattern::Pattern;
+use super::path::{self, MAX_URL_BYTES, url_of};
+use super::pattern::{Pattern, Segment};
 use super::problem::{self, Problem};
+use super::router::Router;
 use crate::error::Result;
-use crate::model::{RouteRule, url_path};
+use crate::human;
+use crate::model::{RouteRule, SourceLine, url_path};
 
 pub const REDIRECTS_FILE: &str = "_redirects";
 pub const NOT_FOUND_PAGE: &str = "404.html";
 
-const STATUSES: [u16; 7] = [200, 301, 302, 303, 307, 308, 404];
-const SYNTAX: &str = "Write a rule as `/from /to 301`, with %20 for a space in a path";
+const REDIRECT_STATUSES: [u16; 5] = [301, 302, 303, 307, 308];
+const CONDITIONS: [&str; 4] = ["country", "language", "cookie", "role"];
+/// The domains on which hosted platforms serve a site. No request for them reaches CloudFront.
+const PLATFORM_DOMAINS: [&str; 3] = [".netlify.app", ".netlify.com", ".pages.dev"];
 
-/// What no URL may hold. Escapes, queries and fragments stay as they were written.
+/// The characters that no URL may hold. Escapes, queries and fragments stay as they were written.
 const UNSAFE: &AsciiSet = &CONTROLS
     .add(b' ')
     .add(b'"')
@@ -28,172 +35,317 @@ const UNSAFE: &AsciiSet = &CONTROLS
     .add(b'|')
     .add(b'}');
 
-/// Each rule with the number of its line.
-pub fn parse(text: &str) -> Result<Vec<(usize, RouteRule)>> {
-    problem::all(problem::lines(text).into_iter().map(|(number, line)| {
-        let rule = parse_line(&url_path::composed(&line));
-        Ok((number, rule.map_err(|problem| problem.at(REDIRECTS_FILE, number))?))
-    }))
+/// A rule as it was written.
+#[derive(Debug, Clone)]
+pub struct RuleLine {
+    /// The file and line, such as `_redirects:7`.
+    pub place: String,
+    /// The words that it has in `_redirects`: the path, any conditions on the query, the target,
+    /// the status with any `!`, and any other conditions.
+    pub words: Vec<String>,
 }
 
-fn parse_line(line: &str) -> Result<RouteRule, Problem> {
-    let words: Vec<&str> =
-        line.split_ascii_whitespace().take_while(|word| !word.starts_with('#')).collect();
-    words.iter().try_for_each(|word| problem::check_encoding(word))?;
-    if let Some(condition) = words.iter().find(|word| word.contains('=') && !is_address(word)) {
-        return Err(unsupported_condition(condition));
+/// Why a line gives no rule.
+enum Rejection {
+    /// The reason, as it reads after "is skipped:".
+    Skip(String),
+    Refuse(Problem),
+}
+
+impl From<Problem> for Rejection {
+    fn from(problem: Problem) -> Self {
+        Self::Refuse(problem)
     }
-    let (from, to, status) = match words[..] {
-        [from, to] => (from, to, "301"),
-        [from, to, status] => (from, to, status),
-        _ => return Err(Problem::new(format!("`{line}` is not a rule"), SYNTAX)),
+}
+
+/// The lines of a `_redirects` file, without its comments.
+pub fn lines(text: &str) -> Vec<RuleLine> {
+    let line = |(number, line): (usize, String)| {
+        let words = line.split_ascii_whitespace().take_while(|word| !word.starts_with('#'));
+        RuleLine {
+            place: format!("{REDIRECTS_FILE}:{number}"),
+            words: words.map(str::to_owned).collect(),
+        }
     };
-    let from = parse_from(from)?;
-    let force = status.ends_with('!');
-    let status = parse_status(status)?;
-    let to = match status {
-        200 => parse_rewrite_target(to)?,
-        404 => parse_not_found_target(to, force)?,
-        _ => parse_redirect_target(to, Pattern(&from))?,
+    problem::lines(text).into_iter().map(line).collect()
+}
+
+/// The rules of `lines`, with their targets found in `build`, which has no rules.
+pub fn parse<'a>(
+    lines: impl Iterator<Item = &'a RuleLine>,
+    build: &Router,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<RouteRule>> {
+    let rules = problem::all(lines.map(|RuleLine { place, words }| {
+        let words: Vec<_> = words.iter().map(|word| url_path::composed(word)).collect();
+        let words: Vec<&str> = words.iter().map(|word| &**word).collect();
+        match parse_line(&words, build) {
+            Ok((rule, caveat)) => {
+                warnings.extend(caveat.map(|caveat| format!("{place} {caveat}")));
+                Ok(Some(RouteRule { line: SourceLine(place.clone()), ..rule }))
+            }
+            Err(Rejection::Skip(why)) => {
+                warnings.push(format!("{place} is skipped: {why}"));
+                Ok(None)
+            }
+            Err(Rejection::Refuse(problem)) => Err(problem.into_error().at(place)),
+        }
+    }))?;
+    Ok(rules.into_iter().flatten().collect())
+}
+
+/// The rule, and a warning if it is carried only in part.
+fn parse_line(words: &[&str], build: &Router) -> Result<(RouteRule, Option<String>), Rejection> {
+    check_text(words)?;
+    let (written_from, rest) = words.split_first().unwrap_or((&"", &[]));
+    if let Some(condition) = find_condition(written_from, rest) {
+        return Err(Problem::new(
+            format!("`{condition}` is a condition, and rules can match only a host and a path"),
+            "Remove the rule, and decide by query, country, language or role in the page or at \
+             the CDN",
+        )
+        .into());
+    }
+    let (host, from) = parse_from(written_from)?;
+    if let Some(why) = host.as_ref().and_then(|host| why_needless(host, written_from, rest)) {
+        return Err(Rejection::Skip(why.to_owned()));
+    }
+    let force = rest.last().is_some_and(|word| word.ends_with('!'));
+    let mut rule = RouteRule { host, from, force, ..RouteRule::default() };
+    let caveat = parse_answer(&mut rule, rest, build);
+
+    let is_lost = rule.status == 404 || matches!(caveat, Err(Rejection::Skip(_)));
+    if force
+        && is_lost
+        && let Some(file) = build.file_covered_by(&rule)
+    {
+        return Err(Problem::new(
+            format!("This rule would hide `{file}`, and files in the bucket cannot be hidden"),
+            "Leave the file out with --exclude, or redirect it with `301!`",
+        )
+        .into());
+    }
+    let caveat = caveat?;
+    let leads_to_itself = rule.is_redirect() && rest.first() == Some(written_from);
+    if leads_to_itself && (force || build.file_covered_by(&rule).is_none()) {
+        let what = format!("The redirects never end: `{written_from}` leads to itself");
+        return Err(Problem::new(what, "Remove the rule, or give it another target").into());
+    }
+    Ok((rule, caveat))
+}
+
+fn check_text(words: &[&str]) -> Result<(), Problem> {
+    if words.iter().any(|word| word.len() > MAX_URL_BYTES) {
+        return Err(Problem::new(
+            format!("This line has a word of over {} bytes", human::grouped(MAX_URL_BYTES)),
+            "Shorten it: CloudFront takes no longer URL",
+        ));
+    }
+    words.iter().try_for_each(|word| problem::check_encoding(word))
+}
+
+/// A condition that Netlify would act on. It skips a line with any other `name=value`.
+fn find_condition<'a>(from: &str, rest: &[&'a str]) -> Option<&'a str> {
+    let is_named = |word: &&&str| {
+        let name = word.split_once('=').map(|(name, _)| name.to_ascii_lowercase());
+        name.is_some_and(|name| CONDITIONS.contains(&name.as_str()))
     };
-    check_placeholders(Pattern(&from), &to)?;
-    Ok(RouteRule { from, to, status, force, in_function: false, spares: Vec::new() })
+    let before_target = &rest[..rest.iter().position(|word| is_address(word)).unwrap_or(0)];
+    let is_on_query = is_address(from) && before_target.iter().all(|word| word.contains('='));
+    let on_query = if is_on_query { before_target.first() } else { None };
+    rest.iter().find(is_named).or(on_query).copied()
 }
 
 fn is_address(word: &str) -> bool {
-    word.starts_with('/') || is_absolute(word)
+    word.starts_with('/') || split_url(word).is_some()
 }
 
-fn is_absolute(word: &str) -> bool {
-    let scheme = word.split_once("://").map_or("", |(scheme, _)| scheme);
-    scheme.eq_ignore_ascii_case("https") || scheme.eq_ignore_ascii_case("http")
+/// The host and the rest of an `http` or `https` URL, as they were written.
+fn split_url(word: &str) -> Option<(&str, &str)> {
+    let (scheme, rest) = word.split_once("://")?;
+    if !scheme.eq_ignore_ascii_case("https") && !scheme.eq_ignore_ascii_case("http") {
+        return None;
+    }
+    Some(rest.split_at(rest.find(['/', '?', '#']).unwrap_or(rest.len())))
 }
 
-fn unsupported_condition(condition: &str) -> Problem {
-    Problem::new(
-        format!("`{condition}` is a condition, and rules can match only a path"),
-        "Remove the rule, and decide by host, query, country, language or role in the page or at \
-         the CDN",
-    )
+/// The host of `url`, as a browser sends it in `Host`.
+pub fn host_of(url: &Url) -> &str {
+    &url[Position::BeforeHost..Position::AfterPort]
 }
 
-fn parse_status(word: &str) -> Result<u16, Problem> {
-    let number = word.strip_suffix('!').unwrap_or(word);
-    STATUSES.into_iter().find(|status| status.to_string() == number).ok_or_else(|| {
-        Problem::new(
-            format!("`{word}` is not a status that a rule can have"),
-            "Use 301, 302, 303, 307 or 308 to redirect, 200 to rewrite, or 404. Write a space in \
-             a path as %20",
-        )
-    })
-}
+/// The host, if it names one, and the pattern.
+fn parse_from(word: &str) -> Result<(Option<String>, String), Rejection> {
+    let skip = |why: &str| Err(Rejection::Skip(format!("`{word}` {why}")));
+    let is_in_host = |letter: char| letter.is_ascii_alphanumeric() || "-._:".contains(letter);
+    let (host, written_path) = match split_url(word) {
+        Some((host, path)) => match Url::parse(&format!("https://{host}")) {
+            Ok(url) if host_of(&url).chars().all(is_in_host) => {
+                (Some(host_of(&url).to_owned()), path)
+            }
+            _ => return skip("does not name one host"),
+        },
+        None if word.starts_with('/') => (None, word),
+        None => return skip("does not begin with `/`"),
+    };
+    if written_path.contains('#') {
+        return skip("has a fragment, which browsers do not send");
+    }
+    if written_path.contains('?') {
+        return skip("has a query, which is no part of the path that a rule matches");
+    }
+    let canonical = path::canonical(written_path);
+    let mut names: Vec<&str> = path::without_slash(&canonical).split('/').collect();
+    names.dedup_by(|later, earlier| *later == "*" && Segment::parse(earlier).is_star());
+    let from = names.join("/");
 
-fn parse_from(word: &str) -> Result<String, Problem> {
-    if is_absolute(word) || word.contains('?') {
-        return Err(unsupported_condition(word));
+    let segments: Vec<Segment> = Pattern(&from).segments().collect();
+    let has_inner_star = |segment: &Segment| match segment {
+        Segment::Literal(text) | Segment::Star(text) => text.contains('*'),
+        Segment::Named(_) => false,
+    };
+    if segments.iter().any(has_inner_star) {
+        return skip("never matches, as a `*` has to end a segment");
     }
-    let wrong = |why: &str, remedy| Err(Problem::new(format!("`{word}` {why}"), remedy));
-    if !word.starts_with('/') {
-        return wrong("does not begin with `/`", SYNTAX);
-    }
-    if word.contains('#') {
-        return wrong("has a fragment, which browsers do not send", "Match the path alone");
-    }
-    let from = path::without_slash(&path::canonical(word)).to_owned();
-    if from.strip_suffix('*').unwrap_or(&from).contains('*') {
-        return wrong("has a `*` before its end", "Use `:name` for a segment in the middle");
-    }
-    let names = Pattern(&from).names();
-    let is_repeated = |(index, name): (usize, &&str)| names[..index].contains(name);
-    if !names.iter().all(|name| is_name(name)) || names.iter().enumerate().any(is_repeated) {
-        return wrong(
-            "has a placeholder that is repeated, or is not a whole segment",
-            "Give each a name of its own, as in `/blog/:year/:slug`",
-        );
-    }
-    let is_dots = from.split('/').any(|segment| [".", ".."].contains(&segment));
+    let has_dots = names.iter().any(|name| [".", ".."].contains(name));
     let has_control = path::decode(&from).contains(char::is_control);
-    if is_dots || has_control || from.contains("%2F") || path::is_state(&from) {
-        return wrong(
-            "cannot be the path of an object",
-            "Leave out `.`, `..`, `%2F`, `.assetship` and control characters",
-        );
+    if has_dots || has_control || from.contains("%2F") || path::is_state(&from) {
+        return skip("cannot be the path of a file");
     }
-    Ok(from)
+    // Each further one would multiply the time that the function takes.
+    if segments.iter().rev().skip(1).filter(|segment| segment.is_star()).count() > 1 {
+        return Err(Problem::new(
+            format!("`{word}` has more than one `*` before its end"),
+            "Use `:name` for a segment in the middle",
+        )
+        .into());
+    }
+    Ok((host, from))
 }
 
-fn is_name(name: &str) -> bool {
-    name.starts_with(|first: char| first.is_ascii_alphabetic())
-        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-".contains(letter))
+/// Why a rule for `host` has nothing to do on CloudFront, if that is so.
+fn why_needless(host: &str, written_from: &str, rest: &[&str]) -> Option<&'static str> {
+    if PLATFORM_DOMAINS.iter().any(|domain| host.ends_with(domain)) {
+        return Some("it is for a hosted platform's own domain");
+    }
+    let target = Url::parse(rest.first()?).ok()?;
+    let is_from_http = !written_from.to_ascii_lowercase().starts_with("https");
+    if is_from_http && target.scheme() == "https" && host_of(&target) == host {
+        return Some("sending HTTP to HTTPS is the distribution's job");
+    }
+    None
 }
 
-fn is_on_site(word: &str) -> bool {
-    word.starts_with('/') && !word.starts_with("//")
+/// Sets the rule's status and target from the `words` after its path, and gives any warning.
+fn parse_answer(
+    rule: &mut RouteRule,
+    words: &[&str],
+    build: &Router,
+) -> Result<Option<String>, Rejection> {
+    let (target, status) = match *words {
+        [target] => (target, "301"),
+        [target, status] => (target, status),
+        // This only signs a proxy's requests.
+        [target, status, signed] if signed.starts_with("Sign") => (target, status),
+        _ => return Err(Rejection::Skip("a rule is written as `/from /to 301`".to_owned())),
+    };
+    if !is_address(target) {
+        return Err(Rejection::Skip(format!(
+            "`{target}` is not a target, which begins with `/` or `https://`"
+        )));
+    }
+    let Ok(status) = status.trim_end_matches('!').parse() else {
+        return Err(Rejection::Skip(format!("`{status}` is not a status")));
+    };
+    rule.status = status;
+    match status {
+        200 => set_rewrite_target(rule, target, build),
+        400..600 => Ok(set_error_page(rule, target, build)),
+        _ if REDIRECT_STATUSES.contains(&status) => set_redirect_target(rule, target),
+        _ => Err(Problem::new(
+            format!("`{status}` is not a status that a rule can have"),
+            "Use 301, 302, 303, 307 or 308 to redirect, 200 to rewrite, or 404",
+        )
+        .into()),
+    }
 }
 
-fn bad_target(word: &str) -> Problem {
-    Problem::new(
-        format!("`{word}` is not a target"),
-        "Begin it with one `/` for the site's root, or with `https://` and a host",
-    )
-}
-
-fn parse_redirect_target(word: &str, from: Pattern) -> Result<String, Problem> {
-    if !is_on_site(word) {
-        let after_scheme = word.split_once("://").map_or("", |(_, rest)| rest);
-        let host = after_scheme.split(['/', '?', '#']).next().unwrap_or_default();
+fn set_redirect_target(rule: &mut RouteRule, word: &str) -> Result<Option<String>, Rejection> {
+    let from = Pattern(&rule.from);
+    let word = if word.starts_with("//") { &format!("https:{word}") } else { word };
+    if let Some((host, _)) = split_url(word) {
         if from.is_used_in(host) {
             return Err(Problem::new(
                 format!("`{word}` would let a request choose the host"),
                 "Put placeholders after the host's `/`",
-            ));
+            )
+            .into());
         }
-        if !is_absolute(word) || host.is_empty() || Url::parse(word).is_err() {
-            return Err(bad_target(word));
+        if host.is_empty() || Url::parse(word).is_err() {
+            return Err(Rejection::Skip(format!("`{word}` is not a valid URL")));
         }
     }
-    Ok(utf8_percent_encode(word, UNSAFE).to_string())
+    rule.to = utf8_percent_encode(word, UNSAFE).to_string();
+    let filled = from.fill(&rule.to, |_| "value".to_owned());
+    let is_placeholder = |word: &&str| {
+        word.strip_prefix(':').is_some_and(|name| name.starts_with(char::is_alphabetic))
+    };
+    let unknown = filled.split(['/', '?', '=', '&', '#']).find(is_placeholder);
+    Ok(unknown.map(|name| format!("gives no value for `{name}`, so the target keeps that text")))
 }
 
-fn parse_rewrite_target(word: &str) -> Result<String, Problem> {
-    if is_absolute(word) {
+fn set_rewrite_target(
+    rule: &mut RouteRule,
+    word: &str,
+    build: &Router,
+) -> Result<Option<String>, Rejection> {
+    if is_off_site(word) {
+        rule.to = utf8_percent_encode(word.trim_start_matches('/'), UNSAFE).to_string();
+        return Ok(None);
+    }
+    rule.to = path_of(word);
+    if rule.is_proxy() || Pattern(&rule.from).is_used_in(&rule.to) {
+        return Ok(None);
+    }
+    if let Some(file) = build.find_target(&rule.to) {
+        rule.to = url_of(file);
+        return Ok(None);
+    }
+    // A single-page app would lose every deep link.
+    if rule.from == "/*" {
         return Err(Problem::new(
-            format!("Status 200 with `{word}` is a proxy, and a bucket cannot be one"),
-            "Redirect with 302, or give the distribution an origin and a behaviour for that path",
-        ));
+            format!("The build has no file for `{word}`"),
+            "A rule with status 200 serves a file of the build; check its name and --exclude. \
+             Rules count from the site's root, so leave out any base path",
+        )
+        .into());
     }
-    if !is_on_site(word) {
-        return Err(bad_target(word));
-    }
-    // A file is the same whatever its query.
-    Ok(path::canonical(word.split(['?', '#']).next().unwrap_or(word)))
+    rule.status = 404;
+    rule.to = url_of(NOT_FOUND_PAGE);
+    Ok(Some(format!("answers 404, as the build has no file for `{word}`")))
 }
 
-fn parse_not_found_target(word: &str, force: bool) -> Result<String, Problem> {
-    let page = path::url_of(NOT_FOUND_PAGE);
-    if word != page && word != "/404" {
-        return Err(Problem::new(
-            format!("`{word}` cannot be a 404 page: CloudFront has one for the whole site"),
-            format!("Name `{page}`, or use status 200 for a single-page app"),
-        ));
+/// Makes it a 404 rule. CloudFront has one error page for the whole site, which only `/*` can choose.
+fn set_error_page(rule: &mut RouteRule, word: &str, build: &Router) -> Option<String> {
+    let status = std::mem::replace(&mut rule.status, 404);
+    let page = if is_off_site(word) { None } else { build.find_target(&path_of(word)) };
+    let chosen = page.filter(|_| rule.from == "/*" && rule.host.is_none());
+    rule.to = url_of(chosen.map_or(NOT_FOUND_PAGE, |page| page));
+    let has_its_page = word == rule.to || page.is_some_and(|page| url_of(page) == rule.to);
+    if status != 404 {
+        Some(format!("answers 404 with the site's 404 page, in place of status {status}"))
+    } else if !has_its_page {
+        Some(format!("answers with the site's one 404 page, in place of `{word}`"))
+    } else {
+        None
     }
-    if force {
-        return Err(Problem::new(
-            "`404!` cannot hide files that are in the bucket",
-            "Drop the `!`, and leave the files out with --exclude",
-        ));
-    }
-    Ok(page)
 }
 
-fn check_placeholders(from: Pattern, to: &str) -> Result<(), Problem> {
-    let filled = from.fill(to, |_| "value".to_owned());
-    let mut words = filled.split(['/', '?', '=', '&', '#']);
-    match words.find(|word| word.strip_prefix(':').is_some_and(is_name)) {
-        Some(unknown) => Err(Problem::new(
-            format!("`{}` gives no value for `{unknown}`", from.0),
-            "Use the same name on both sides; `:splat` stands for a final `*`",
-        )),
-        None => Ok(()),
-    }
+fn is_off_site(target: &str) -> bool {
+    target.starts_with("//") || !target.starts_with('/')
+}
+
+/// The path of a target. A file is the same whatever its query.
+fn path_of(target: &str) -> String {
+    path::canonical(target.split(['?', '#']).next().unwrap_or(target))
 }

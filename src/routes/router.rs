@@ -1,15 +1,19 @@
 //! From a request to a file, a redirect or nothing.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Bound;
+use std::sync::OnceLock;
 
+use super::exemptions;
 use super::path::{self, key_of, url_of};
 use super::pattern::Pattern;
-use crate::model::{Files, RouteRule, Routes, SitePath, url_path};
+use super::redirects::NOT_FOUND_PAGE;
+use crate::model::{Exemptions, Files, RouteRule, Routes, SitePath, url_path};
 
-/// Stands for a placeholder in a path that is made up to try a rule.
-const SAMPLE: &str = "assetship-check";
+/// The text that stands for a placeholder in a path that is made up to try a rule.
+pub const SAMPLE: &str = "assetship-check";
 
+/// What a visitor gets.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Resolution {
     /// The file of the release that is served.
@@ -18,6 +22,7 @@ pub enum Resolution {
         status: u16,
         location: String,
     },
+    /// The release has nothing there. The bucket may.
     NotFound,
 }
 
@@ -32,46 +37,82 @@ pub enum RouteObject {
     },
 }
 
+/// The routes of one release, as visitors of one host get them.
 pub struct Router {
     root: String,
+    /// The host that is asked. If it is `None`, no rule for a host applies.
+    host: Option<String>,
     rules: Vec<RouteRule>,
-    /// The first rule for each exact path, as there may be thousands.
+    /// The first exact rule for each path, as there may be thousands.
     exact: HashMap<String, usize>,
-    wildcards: Vec<usize>,
+    /// The other rules: wildcards, and those for a host.
+    scanned: Vec<usize>,
+    exempt: Exemptions,
     /// The files of the build.
     own: BTreeSet<SitePath>,
+    own_by_lower_case: OnceLock<HashMap<String, SitePath>>,
+    added: HashSet<SitePath>,
 }
 
 impl Router {
     pub fn new(routes: &Routes, files: &Files) -> Self {
-        let mut own: BTreeSet<SitePath> = files.iter().map(|file| file.path.clone()).collect();
-        for path in &routes.added {
-            own.remove(path);
-        }
-        let (mut exact, mut wildcards) = (HashMap::new(), Vec::new());
+        let added: HashSet<SitePath> = routes.added.iter().cloned().collect();
+        let own = files.iter().map(|file| &file.path).filter(|path| !added.contains(*path));
+        let mut exact = HashMap::new();
+        let mut scanned = Vec::new();
         for (index, rule) in routes.rules.iter().enumerate() {
-            if Pattern(&rule.from).is_exact() {
-                exact.entry(rule.from.clone()).or_insert(index);
-            } else {
-                wildcards.push(index);
+            if rule.host.is_some() || !Pattern(&rule.from).is_exact() {
+                scanned.push(index);
+                continue;
+            }
+            for path in path::with_and_without_slash(&rule.from) {
+                if matches(rule, &path) {
+                    exact.entry(path).or_insert(index);
+                }
             }
         }
-        Self { root: routes.root.clone(), rules: routes.rules.clone(), exact, wildcards, own }
+        Self {
+            root: routes.root.clone(),
+            host: None,
+            rules: routes.rules.clone(),
+            exact,
+            scanned,
+            exempt: routes.exempt.clone(),
+            own: own.cloned().collect(),
+            own_by_lower_case: OnceLock::new(),
+            added,
+        }
     }
 
-    /// `path` is percent-encoded, from the site's root, with a leading slash.
+    /// The router for requests with this `Host` header.
+    pub fn on_host(self, host: &str) -> Self {
+        Self { host: Some(host.to_ascii_lowercase()), ..self }
+    }
+
+    /// The answer for `path`, which is percent-encoded, from the site's root, with a leading slash.
     pub fn answer(&self, path: &str, query: Option<&str>) -> Resolution {
-        let path = path::canonical(path);
+        self.answer_on(self.host.as_deref(), path, query)
+    }
+
+    pub(super) fn answer_on(
+        &self,
+        host: Option<&str>,
+        path: &str,
+        query: Option<&str>,
+    ) -> Resolution {
+        let mut path = path::canonical(path);
         if path::is_state(&path) {
             return Resolution::NotFound;
         }
-        if let Some(rule) = self.function_rule_for(&path)
-            && rule.is_redirect()
-        {
-            let location = with_query(self.location(&target(rule, &path)), query);
-            return Resolution::Redirect { status: rule.status, location };
+        if let Some(rule) = self.function_rule_on(host, &path) {
+            let target = target(rule, &path);
+            if rule.is_redirect() {
+                let location = with_query(self.location(&target), query);
+                return Resolution::Redirect { status: rule.status, location };
+            }
+            path = path::canonical(&target);
         }
-        let key = key_of(&self.rewritten(&path));
+        let key = key_of(&path);
         match self.object(&key) {
             Some(RouteObject::File(_)) => Resolution::File(key.into()),
             Some(RouteObject::Redirect { status, location }) => {
@@ -92,19 +133,55 @@ impl Router {
     }
 
     /// The index of the rule that decides a canonical path: the first that matches,
-    /// unless a file is there and the rule is not forced.
+    /// unless a file is or may be there and the rule is not forced.
     pub fn rule_for(&self, path: &str) -> Option<usize> {
-        let exact = self.exact.get(path::without_slash(path)).copied();
-        let wildcard = self.wildcards.iter().copied().find(|at| matches(&self.rules[*at], path));
-        let first = exact.into_iter().chain(wildcard).min()?;
-        let is_shadowed = !self.rules[first].force && self.has_file(path);
-        if is_shadowed { None } else { Some(first) }
+        self.rule_on(self.host.as_deref(), path)
+    }
+
+    pub(super) fn rule_on(&self, host: Option<&str>, path: &str) -> Option<usize> {
+        let applies = |index: &usize| {
+            let rule = &self.rules[*index];
+            (rule.host.is_none() || rule.host.as_deref() == host) && matches(rule, path)
+        };
+        let scanned = self.scanned.iter().copied().find(applies);
+        let first = self.exact.get(path).copied().into_iter().chain(scanned).min()?;
+        if self.is_shadowed(&self.rules[first], path) { None } else { Some(first) }
+    }
+
+    fn is_shadowed(&self, rule: &RouteRule, path: &str) -> bool {
+        if rule.force {
+            return false;
+        }
+        if rule.in_function && exemptions::covers(&self.exempt, rule, path) {
+            return true;
+        }
+        if path.contains("%2F") {
+            return false;
+        }
+        let key = key_of(path);
+        // An exact rule that names `/team/` means it, even beside `team.html`.
+        let is_page_with_slash = !Pattern(&rule.from).is_exact()
+            && path.ends_with('/')
+            && self.page_without_slash(&key).is_some();
+        is_page_with_slash || self.find_file(&key).is_some()
     }
 
     /// The rule by which the function redirects or rewrites a canonical path.
     pub fn function_rule_for(&self, path: &str) -> Option<&RouteRule> {
-        let rule = &self.rules[self.rule_for(path)?];
+        self.function_rule_on(self.host.as_deref(), path)
+    }
+
+    fn function_rule_on(&self, host: Option<&str>, path: &str) -> Option<&RouteRule> {
+        let rule = &self.rules[self.rule_on(host, path)?];
         if rule.in_function && !rule.is_stop() { Some(rule) } else { None }
+    }
+
+    /// The exact rule that the object at `key` stands for.
+    pub fn rule_of_object(&self, key: &str) -> Option<&RouteRule> {
+        // `/a/` and `/a/index.html` are one object, and all hosts share it.
+        let urls = url_path::indexed_folder(key).into_iter().chain([key]).map(url_of);
+        let mut rules = urls.filter_map(|url| Some(&self.rules[self.rule_on(None, &url)?]));
+        rules.find(|rule| !rule.in_function && !rule.is_stop())
     }
 
     /// What the bucket must hold at `key` for the exact routes to work.
@@ -112,43 +189,78 @@ impl Router {
         if key.ends_with('/') {
             return None;
         }
-        // `/a/` and `/a/index.html` are one object.
-        for url in url_path::indexed_folder(key).into_iter().chain([key]).map(url_of) {
-            let Some(index) = self.rule_for(&url) else { continue };
-            let rule = &self.rules[index];
-            if rule.in_function || rule.is_stop() {
-                continue;
-            }
-            return Some(if rule.is_rewrite() {
-                RouteObject::File(key_of(&rule.to).into())
-            } else {
-                RouteObject::Redirect { status: rule.status, location: self.location(&rule.to) }
-            });
+        match self.rule_of_object(key) {
+            Some(rule) if rule.is_rewrite() => Some(RouteObject::File(key_of(&rule.to).into())),
+            Some(rule) => Some(self.redirect(rule.status, &rule.to)),
+            None => self.object_without_rules(key),
         }
-        self.object_without_rules(key)
     }
 
     fn object_without_rules(&self, key: &str) -> Option<RouteObject> {
-        let file = self.find_file(key)?;
+        // CloudFront serves this key for every miss, so the page that `/*` chooses goes there.
+        if key == NOT_FOUND_PAGE
+            && let Some(page) = self.chosen_error_page()
+        {
+            return Some(RouteObject::File(page.clone()));
+        }
+        let Some(file) = self.find_file(key) else {
+            return Some(self.redirect(301, &url_of(self.page_without_slash(key)?)));
+        };
         if **file != *key && url_path::indexed_folder(file).is_some() {
             // Without the slash, the page's relative links would start one folder too high.
-            let location = self.location(&format!("{}/", url_of(key)));
-            return Some(RouteObject::Redirect { status: 301, location });
+            return Some(self.redirect(301, &format!("{}/", url_of(key))));
         }
         Some(RouteObject::File(file.clone()))
     }
 
-    /// The file of the build that `key` names: `a`, `a.html` or `a/index.html` for `a`.
-    pub fn find_file(&self, key: &str) -> Option<&SitePath> {
-        let page = |ending: &str| {
-            let page = self.own.get(format!("{key}{ending}").as_str())?;
-            if url_path::clean(page) == Some(key) { Some(page) } else { None }
-        };
-        self.own.get(key).or_else(|| page(".html")).or_else(|| page("/index.html"))
+    fn chosen_error_page(&self) -> Option<&SitePath> {
+        let rule = self.rules.iter().find(|rule| rule.from == "/*" && rule.host.is_none())?;
+        if rule.status == 404 { self.own.get(&*key_of(&rule.to)) } else { None }
     }
 
-    fn has_file(&self, path: &str) -> bool {
-        !path.contains("%2F") && self.find_file(&key_of(path)).is_some()
+    /// The clean URL `team`, if `key` is a stub `team/index.html` beside the page `team.html`.
+    pub fn page_without_slash<'key>(&self, key: &'key str) -> Option<&'key str> {
+        let clean = key.strip_suffix("/index.html")?;
+        let is_stub = self.added.contains(key) && self.own.contains(&*format!("{clean}.html"));
+        if is_stub { Some(clean) } else { None }
+    }
+
+    /// The file of the build that `key` names: `a`, `a.html` or `a/index.html` for `a`.
+    pub fn find_file(&self, key: &str) -> Option<&SitePath> {
+        find_page(key, |key| self.own.get(key))
+    }
+
+    /// The file of the build that a rule means by `path`. As on Netlify, case need not match.
+    pub(super) fn find_target(&self, path: &str) -> Option<&SitePath> {
+        let bare = key_of(path::without_slash(path));
+        let keys = [key_of(path), format!("{bare}.html"), bare];
+        keys.iter().find_map(|key| self.find_file(key)).or_else(|| {
+            let index = || self.own.iter().map(|key| (key.to_lowercase(), key.clone())).collect();
+            let own = self.own_by_lower_case.get_or_init(index);
+            keys.iter().find_map(|key| find_page(&key.to_lowercase(), |key| own.get(key)))
+        })
+    }
+
+    /// A file of the build, other than the 404 page, that has a URL which `rule` matches.
+    pub(super) fn file_covered_by(&self, rule: &RouteRule) -> Option<&SitePath> {
+        let from = Pattern(&rule.from);
+        let start = path::decode(from.prefix().trim_start_matches('/'));
+        let is_covered = |key: &str| path::urls_of(key).any(|url| from.capture(&url).is_some());
+        self.own_starting_with(&start).find(|key| ***key != *NOT_FOUND_PAGE && is_covered(key))
+    }
+
+    fn own_starting_with<'a>(&'a self, start: &str) -> impl Iterator<Item = &'a SitePath> {
+        let after = self.own.range::<str, _>((Bound::Included(start), Bound::Unbounded));
+        after.take_while(move |key| key.starts_with(start))
+    }
+
+    /// The files of the build, without the copies and stubs that routes add.
+    pub fn own_files(&self) -> impl Iterator<Item = &SitePath> {
+        self.own.iter()
+    }
+
+    fn redirect(&self, status: u16, target: &str) -> RouteObject {
+        RouteObject::Redirect { status, location: self.location(target) }
     }
 
     fn location(&self, target: &str) -> String {
@@ -163,12 +275,17 @@ impl Router {
     /// Every path that a file or an exact rule names. Some come twice.
     pub fn exact_paths(&self) -> impl Iterator<Item = String> {
         let of_files = self.own.iter().flat_map(|key| path::urls_of(key));
-        of_files.chain(self.exact.keys().flat_map(|from| path::with_and_without_slash(from)))
+        let clean = self.added.iter().filter_map(|key| self.page_without_slash(key));
+        of_files
+            .chain(clean.map(|clean| format!("{}/", url_of(clean))))
+            .chain(self.exact.keys().cloned())
+            .chain([url_of(NOT_FOUND_PAGE)])
     }
 
-    /// Some paths that rule `index` decides. There are none if it never applies.
+    /// Some paths that rule `index` decides on its own host. There are none if it never applies.
     pub fn samples(&self, index: usize) -> Vec<String> {
         let rule = &self.rules[index];
+        let host = rule.host.as_deref().or(self.host.as_deref());
         let from = Pattern(&rule.from);
         let splats =
             self.splat_of_a_file(rule).into_iter().chain([SAMPLE.to_owned(), String::new()]);
@@ -176,7 +293,7 @@ impl Router {
             splats.flat_map(|splat| path::with_and_without_slash(&from.with(SAMPLE, &splat)));
         let mut samples = Vec::new();
         for path in paths {
-            if !samples.contains(&path) && self.rule_for(&path) == Some(index) {
+            if !samples.contains(&path) && self.rule_on(host, &path) == Some(index) {
                 samples.push(path);
             }
         }
@@ -186,26 +303,48 @@ impl Router {
     /// A splat that makes the rewrite find a file, as a miss would prove nothing.
     fn splat_of_a_file(&self, rule: &RouteRule) -> Option<String> {
         let start = path::decode(rule.to.strip_prefix('/')?.strip_suffix(":splat")?);
-        let mut after = self.own.range::<str, _>((Bound::Included(&*start), Bound::Unbounded));
-        let splat = after.next()?.strip_prefix(&start)?;
+        let splat = &self.own_starting_with(&start).next()?[start.len()..];
         if rule.is_rewrite() { Some(url_path::encode(splat)) } else { None }
     }
 
-    /// One path for each rule that works only if the function has it.
+    /// One path for each rule that works on this host only if the function has it.
     pub fn wildcard_samples(&self) -> Vec<String> {
-        let carried =
-            self.rules.iter().enumerate().filter(|(_, rule)| rule.in_function && !rule.is_stop());
+        let is_carried = |(_, rule): &(usize, &RouteRule)| {
+            rule.in_function && !rule.is_stop() && (rule.host.is_none() || rule.host == self.host)
+        };
+        let carried = self.rules.iter().enumerate().filter(is_carried);
         carried.filter_map(|(index, _)| self.samples(index).into_iter().next()).collect()
     }
 }
 
-pub fn matches(rule: &RouteRule, path: &str) -> bool {
-    let is_spared =
-        || rule.spares.iter().any(|folder| path.starts_with(folder)) && path::is_asset(path);
-    Pattern(&rule.from).capture(path).is_some() && !is_spared()
+/// The first of `key` itself, `key.html` and `key/index.html` that `find` finds.
+fn find_page<'a>(key: &str, find: impl Fn(&str) -> Option<&'a SitePath>) -> Option<&'a SitePath> {
+    let page = |ending: &str| {
+        let page = format!("{key}{ending}");
+        if url_path::clean(&page) == Some(key) { find(&page) } else { None }
+    };
+    find(key).or_else(|| page(".html")).or_else(|| page("/index.html"))
 }
 
-fn target(rule: &RouteRule, path: &str) -> String {
+/// Whether a rule matches a canonical path, whatever the host.
+pub fn matches(rule: &RouteRule, path: &str) -> bool {
+    Pattern(&rule.from).capture(path).is_some()
+        && !(rule.skips_assets() && path::is_asset(path))
+        && !is_own_target(rule, path)
+}
+
+/// Whether a redirect would lead from `path` to `path`. It does not match then, so that a rule
+/// such as `/docs /docs/` can add or remove a slash.
+pub fn is_own_target(rule: &RouteRule, path: &str) -> bool {
+    if !rule.is_redirect() {
+        return false;
+    }
+    let target = target(rule, path);
+    target == path || (path.ends_with('/') && target.strip_suffix('/') == Some(path))
+}
+
+/// Where a rule leads from a path that its pattern matches.
+pub fn target(rule: &RouteRule, path: &str) -> String {
     let from = Pattern(&rule.from);
     let values = from.capture(path).unwrap_or_default();
     // In a target's query, a bare `&` would start another parameter.

@@ -1,44 +1,120 @@
-//! Fitting the rules of `_redirects` to a build.
+//! The rules of a site taken together: which are reached, which the function carries, and loops.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{HashMap, HashSet};
 
 use url::Url;
 
-use super::path::{self, key_of, url_of};
-use super::pattern::Pattern;
-use super::problem::Problem;
-use super::redirects::NOT_FOUND_PAGE;
-use super::router::{Resolution, Router};
-use crate::model::{Class, Files, RouteRule, top_folder};
+use super::path::{self, MAX_URL_BYTES, key_of};
+use super::pattern::{Pattern, Segment};
+use super::problem::{self, Problem};
+use super::redirects::{NOT_FOUND_PAGE, host_of};
+use super::router::{self, Resolution, Router, SAMPLE};
+use crate::error::Result;
+use crate::model::{File, Files, Role, RouteRule, Routes};
 
-/// Browsers give up after this many.
+/// The number of redirects after which browsers give up.
 const MAX_HOPS: usize = 20;
+const EARLIER_RULE: &str = "an earlier rule matches first";
 
-/// Makes a rewrite with a fixed target name the very file. `build` has no rules.
-pub fn resolve_target(rule: &mut RouteRule, build: &Router) -> Result<(), Problem> {
-    if !rule.is_rewrite() || Pattern(&rule.from).is_used_in(&rule.to) {
-        return Ok(());
+/// Marks the wildcards that must not answer for an asset.
+pub fn mark_asset_skippers(rules: &mut [RouteRule]) {
+    for rule in rules.iter_mut().filter(|rule| !Pattern(&rule.from).is_exact()) {
+        let from = Pattern(&rule.from);
+        // A missing script must stay a 404, and not become a page with status 200.
+        let keeps_the_name = from.names().iter().any(|name| rule.to.ends_with(&format!(":{name}")));
+        let serves_a_page = rule.is_rewrite() && !keeps_the_name && !path::is_asset(&rule.to);
+        if serves_a_page || adds_a_slash(rule, &from.with(SAMPLE, SAMPLE)) {
+            rule.spares = vec!["/".to_owned()];
+        }
     }
-    let bare = key_of(path::without_slash(&rule.to));
-    let keys = [key_of(&rule.to), format!("{bare}.html"), bare];
-    let Some(file) = keys.iter().find_map(|key| build.find_file(key)) else {
-        return Err(Problem::new(
-            format!("The build has no file for `{}`", rule.to),
-            "A rule with status 200 serves a file of the build; check its name and --exclude. \
-             Rules count from the site's root, so leave out any base path",
-        ));
-    };
-    rule.to = url_of(file);
-    Ok(())
 }
 
-/// Gives the function the wildcards, and each exact rule whose object would take the place
-/// of a file that is still served at another URL.
+/// Whether all that a rule does to a path that it matches is to add a trailing slash.
+pub fn adds_a_slash(rule: &RouteRule, path: &str) -> bool {
+    rule.is_redirect() && router::target(rule, path).strip_suffix('/') == Some(path)
+}
+
+/// Whether a redirect's pattern matches a path that the rule leads back to.
+pub fn may_be_own_target(rule: &RouteRule) -> bool {
+    let from = Pattern(&rule.from);
+    let target = from.fill(&rule.to, |_| SAMPLE.to_owned());
+    from.capture(&target).is_some() && router::is_own_target(rule, &target)
+}
+
+/// Drops the wildcards, host rules and proxies that no request reaches, with a warning for each
+/// that is more than a repeat. They would take room in the function, or be refused for nothing.
+pub fn drop_unreachable(rules: &mut Vec<RouteRule>, build: &Router, warnings: &mut Vec<String>) {
+    let mut earlier = EarlierRules::default();
+    let mut reached = Vec::with_capacity(rules.len());
+    for rule in rules.drain(..) {
+        let needs_room = rule.host.is_some() || !Pattern(&rule.from).is_exact();
+        let is_covered_by = |other: &&RouteRule| {
+            rule.is_proxy()
+                || (needs_room && **other == rule)
+                || (needs_room && !other.skips_assets() && !may_be_own_target(other))
+        };
+        let cover = earlier.covering(&rule).map(|index| &reached[index]).find(is_covered_by);
+        let hides_a_file = |cover: &RouteRule| {
+            rule.force && !cover.force && build.file_covered_by(&rule).is_some()
+        };
+        match cover {
+            Some(cover) if *cover == rule => {}
+            Some(cover) if !hides_a_file(cover) => {
+                warnings.push(format!("{} never applies: {EARLIER_RULE}", rule.line.0));
+            }
+            _ => {
+                earlier.add(&rule, reached.len());
+                reached.push(rule);
+            }
+        }
+    }
+    *rules = reached;
+}
+
+/// The first rule with each pattern, by host, as there may be thousands.
+#[derive(Default)]
+struct EarlierRules(HashMap<Option<String>, Patterns>);
+
+#[derive(Default)]
+struct Patterns {
+    whole: HashMap<String, usize>,
+    /// The patterns that are a text and a final `*`, by that text.
+    starts: HashMap<String, usize>,
+}
+
+impl EarlierRules {
+    fn add(&mut self, rule: &RouteRule, index: usize) {
+        let patterns = self.0.entry(rule.host.clone()).or_default();
+        patterns.whole.entry(rule.from.clone()).or_insert(index);
+        let from = Pattern(&rule.from);
+        let ends_in_star = from.segments().last().is_some_and(Segment::is_star);
+        if ends_in_star && from.names().len() == 1 {
+            patterns.starts.entry(from.fixed_part().to_owned()).or_insert(index);
+        }
+    }
+
+    /// The rules whose patterns match every path that this rule's pattern matches.
+    fn covering(&self, rule: &RouteRule) -> impl Iterator<Item = usize> {
+        let from = Pattern(&rule.from);
+        let fixed =
+            if from.is_exact() { &format!("{}/", from.prefix()) } else { from.fixed_part() };
+        let mut found = Vec::new();
+        for patterns in [&None, &rule.host].into_iter().filter_map(|host| self.0.get(host)) {
+            found.extend(patterns.whole.get(&rule.from).copied());
+            found.extend(path::prefixes(fixed).filter_map(|start| patterns.starts.get(start)));
+        }
+        found.into_iter()
+    }
+}
+
+/// Gives the function the wildcards, the rules for a host, and each exact rule whose object would
+/// take the place of a file that is still served at another URL.
 pub fn assign_to_function(rules: &mut [RouteRule], files: &Files) {
     for rule in rules.iter_mut() {
         let key = key_of(&rule.from);
         let names_an_index = rule.from.ends_with("/index.html") && files.find(&key).is_some();
-        rule.in_function = !Pattern(&rule.from).is_exact()
+        rule.in_function = rule.host.is_some()
+            || !Pattern(&rule.from).is_exact()
             || (rule.force && names_an_index)
             || leads_to_its_own_object(rule, files);
     }
@@ -60,7 +136,7 @@ pub fn assign_to_function(rules: &mut [RouteRule], files: &Files) {
     }
 }
 
-/// `/a/` and `/a/index.html` are one object, so a stub from either to the other would loop.
+/// Whether a redirect is between `/a/` and `/a/index.html`. They are one object, so a stub would loop.
 fn leads_to_its_own_object(rule: &RouteRule, files: &Files) -> bool {
     let target = key_of(&rule.to);
     let is_same_object =
@@ -69,53 +145,63 @@ fn leads_to_its_own_object(rule: &RouteRule, files: &Files) -> bool {
     rule.is_redirect() && applies && is_same_object && path::without_slash(&rule.to) != rule.from
 }
 
-/// The folders in which a wildcard leaves assets to the bucket.
-pub fn spared_folders(rule: &RouteRule, files: &Files) -> Vec<String> {
-    let from = Pattern(&rule.from);
-    if from.is_exact() || rule.is_stop() {
-        return Vec::new();
-    }
-    // A missing script must stay a 404, and not become a page with status 200.
-    let keeps_the_name = from.names().iter().any(|name| rule.to.ends_with(&format!(":{name}")));
-    if rule.is_rewrite() && !keeps_the_name && !path::is_asset(&rule.to) {
-        return vec!["/".to_owned()];
-    }
-    if rule.force {
-        return Vec::new();
-    }
-    // Hashed files are loaded before the function could learn their names, and after their
-    // release has gone. So their whole folder shadows the rule.
-    let hashed = files.iter().filter(|file| file.class == Class::Immutable);
-    let covered = hashed.map(|file| url_of(&file.path)).filter(|url| from.capture(url).is_some());
-    let folders = covered.map(|url| format!("/{}", top_folder(&url[1..]).unwrap_or_default()));
-    folders.collect::<BTreeSet<_>>().into_iter().collect()
+/// Follows redirects as a browser would, from host to host of one site.
+pub struct LoopCheck<'a> {
+    router: &'a Router,
+    routes: &'a Routes,
+    /// The host of the site's address.
+    own_host: Option<&'a str>,
+    /// That host, and those that rules name.
+    hosts: HashSet<&'a str>,
 }
 
-/// Follows the redirects that start at rule `index`, as a browser would.
-pub fn check_for_loop(
-    router: &Router,
-    index: usize,
-    root: &str,
-    site: Option<&Url>,
-) -> Result<(), Problem> {
-    let next = |path: &String| {
-        let Resolution::Redirect { location, .. } = router.answer(path, None) else { return None };
-        let address = location.split(['?', '#']).next()?;
-        let below_site = site.and_then(|site| address.strip_prefix(site.as_str()));
-        Some(format!("/{}", below_site.or(address.strip_prefix(root))?))
-    };
-    for start in router.samples(index) {
-        let hops: Vec<String> =
-            std::iter::successors(Some(start), next).take(MAX_HOPS + 1).collect();
-        if hops.len() > MAX_HOPS {
-            return Err(Problem::new(
-                format!("The redirects never end: {} and so on", hops[..4].join(" to ")),
-                "A rule matches with and without a trailing slash, and may match its own target. \
-                 Remove it, or end the chain with a rule above it, such as `/new/* /404.html 404`",
-            ));
+impl<'a> LoopCheck<'a> {
+    pub fn new(router: &'a Router, routes: &'a Routes, site: Option<&'a Url>) -> Self {
+        let own_host = site.map(host_of);
+        let named = routes.rules.iter().filter_map(|rule| rule.host.as_deref());
+        Self { router, routes, own_host, hosts: named.chain(own_host).collect() }
+    }
+
+    /// Refuses rule `index` if a chain of redirects that starts there never ends.
+    pub fn check(&self, index: usize) -> Result<(), Problem> {
+        let rule = &self.routes.rules[index];
+        let host = rule.host.as_deref().or(self.own_host);
+        let mut starts = self.router.samples(index);
+        // A forced wildcard may undo the slash that a folder's page adds, or the reverse.
+        if rule.force && rule.is_redirect() && may_be_own_target(rule) {
+            let paths = self.router.exact_paths().filter(|path| router::matches(rule, path));
+            starts.extend(paths);
+        }
+        for start in starts {
+            let hops = std::iter::successors(Some((host, start)), |(host, path)| {
+                if path.len() > MAX_URL_BYTES { None } else { self.next(*host, path) }
+            });
+            let paths: Vec<String> = hops.map(|(_, path)| path).take(MAX_HOPS + 1).collect();
+            if paths.len() > MAX_HOPS || paths.iter().any(|path| path.len() > MAX_URL_BYTES) {
+                let shown: Vec<String> =
+                    paths.iter().take(4).map(|path| format!("{path:.80}")).collect();
+                return Err(Problem::new(
+                    format!("The redirects never end: {} and so on", shown.join(" to ")),
+                    "A rule matches with and without a trailing slash, and may match its own \
+                     target. Remove it, or end the chain with a rule above it, such as \
+                     `/new/* /404.html 404`",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The host and path that a request is redirected to, if those are still the site's.
+    fn next(&self, host: Option<&'a str>, path: &str) -> Option<(Option<&'a str>, String)> {
+        let Resolution::Redirect { location, .. } = self.router.answer_on(host, path, None) else {
+            return None;
+        };
+        let below_root = |path: &str| Some(format!("/{}", path.strip_prefix(&self.routes.root)?));
+        match Url::parse(&location) {
+            Ok(url) => Some((Some(*self.hosts.get(host_of(&url))?), below_root(url.path())?)),
+            Err(_) => Some((host, below_root(location.split(['?', '#']).next()?)?)),
         }
     }
-    Ok(())
 }
 
 /// Why an exact redirect does nothing, if it does nothing.
@@ -124,12 +210,47 @@ pub fn why_unused(router: &Router, rules: &[RouteRule], index: usize) -> Option<
     if !rule.is_redirect() || !Pattern(&rule.from).is_exact() || !router.samples(index).is_empty() {
         return None;
     }
-    match router.rule_for(&rule.from) {
-        // Files for other hosts often have a rule with the trailing slash and one without.
+    // `/a /a/` asks for what a folder does anyway.
+    if path::without_slash(&rule.to) == rule.from {
+        return None;
+    }
+    match router.rule_on(rule.host.as_deref(), &rule.from) {
+        // Files for other platforms often have a rule with the trailing slash and one without.
         Some(earlier) if rules[earlier] == *rule => None,
-        Some(_) => Some("an earlier rule matches first"),
-        // `/a /a/` asks for what a folder does anyway.
-        None if path::without_slash(&rule.to) == rule.from => None,
+        Some(_) => Some(EARLIER_RULE),
+        None if rule.force => Some(EARLIER_RULE),
         None => Some("the build has a file there; add `!` to its status to override that"),
     }
+}
+
+/// A warning for a build that looks like a single-page app, if no rule serves its deep links.
+pub fn missing_fallback(routes: &Routes, build: &Files) -> Option<String> {
+    let is_page = |file: &&File| file.role == Role::Page && !file.companion;
+    let pages: Vec<&str> = build.iter().filter(is_page).map(|page| &*page.path).collect();
+    let has_scripts = build.iter().any(|file| file.headers.media_type().ends_with("/javascript"));
+    let is_fallback = |rule: &RouteRule| {
+        let is_catch_all = rule.from == "/*" && rule.host.is_none();
+        is_catch_all || (rule.is_rewrite() && rule.to == "/index.html")
+    };
+    if pages != ["index.html"] || !has_scripts || routes.rules.iter().any(is_fallback) {
+        return None;
+    }
+    Some(
+        "The build has one page and no fallback, so a link into the app gets a 404. If it has \
+         routes, add the line `/* /index.html 200` to `_redirects`; if not, `/* /404.html 404`"
+            .to_owned(),
+    )
+}
+
+/// The refusal of rules that need another server to answer.
+pub fn refuse_proxies<'a>(proxies: impl Iterator<Item = &'a RouteRule>) -> Result<()> {
+    let refusal = |rule: &RouteRule| {
+        let problem = Problem::new(
+            format!("Status 200 with `{}` is a proxy, and a bucket cannot be one", rule.to),
+            "Redirect with 302, or give the distribution an origin and a behaviour for that path. \
+             A deploy accepts the rule once it can read that from its --distribution",
+        );
+        Err::<(), _>(problem.into_error().at(&rule.line.0))
+    };
+    problem::all(proxies.map(refusal)).map(drop)
 }

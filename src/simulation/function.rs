@@ -2,6 +2,7 @@
 //!
 //! The table is read from the published code, by an interpreter that shares nothing with the router.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,6 +14,7 @@ use super::actor::{Actor, Sabotage};
 use super::rules::{Step, capture, has_extension};
 use crate::cdn::cloudfront::{Draft, FunctionApi, TestResult};
 use crate::error::{Error, Kind};
+use crate::model::{file_name, folder_of};
 use crate::retry::{Attempt, Fault};
 use crate::routes::function::Wildcards;
 
@@ -34,13 +36,13 @@ pub enum FunctionCall {
 #[derive(Default, Deserialize)]
 pub struct Table {
     assets: String,
-    rules: Vec<Row>,
-    kept: Vec<(String, String, Vec<String>)>,
+    rules: Vec<String>,
+    words: Vec<String>,
+    names: BTreeMap<String, String>,
+    starts: Vec<String>,
+    folders: Vec<String>,
+    types: Vec<String>,
 }
-
-/// A rule's pattern, target and status, and the folders in which it leaves assets alone.
-#[derive(Deserialize)]
-struct Row(String, String, u16, #[serde(default)] Vec<String>);
 
 impl Table {
     fn of(code: &str) -> Self {
@@ -56,23 +58,52 @@ impl Table {
 
     /// What the function does with a request, or `None` if it leaves that to the bucket.
     pub fn step(&self, url: &str) -> Option<Step> {
-        let (Row(_, to, status, _), splat) = self.rules.iter().find_map(|row| {
-            let splat = capture(&row.0, url)?;
-            (!self.spares(row, url)).then_some((row, splat))
-        })?;
-        if self.keeps(url) { None } else { Step::of(*status, to.replace("{0}", splat)) }
+        let extension = url.rsplit('.').next().filter(|_| has_extension(url));
+        let is_asset = self.assets.split(' ').any(|asset| Some(asset) == extension);
+        for (index, row) in self.rules.iter().enumerate() {
+            let row = self.unabbreviated(row);
+            let cells: Vec<&str> = row.split(' ').collect();
+            let [from, to, _, mode] = cells[..] else { panic!("no rule here has a host: {row}") };
+            let Some(splat) = capture(from, url) else { continue };
+            let to = to.replace("{1}", splat);
+            let status = mode[..3].parse().unwrap();
+            if (is_asset && mode.contains('a')) || (status != 200 && to == url) {
+                continue;
+            }
+            let is_exempt = !mode.contains('!') && self.exempts(from, url, extension);
+            return if is_exempt || self.names(index, url) { None } else { Step::of(status, to) };
+        }
+        None
     }
 
-    fn spares(&self, row: &Row, url: &str) -> bool {
-        row.3.iter().any(|folder| url.starts_with(folder))
-            && has_extension(url)
-            && self.assets.split(' ').any(|extension| url.rsplit('.').next() == Some(extension))
+    fn unabbreviated(&self, row: &str) -> String {
+        let mut pieces = row.split('`');
+        let mut whole = pieces.next().unwrap().to_owned();
+        for piece in pieces {
+            let (number, rest) = piece.split_at(1);
+            whole.extend([&self.words[usize::from_str_radix(number, 36).unwrap()], rest]);
+        }
+        whole
     }
 
-    fn keeps(&self, url: &str) -> bool {
-        self.kept.iter().any(|(folder, names, endings)| {
-            let name = |ending: &String| url.strip_prefix(folder)?.strip_suffix(ending);
-            endings.iter().filter_map(name).any(|name| names.contains(&format!(" {name} ")))
+    fn exempts(&self, from: &str, url: &str, extension: Option<&str>) -> bool {
+        let binds = |start: &String| {
+            url.starts_with(start) && start.len() > from.trim_end_matches(['/', '*']).len() + 1
+        };
+        let has_its_type =
+            |extension| self.types.contains(&format!("{}*.{extension}", folder_of(url)));
+        self.starts.iter().any(binds)
+            || extension.is_some_and(|it| self.folders.iter().any(binds) || has_its_type(it))
+    }
+
+    fn names(&self, row: usize, url: &str) -> bool {
+        let mut endings = ["/index.html", ".html", "/", ""].into_iter().enumerate();
+        let (bit, stem) =
+            endings.find_map(|(bit, end)| Some((bit, url.strip_suffix(end)?))).unwrap();
+        let names = self.names.get(&format!("{row}{}", folder_of(stem)));
+        let entries = names.into_iter().flat_map(|names| names.split(' '));
+        entries.filter_map(|entry| entry.split_once('|')).any(|(name, bits)| {
+            name == file_name(stem) && u8::from_str_radix(bits, 16).unwrap() >> bit & 1 == 1
         })
     }
 }

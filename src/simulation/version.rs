@@ -87,6 +87,7 @@ impl Version {
         let sources = Sources {
             files: &own,
             redirects: &lines.collect::<String>(),
+            more_rules: &[],
             headers: "",
             url: None,
             prefix: "",

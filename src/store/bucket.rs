@@ -35,6 +35,11 @@ impl Bucket {
         Self { prefix: self.key(folder).into(), ..self.clone() }
     }
 
+    /// The bucket without this prefix.
+    pub fn whole(&self) -> Self {
+        Self { prefix: "".into(), ..self.clone() }
+    }
+
     pub fn name(&self) -> &str {
         self.store.name()
     }

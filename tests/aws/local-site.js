@@ -29,9 +29,9 @@ function summary(status, headers, body) {
 export async function startServer(folder) {
   const server = spawn(BINARY, ["serve", "--port", "0"], { cwd: folder, stdio: ["ignore", "pipe", "ignore"] });
   const { value: url } = await createInterface(server.stdout)[Symbol.asyncIterator]().next();
-  const visit = async (path) => {
+  const visit = async (path, host) => {
     // Not fetch, which would tidy the path.
-    const reply = await new Promise((done, fail) => get(url, { path }, done).on("error", fail));
+    const reply = await new Promise((done, fail) => get(url, { path, headers: { host } }, done).on("error", fail));
     return summary(reply.statusCode, reply.headers, await text(reply));
   };
   return { url, visit, stop: () => server.kill() };
@@ -41,8 +41,8 @@ export async function startServer(folder) {
 export function edge(folder, code) {
   const [handler, objects] = [handlerOf(code), storedObjects(folder)];
   const plain = (headers) => Object.fromEntries(Object.entries(headers).map(([name, { value }]) => [name, value]));
-  return (url) => {
-    const request = handler(requestEvent(url));
+  return (url, host) => {
+    const request = handler(requestEvent(url, { host }));
     if (request.statusCode) return summary(request.statusCode, plain(request.headers));
     const object = objects.get(decodeURIComponent(request.uri.slice(1).replaceAll("+", " ")));
     if (!object) return summary(404);

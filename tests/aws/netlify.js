@@ -1,22 +1,23 @@
 // What Netlify would answer: its own matcher, with the shadowing and pretty URLs that it documents.
 import redirector from "netlify-redirector";
-import { CHUNK } from "./random-site.js";
+import { CHUNK, pathOf } from "./random-site.js";
 
 /** The visit gives `undefined` where docs/routes.md lists a difference. */
-export async function netlify(files, rules) {
+export async function netlify(files, rules, host) {
   const matcher = await redirector.parsePlain(rules.join("\n"), {});
   const match = (path) =>
-    matcher.match({ scheme: "https", host: "site.example", path, query: "", headers: {}, cookieValues: {}, getHeader: () => "", getCookie: () => "" });
+    matcher.match({ scheme: "https", host, path, query: "", headers: {}, cookieValues: {}, getHeader: () => "", getCookie: () => "" });
   const fileAt = (path) => {
     const key = decodeURIComponent(path.slice(1));
     const candidates = path.endsWith("/") ? [`${key}index.html`] : [key, `${key}.html`, `${key}/index.html`];
     return candidates.find((candidate) => candidate in files);
   };
+  const isExact = (rule) => rule && !/[*:]/.test(pathOf(rule.from));
+  const isPageWithSlash = (path) => /.\/$/.test(path) && path !== "/404/" && !fileAt(path) && `${decodeURIComponent(path.slice(1, -1))}.html` in files;
   const ruleAt = (path) => {
     const rule = match(path);
-    return rule && (rule.force || !fileAt(path)) ? rule : null;
+    return rule && (rule.force || !(fileAt(path) || (isPageWithSlash(path) && !isExact(rule)))) ? rule : null;
   };
-  const isExact = (rule) => rule && !/[*:]/.test(rule.from);
   const isFolder = (path) => fileAt(path)?.endsWith("index.html") && !/(\/|index\.html|index)$/.test(path);
 
   return (url) => {
@@ -29,13 +30,19 @@ export async function netlify(files, rules) {
 
     if (rules.some((line) => isBelowOwnTarget(path, line))) return undefined;
 
+    // Netlify sends such a request round in a circle.
+    if (match(path)?.status > 200 && match(path).to.replace(/\/\/$/, "/") === path) return undefined;
+    // The stub that takes the slash off a page's URL lies where a folder's index would.
+    if (path.endsWith("/index.html") && isPageWithSlash(twin)) return undefined;
+
     const rule = ruleAt(path);
     if (match(path) && !isExact(match(path)) && isSpared(path, match(path))) return undefined;
     if (!rule) {
       if (isFolder(path)) return { status: 301, location: withQuery(`${path}/`, query) };
+      if (isPageWithSlash(path)) return { status: 301, location: withQuery(path.slice(0, -1), query) };
       return fileAt(path) ? { status: 200, body: files[fileAt(path)] } : { status: 404 };
     }
-    if (rule.status === 404) return { status: 404 };
+    if (rule.status >= 400) return { status: 404 };
     // In a target, what a request supplied never starts another host.
     const to = rule.to.replace(/^\/+/, "/");
     if (rule.status !== 200) return { status: rule.status, location: withQuery(to, query) };
@@ -43,7 +50,7 @@ export async function netlify(files, rules) {
     // A rewrite with a placeholder gets whatever the bucket holds at its target.
     const target = to.replace(/\/+/g, "/");
     const hasPlaceholder = !rules.some((line) => line.includes(` ${rule.to} 200`));
-    const meetsAnotherRoute = isFolder(target) || target.endsWith("/index") || hasExactRule(rules, target.replace(/index\.html$/, "")) || hasExactRule(rules, `${target}index.html`) || hasExactRule(rules, target);
+    const meetsAnotherRoute = isFolder(target) || isPageWithSlash(target.replace(/index\.html$/, "")) || target.endsWith("/index") || hasExactRule(rules, target.replace(/index\.html$/, "")) || hasExactRule(rules, `${target}index.html`) || hasExactRule(rules, target);
     if (meetsAnotherRoute && (hasPlaceholder || !isExact(rule))) return undefined;
     return fileAt(target) ? { status: 200, body: files[fileAt(target)] } : { status: 404 };
   };
@@ -55,13 +62,13 @@ function isCanonical(path) {
 
 /** Netlify's matcher guards against loops by skipping a wildcard redirect for such a path. */
 function isBelowOwnTarget(path, line) {
-  const [from, to, status] = line.split(" ");
-  return /[*:]/.test(from) && status.startsWith("3") && path.startsWith(to.split(/[:?#]/)[0].replace(/\/$/, ""));
+  const [, to, status = ""] = line.split(" ");
+  return /[*:]/.test(pathOf(line)) && status.startsWith("3") && path.startsWith(to.split(/[:?#]/)[0].replace(/\/$/, ""));
 }
 
 function hasExactRule(rules, path) {
   const bare = (text) => text.replace(/\/$/, "");
-  return rules.some((line) => bare(line.split(" ")[0]) === bare(path));
+  return rules.some((line) => bare(pathOf(line)) === bare(path));
 }
 
 /** Assets are left alone by a rewrite to a page, and beside hashed files by any rule without `!`. */

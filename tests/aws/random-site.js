@@ -1,7 +1,8 @@
 // Seeded random builds, rules and URLs, from few names so that they often meet.
 
 const NAMES = ["a", "ab", "b", "docs", "v1.2", "é", "x y", "c+d"];
-const STATUSES = [200, 200, 200, 301, 301, 302, 303, 307, 308, 404];
+const STATUSES = [200, 200, 200, 301, 301, 302, 303, 307, 308, 404, 410];
+export const HOSTS = ["site.example", "www.site.example"];
 export const CHUNK = "assets/index-Dn7vcR06.js";
 
 export function randomSite(seed) {
@@ -25,22 +26,30 @@ export function randomSite(seed) {
 
   const rule = () => {
     const folder = pick(["", urlOf(pick(NAMES)), urlOf(pick(NAMES)), urlOf(stem())]);
-    const wildcard = folder + pick(["/*", "/*", "/:id", "/:id/*", "/:id/b", "/a*"]);
+    const wildcard = folder + pick(["/*", "/*", "/:id", "/:id/*", "/:id/b", "/a*", "/*/b", "/a*/b/*", "/:id:/b"]);
     const from = pick([exactUrl(), wildcard]);
-    const values = [...(from.includes(":id") ? [":id"] : []), ...(from.endsWith("*") ? [":splat"] : [])];
+    const values = [...(from.match(/:id:?/) ?? []), ...(from.includes("*") ? [":splat"] : [])];
+    const host = pick(["", "", "", "", "", `https://${pick(HOSTS)}`]);
+    if (below(20) === 0) return pick([from, `${from}#part /b`, `${from} b`, `${from} /b soon`, "/*.html /b"]);
+    if (below(20) === 0 && !from.includes("*")) return `${from.replace(/\/$/, "")} ${from.replace(/\/?$/, "/")} 302`.trim();
     const filled = () => pick(["", urlOf(pick(NAMES))]) + values.map((name) => `/${name}`).join("");
     const status = pick(STATUSES);
-    if (status === 404) return `${from} /404.html 404`;
+    if (status >= 400) return `${host}${from} /404.html ${status}`;
     const targets = [fileUrl(), ...(values.length ? [filled(), filled()] : [])];
     if (status !== 200) targets.push(exactUrl(), `https://new.example${filled()}`, `/to${filled()}${pick(["?own=1", "#part"])}`);
-    return `${from} ${pick(targets)} ${status}${pick(["", "", "!"])}`;
+    return `${host}${from} ${pick(targets)} ${status}${pick(["", "", "!"])}`;
   };
   const rules = several(1, 7, rule);
 
   const strange = ["//other.example", "/%2Fother.example", "/%5Cother.example", "/c+d", "/%c3%a9", "/100%", "/a%26b", "/.assetship/head.json"];
-  const named = [...Object.keys(files).map(urlOf), ...rules.map((line) => line.split(" ")[0].replace(":id", "7").replace("*", ""))];
+  const named = [...Object.keys(files).map(urlOf), ...rules.map((line) => pathOf(line).replace(/:id:?/, "7").replaceAll("*", () => pick(["", "a", "a/b"])).replace(/#.*/, ""))];
   const url = () =>
     pick([exactUrl, () => pick(named), () => pick(named).replace(/\/?$/, () => pick([urlOf(stem()), "/", "/gone.js", pick(strange)]))])() +
     pick(["", "", "", "?q=1&q=a%20b&flag"]);
-  return { files, rules, urls: [...new Set([...named, ...several(80, 80, url)])] };
+  return { files, rules, host: pick(HOSTS), urls: [...new Set([...named, ...several(80, 80, url)])] };
+}
+
+/** The path or pattern that a line of `_redirects` matches. */
+export function pathOf(line) {
+  return line.split(" ")[0].replace(/^https:\/\/[^/]+/, "");
 }

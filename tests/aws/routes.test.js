@@ -33,24 +33,24 @@ test("njs runs the template's other function", { skip: !NJS && "njs is not insta
 });
 
 async function compare(seed, totals) {
-  const { files, rules, urls } = randomSite(seed);
+  const { files, rules, host, urls } = randomSite(seed);
   const root = seed % 4 === 3 ? "/shop" : "";
   const where = root ? ["--prefix", "shop"] : [];
-  const about = (what) => `ROUTES_SEED=${seed}: ${what}\n${Object.keys(files).join(", ")}\n${rules.join("\n")}\n`;
+  const about = (what) => `ROUTES_SEED=${seed}: ${what} on ${host}\n${Object.keys(files).join(", ")}\n${rules.join("\n")}\n`;
 
   const { folder, assetship } = project({ ...files, _redirects: rules.join("\n"), _headers: HEADERS });
   const deployed = assetship("deploy", "--local", "--routes", ...where);
   if (deployed.status === 2 && deployed.stderr.includes("The redirects never end")) return;
   assert.equal(deployed.status, 0, about(deployed.stderr));
   const code = assetship("routes", "--code", ...where).stdout;
-  const [atEdge, atNetlify, server] = [edge(folder, code), await netlify(files, rules), await startServer(folder)];
+  const [atEdge, atNetlify, server] = [edge(folder, code), await netlify(files, rules, host), await startServer(folder)];
   try {
     for (const url of urls) {
-      const routed = await server.visit(root + url);
-      assert.deepEqual(atEdge(root + url), routed, about(`the function differs at ${url}`));
+      const routed = await server.visit(root + url, host);
+      assert.deepEqual(atEdge(root + url, host), routed, about(`the function differs at ${url}`));
       if (routed.location) {
-        const { host } = new URL(routed.location, "https://site.example");
-        assert.ok(["site.example", "new.example"].includes(host), about(`${url} leads to ${host}`));
+        const next = new URL(routed.location, `https://${host}`).host;
+        assert.ok([host, "new.example"].includes(next), about(`${url} leads to ${next}`));
       }
       const expected = atNetlify(url);
       if (!expected) continue;
@@ -61,15 +61,15 @@ async function compare(seed, totals) {
   } finally {
     server.stop();
   }
-  if (NJS) assertSameInNjs(folder, code, urls.map((url) => root + url));
+  if (NJS) assertSameInNjs(folder, code, urls.map((url) => root + url), host);
   totals.sites += 1;
   totals.urls += urls.length;
 }
 
 /** njs is the engine that CloudFront's runtime resembles most. */
-function assertSameInNjs(folder, code, urls) {
+function assertSameInNjs(folder, code, urls, host = "site.example") {
   const stub = { "x-amz-meta-assetship-redirect": "302 /new#part", "x-amz-meta-header-x-mark": "all" };
-  const events = urls.map((url) => requestEvent(url, { "accept-encoding": "gzip, br" }));
+  const events = urls.map((url) => requestEvent(url, { host, "accept-encoding": "gzip, br" }));
   const json = JSON.stringify([...events, responseEvent(requestEvent("/old?q=1").request, stub)]);
   const script = join(folder, "function.js");
   writeFileSync(script, `${code}\n${json}.forEach((event) => console.log(JSON.stringify(handler(event))));`);

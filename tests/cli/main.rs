@@ -28,6 +28,7 @@ mod requests;
 mod rollback;
 mod routes;
 mod samples;
+mod shared_bucket;
 mod sites;
 mod snapshots;
 mod stores;

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::{Options, gaps};
 use crate::engine::apply::ContentSource;
 use crate::engine::function::FunctionClaim;
-use crate::engine::{PlannedRun, RunRequest, Site, history, overwrites, plan_run, routes, survey};
+use crate::engine::{
+    PlannedRun, RunRequest, Site, history, overwrites, plan_run, routes, shared_bucket, survey,
+};
 use crate::error::{Error, Result};
 use crate::human;
 use crate::input::{Build, PendingBuild};
@@ -66,6 +68,7 @@ async fn compare(
         build.finished(),
         invalidator.load_distributions(&options.delivery.distributions),
     )?;
+    let build = shared_bucket::avoid(build, &listing, &history)?;
     let inventory =
         survey::inventory(bucket, observer, &history, &build.files, listing, keep_removed).await?;
     let history = match adoption::originals(&build.files, &history, &inventory) {
@@ -120,7 +123,9 @@ async fn check(
     if !guards.overwrite_immutable {
         overwrites::check(bucket, observer, (snapshot, history), plan, build).await?;
     }
-    routes::check_root(build.routes.as_ref(), &site.invalidator, &options.delivery).await?;
+    let routes = build.routes.as_ref();
+    routes::check_root(routes, &site.invalidator, &options.delivery).await?;
+    routes::check_proxies(routes, &site.invalidator, &options.delivery, bucket.name()).await?;
     Ok(borrowed)
 }
 
@@ -146,7 +151,7 @@ async fn find_borrowed(
     let listing = bucket.find(candidates.into_iter().cloned().collect::<Arc<_>>()).await?;
     let mut borrowed = BTreeSet::new();
     let mut missing = Vec::new();
-    for absent in &build.absent {
+    for absent in build.absent.iter() {
         match absent.candidates.iter().find(|path| listing.objects.contains_key(*path)) {
             Some(path) => drop(borrowed.insert(path.clone())),
             None => missing.push(format!(

@@ -1,7 +1,7 @@
 //! Answering one request: by the site's router, or without routes as an S3 website does.
 
 use hyper::body::Incoming;
-use hyper::header::{ALLOW, IF_NONE_MATCH, X_CONTENT_TYPE_OPTIONS};
+use hyper::header::{ALLOW, HOST, IF_NONE_MATCH, X_CONTENT_TYPE_OPTIONS};
 use hyper::{Method, Request, StatusCode};
 
 use super::reply::{self, Reply};
@@ -35,7 +35,9 @@ impl Edge {
     async fn find(&self, request: &Request<Incoming>) -> Result<Reply> {
         let path = routes::canonical(request.uri().path());
         let key = routes::key_of(&path);
-        if let Some((prefix, router)) = self.sites.router_for(&key).await?
+        let host = request.headers().get(HOST).and_then(|host| host.to_str().ok());
+        if let Some((prefix, router)) =
+            self.sites.router_for(&key, host.unwrap_or_default()).await?
             && let Some(below) = path.strip_prefix(&routes::url_of(prefix))
         {
             return self.routed(prefix, &router, &format!("/{below}"), request).await;
@@ -69,7 +71,7 @@ impl Edge {
         Ok(reply::with_header(found, X_CONTENT_TYPE_OPTIONS, "nosniff"))
     }
 
-    /// With the stored headers alone, as CloudFront runs no function on an error.
+    /// The 404 page with its stored headers alone, as CloudFront runs no function on an error.
     async fn not_found(&self, prefix: &str) -> Result<Reply> {
         Ok(match self.get(&format!("{prefix}{NOT_FOUND_PAGE}")).await? {
             Some((page, headers)) => reply::object(StatusCode::NOT_FOUND, page, &headers),

@@ -15,7 +15,8 @@ use crate::store::{Bucket, Pacer};
 
 pub struct Sites {
     store: LocalStore,
-    by_prefix: Mutex<HashMap<String, Loaded>>,
+    /// The routers by their site's prefix and the host that was asked.
+    loaded: Mutex<HashMap<(String, String), Loaded>>,
 }
 
 struct Loaded {
@@ -25,31 +26,36 @@ struct Loaded {
 
 impl Sites {
     pub fn new(store: LocalStore) -> Self {
-        Self { store, by_prefix: Mutex::default() }
+        Self { store, loaded: Mutex::default() }
     }
 
     /// The prefix and router of the innermost site that holds `key`, if its live release has routes.
-    pub async fn router_for<'a>(&self, key: &'a str) -> Result<Option<(&'a str, Arc<Router>)>> {
+    pub async fn router_for<'a>(
+        &self,
+        key: &'a str,
+        host: &str,
+    ) -> Result<Option<(&'a str, Arc<Router>)>> {
         let prefixes: Vec<&str> = [""].into_iter().chain(folders_above(key)).collect();
         for prefix in prefixes.into_iter().rev() {
             let head_key = format!("{prefix}{STATE_FOLDER}{HEAD}");
             if let Some((head, _)) = self.store.get_with_headers(&head_key).await? {
-                let router = self.router(prefix, head.object.etag).await?;
+                let router = self.router(prefix, host, head.object.etag).await?;
                 return Ok(router.map(|router| (prefix, router)));
             }
         }
         Ok(None)
     }
 
-    async fn router(&self, prefix: &str, head: ETag) -> Result<Option<Arc<Router>>> {
-        let mut by_prefix = self.by_prefix.lock().await;
-        if let Some(loaded) = by_prefix.get(prefix)
+    async fn router(&self, prefix: &str, host: &str, head: ETag) -> Result<Option<Arc<Router>>> {
+        let site = (prefix.to_owned(), host.to_owned());
+        let mut known = self.loaded.lock().await;
+        if let Some(loaded) = known.get(&site)
             && loaded.head == head
         {
             return Ok(loaded.router.clone());
         }
-        let router = self.load(prefix).await?.map(Arc::new);
-        by_prefix.insert(prefix.to_owned(), Loaded { head, router: router.clone() });
+        let router = self.load(prefix).await?.map(|router| Arc::new(router.on_host(host)));
+        known.insert(site, Loaded { head, router: router.clone() });
         Ok(router)
     }
 

@@ -1,0 +1,143 @@
+//! Routes beside what else a bucket holds: nested sites, earlier releases and others' files.
+
+use std::time::{Duration, Instant};
+
+use fake_aws::{Function, Op};
+
+use crate::support::*;
+
+const SINGLE_PAGE: &str = "/* /index.html 200";
+
+fn with_rules(version: u32, rules: &str) -> Build {
+    app(version).with("_redirects", rules)
+}
+
+fn site_with_function() -> (Site, Function) {
+    let site = Site::new();
+    let code = site.bare(["routes", &site.write_build(&app(1)), "--code"]).text().succeeds().stdout;
+    let function = site.aws.create_function("edge", &code);
+    (site, function)
+}
+
+fn deploy(site: &Site, build: &Build) -> Cmd {
+    site.deploy(build).args(["--routes", "--function", "edge"])
+}
+
+fn deploy_docs(site: &Site, version: u32) -> Cmd {
+    site.deploy(&app(version)).args(["--prefix", "docs"])
+}
+
+/// One list of the published table.
+fn exempt(function: &Function, list: &str) -> serde_json::Value {
+    let code = function.live_code();
+    let table = code.lines().find_map(|line| line.strip_prefix("const TABLE = ")).unwrap();
+    serde_json::from_str::<serde_json::Value>(table.trim_end_matches(';')).unwrap()[list].take()
+}
+
+#[test]
+fn a_site_under_an_outer_wildcard_warns_until_the_outer_one_spares_it() {
+    let (site, function) = site_with_function();
+    deploy(&site, &with_rules(1, SINGLE_PAGE)).succeeds();
+    deploy(&site, &with_rules(2, SINGLE_PAGE)).succeeds();
+    deploy_docs(&site, 1).succeeds().warns_of("Deploy that site again");
+
+    deploy(&site, &with_rules(2, SINGLE_PAGE)).succeeds().has("routes/published", ["edge"]);
+    assert_eq!(exempt(&function, "starts"), serde_json::json!(["/docs/"]));
+    deploy_docs(&site, 2).succeeds().omits("Deploy that site again");
+    deploy(&site, &with_rules(2, SINGLE_PAGE)).succeeds().has("changed", false);
+
+    // Release 1 is older than the nested site.
+    site.run(["rollback", "1"]).succeeds();
+    assert_eq!(exempt(&function, "starts"), serde_json::json!(["/docs/"]));
+}
+
+#[test]
+fn a_kept_page_is_named_and_a_removed_one_is_not() {
+    for keeps in [true, false] {
+        let (site, function) = site_with_function();
+        let build = with_rules(1, SINGLE_PAGE);
+        deploy(&site, &build.clone().with("retired.html", "<!doctype html>")).succeeds();
+        deploy(&site, &build).args(keeps.then_some("--keep-removed")).succeeds();
+        assert_eq!(function.live_code().contains(" retired|"), keeps);
+    }
+}
+
+#[test]
+fn a_huge_folder_of_uploads_is_spared_without_reading_all_of_it() {
+    let (site, function) = site_with_function();
+    for n in 0..15_000 {
+        site.bucket.put(&format!("uploads/{n}.csv"), "", &[]);
+    }
+    site.run(["deploy", &site.write_build(&app(1)), "--prefix", "wiki"]).succeeds();
+    site.aws.take_calls();
+    deploy(&site, &with_rules(1, SINGLE_PAGE)).succeeds();
+    assert_eq!(exempt(&function, "folders"), serde_json::json!(["/assets/", "/uploads/"]));
+    assert_eq!(exempt(&function, "starts"), serde_json::json!(["/wiki/"]));
+    let leaps = |call: &fake_aws::Call| {
+        call.param("start-after").is_some_and(|key| key.starts_with("uploads/\u{10ffff}"))
+    };
+    assert!(site.aws.calls().iter().any(leaps));
+}
+
+#[test]
+fn a_rule_inside_a_nested_site_is_named() {
+    let (site, _function) = site_with_function();
+    deploy_docs(&site, 1).succeeds();
+    site.aws.take_calls();
+    for rule in ["/docs/old /about 301", "/docs /about 301", "/docs/* /about 302"] {
+        let build = with_rules(1, &format!("/old /about\n{rule}"));
+        deploy(&site, &build).exits(2).mentions(rule).mentions("_redirects:2");
+    }
+    assert_no_writes(&site.aws.calls());
+    deploy(&site, &with_rules(1, "/docs /docs/")).succeeds();
+    assert_eq!(site.header("docs", "x-amz-website-redirect-location"), "/docs/");
+}
+
+#[test]
+fn the_stub_for_a_trailing_slash_gives_way_to_whatever_is_there() {
+    let site = Site::new();
+    deploy_docs(&site, 1).succeeds();
+    site.bucket.put("status/index.html", "All is well", &[]);
+    let pages = ["docs.html", "status.html", "team.html"];
+    let build = pages.iter().fold(app(1), |build, page| build.with(page, "<!doctype html>"));
+    site.deploy(&build).arg("--routes").succeeds();
+    site.deploy(&build).arg("--routes").succeeds().has("changed", false);
+
+    assert_eq!(site.header("team/index.html", "x-amz-website-redirect-location"), "/team");
+    assert_eq!(site.bucket.get("status/index.html").unwrap().body(), b"All is well"[..]);
+    site.assert_holds_under("docs/", &app(1));
+}
+
+#[test]
+fn a_proxy_is_accepted_where_the_distribution_sends_its_path_elsewhere() {
+    let site = Site::new();
+    let deploy = |rule: &str| site.deploy(&with_rules(1, rule)).args(["--routes", "--dry-run"]);
+    let to_functions = "/api/* /.netlify/functions/:splat 200";
+    deploy(to_functions).exits(2).mentions("_redirects:1:").mentions("proxy");
+    site.cdn.configure(|cdn| cdn.settings.only_pattern = Some("*.html"));
+    deploy(to_functions).succeeds();
+    deploy("/api.html https://api.example/ 200").exits(2).mentions("proxy");
+}
+
+#[test]
+fn one_page_with_scripts_is_told_the_line_that_it_needs() {
+    let site = Site::new();
+    let routes = |build: &Build| site.bare(["routes", &site.write_build(build)]).succeeds();
+    let one_page = app(1).without("about/index.html");
+    routes(&one_page).warns_of(SINGLE_PAGE);
+    routes(&one_page.clone().with("_redirects", SINGLE_PAGE)).omits("no fallback");
+    routes(&one_page.with("_redirects", "/* /404.html 404")).omits("no fallback");
+    routes(&app(1)).omits("no fallback");
+}
+
+#[test]
+fn runaway_rules_are_refused_in_good_time() {
+    let site = Site::new();
+    let many: String = (0..5000).map(|n| format!("/old-{n}/* /new-{n}/:splat\n")).collect();
+    for (rules, why) in [(&*many, "must go"), ("/a/* /a/:splat/:splat/:splat", "never end")] {
+        let started = Instant::now();
+        site.deploy(&with_rules(1, rules)).arg("--routes").exits(2).mentions(why);
+        assert!(started.elapsed() < Duration::from_secs(20));
+    }
+    assert!(site.aws.calls().iter().all(|call| call.op != Op::PutObject));
+}
