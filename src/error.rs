@@ -24,6 +24,8 @@ pub enum Kind {
     /// Something other than the release kept it from being checked.
     Unverified,
     Locked,
+    /// Deploys to the site are on hold.
+    Held,
     Interrupted,
     Terminated,
 }
@@ -33,7 +35,7 @@ impl Kind {
         match self {
             Self::Usage | Self::Refused => 2,
             Self::Verification | Self::Unverified => 3,
-            Self::Locked => 4,
+            Self::Locked | Self::Held => 4,
             Self::Interrupted => 130,
             Self::Terminated => 143,
             _ => 1,

@@ -30,6 +30,9 @@ pub struct Head {
     /// A prune has begun to delete pages and has not yet invalidated them.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub prune_owes_invalidation: bool,
+    /// When deploys were put on hold, if they are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub held_since: Option<Timestamp>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -104,6 +107,12 @@ impl Head {
 
     pub fn active_lease(&self, now: Timestamp) -> Option<&LeaseClaim> {
         self.lease.as_ref().filter(|claim| now < claim.expires)
+    }
+
+    /// Puts deploys on hold. A reader of an older format would deploy all the same.
+    pub fn hold(&mut self, since: Timestamp) {
+        self.held_since = Some(since);
+        self.format = self.format.max(3);
     }
 
     pub fn begin(&mut self, restores: Option<RunId>) {
@@ -202,6 +211,7 @@ impl Default for Head {
             runs: BTreeMap::new(),
             lease: None,
             prune_owes_invalidation: false,
+            held_since: None,
         }
     }
 }

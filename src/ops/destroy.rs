@@ -59,6 +59,9 @@ async fn plan(site: &Site, snapshot: &Snapshot, delivery: &Delivery) -> Result<D
         site.observer.warn(sweep::nothing_to_delete(&site.bucket));
         return Ok(DestroyPlan::default());
     };
+    if let Some(hold) = snapshot.hold().await? {
+        site.observer.warn(format!("Destroying the site also ends its hold, {}", hold.describe()));
+    }
     let items = archive.items().await?;
     let keep_none = KeptRuns::default();
     let ownership =
@@ -98,6 +101,7 @@ async fn erase(site: &Site, lease: &Lease, plan: &DestroyPlan, report: &mut Prun
     let forget = |head: &mut Head| {
         head.live = None;
         head.runs.clear();
+        head.held_since = None;
     };
     lease.update(forget).await?;
     lease.erase_state().await?;

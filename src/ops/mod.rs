@@ -3,6 +3,7 @@
 pub mod deploy;
 pub mod destroy;
 pub mod doctor;
+pub mod hold;
 pub mod init;
 pub mod inspect;
 pub mod prune;

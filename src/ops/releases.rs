@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::model::{Files, Head, Release, RunId};
 use crate::outcome::{Action, Change, ReleaseSummary, Report, RouteChanges};
 use crate::plan::diff::WriteReason;
+use crate::state::Snapshot;
 
 fn summarize(head: &Head, release: &Release) -> ReleaseSummary {
     let run = &head.runs[&release.id];
@@ -27,9 +28,15 @@ fn summarize(head: &Head, release: &Release) -> ReleaseSummary {
     }
 }
 
-/// Lists the retained releases, newest first.
-pub async fn list(site: &Site) -> Result<Vec<ReleaseSummary>> {
+/// Lists the retained releases, newest first, and the site's hold.
+pub async fn list(site: &Site) -> Result<Report> {
     let snapshot = records::load(&site.state, &*site.observer).await?;
+    let hold = snapshot.hold().await?;
+    let releases = summarize_retained(site, &snapshot).await?;
+    Ok(Report::Releases { target: site.bucket.address(""), releases, hold })
+}
+
+async fn summarize_retained(site: &Site, snapshot: &Snapshot) -> Result<Vec<ReleaseSummary>> {
     let head = &snapshot.head;
     let Some(archive) = &snapshot.archive else { return Ok(Vec::new()) };
     let retained = head.runs.iter().rev().filter(|(_, run)| !run.expired).map(|(id, _)| *id);

@@ -1,4 +1,4 @@
-//! What `prune`, `destroy` and `releases` report.
+//! What `prune`, `destroy`, `releases`, `hold` and `resume` report.
 
 use jiff::Timestamp;
 use serde::Serialize;
@@ -7,6 +7,7 @@ use super::files::Size;
 use super::run::InvalidationReport;
 use crate::model::{Object, RunId, RunStatus, SitePath};
 use crate::plan::retention::Kept;
+use crate::state::Hold;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Pruned {
@@ -62,4 +63,12 @@ pub struct ReleaseSummary {
     pub url: Option<String>,
     pub distributions: Vec<String>,
     pub size: Size,
+}
+
+#[derive(Debug, Serialize)]
+pub struct HoldReport {
+    pub changed: bool,
+    pub target: String,
+    /// The site's hold once the command has run.
+    pub hold: Option<Hold>,
 }

@@ -12,7 +12,7 @@ mod verification;
 
 pub use diagnosis::{Check, CheckName, CheckStatus, Diagnosis};
 pub use files::{Action, Change, FileEntry};
-pub use history::{KeptRun, Pruned, ReleaseSummary, Spared};
+pub use history::{HoldReport, KeptRun, Pruned, ReleaseSummary, Spared};
 pub use observer::{Observer, Work};
 pub use routes::{Carrier, Route, RouteChanges};
 pub use run::{Counts, InvalidationReport, InvalidationStatus, RunReport};
@@ -23,6 +23,7 @@ pub use verification::{Finding, Mismatch, Verification};
 use crate::error::Error;
 use crate::input::{FoundManifest, LeftOut};
 use crate::model::RunId;
+use crate::state::Hold;
 
 /// A command's result.
 #[derive(Serialize)]
@@ -33,16 +34,50 @@ pub enum Report {
     Pruned(Pruned),
     Setup(Box<Setup>),
     Diagnosis(Diagnosis),
-    Releases { target: String, releases: Vec<ReleaseSummary> },
-    Release { release: ReleaseSummary, files: Vec<FileEntry> },
-    Diff { from: RunId, to: RunId, changes: Vec<Change>, routes: Option<RouteChanges> },
-    Pinned { release: RunId, pinned: bool, changed: bool },
-    Unlocked { changed: bool, held_by: Option<String> },
-    Inspected { files: Vec<FileEntry>, manifests: Vec<FoundManifest>, left_out: Vec<LeftOut> },
-    Routes { root: String, routes: Vec<Route> },
-    Serving { url: String },
-    Script { script: String },
-    Manual { folder: String },
+    Releases {
+        target: String,
+        releases: Vec<ReleaseSummary>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        hold: Option<Hold>,
+    },
+    Hold(HoldReport),
+    Release {
+        release: ReleaseSummary,
+        files: Vec<FileEntry>,
+    },
+    Diff {
+        from: RunId,
+        to: RunId,
+        changes: Vec<Change>,
+        routes: Option<RouteChanges>,
+    },
+    Pinned {
+        release: RunId,
+        pinned: bool,
+        changed: bool,
+    },
+    Unlocked {
+        changed: bool,
+        held_by: Option<String>,
+    },
+    Inspected {
+        files: Vec<FileEntry>,
+        manifests: Vec<FoundManifest>,
+        left_out: Vec<LeftOut>,
+    },
+    Routes {
+        root: String,
+        routes: Vec<Route>,
+    },
+    Serving {
+        url: String,
+    },
+    Script {
+        script: String,
+    },
+    Manual {
+        folder: String,
+    },
 }
 
 /// A result that is worth reporting even where the command then failed.

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::console::{self, Stream};
 use super::escape;
 use super::text::{describe, summary};
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::human;
 use crate::outcome::{Action, Change, Report, Verification};
 use crate::tasks::random_id;
@@ -45,7 +45,10 @@ impl Actions {
         report: Option<&Report>,
         failure: Option<&Error>,
     ) -> Result<()> {
-        let outputs = report.map(outputs).unwrap_or_default();
+        let mut outputs = report.map(outputs).unwrap_or_default();
+        if failure.is_some_and(|error| error.kind == Kind::Held) {
+            outputs.push(("held", true.to_string()));
+        }
         if outputs.is_empty() && failure.is_none() {
             return Ok(());
         }
@@ -105,6 +108,10 @@ fn outputs(report: &Report) -> Vec<(&'static str, String)> {
         Report::Verified(verification) => {
             [("url", verification.url.clone())].into_iter().chain(checks(verification)).collect()
         }
+        Report::Hold(report) => vec![
+            ("changed", report.changed.to_string()),
+            ("held", report.hold.is_some().to_string()),
+        ],
         Report::Pruned(pruned) => vec![
             ("changed", pruned.changed.to_string()),
             ("deleted", pruned.deleted.len().to_string()),

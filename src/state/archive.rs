@@ -58,7 +58,7 @@ pub enum Stored {
 /// reading and writing them, and holds none in memory.
 #[derive(Clone)]
 pub struct Archive {
-    folder: Bucket,
+    pub(super) folder: Bucket,
 }
 
 impl Archive {

@@ -43,7 +43,7 @@ pub struct Snapshot {
 pub(super) enum Swap {
     Won(ETag),
     /// Another run wrote first, and this is the head that is there now.
-    Lost(Option<(Head, ETag)>),
+    Lost(Option<Box<(Head, ETag)>>),
 }
 
 impl Snapshot {
@@ -183,7 +183,9 @@ impl State {
                 .transpose()?;
             match found {
                 Some((found, etag)) if found == *head => return Ok(Swap::Won(etag)),
-                _ if found.as_ref().map(|(_, etag)| etag) != from => return Ok(Swap::Lost(found)),
+                _ if found.as_ref().map(|(_, etag)| etag) != from => {
+                    return Ok(Swap::Lost(found.map(Box::new)));
+                }
                 _ if fault.cause == Cause::ConditionFailed => {
                     let fault = Fault::new(
                         Cause::RejectedForNow,

@@ -195,9 +195,9 @@ impl Lease {
                 Swap::Lost(Some(found))
                     if found.0.lease.as_ref().is_some_and(|claim| claim.holder == self.holder) =>
                 {
-                    *held = Some(found);
+                    *held = Some(*found);
                 }
-                Swap::Lost(Some((found, _))) if landed(&found) => return Ok(()),
+                Swap::Lost(Some(found)) if landed(&found.0) => return Ok(()),
                 Swap::Lost(_) => {
                     debug!("Lock: lost");
                     break;

@@ -4,6 +4,7 @@
 mod archive;
 mod format;
 mod head;
+mod hold;
 mod lease;
 mod marker;
 mod pack;
@@ -14,5 +15,6 @@ mod tests;
 
 pub use archive::{Archive, Item, Stored};
 pub use head::{HEAD, Snapshot, State, lacks_conditional_writes};
+pub use hold::Hold;
 pub use lease::Lease;
 pub use pack::Unpacked;

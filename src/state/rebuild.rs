@@ -23,7 +23,11 @@ pub async fn rebuild_head(state: &Bucket, folders: &[String]) -> Result<Option<(
         }
     }
     let newest = histories.into_iter().max_by_key(|(written, ..)| *written);
-    Ok(newest.map(|(_, head, archive)| (head, archive)))
+    let Some((_, mut head, archive)) = newest else { return Ok(None) };
+    if let Some(hold) = archive.hold_note().await? {
+        head.hold(hold.since);
+    }
+    Ok(Some((head, archive)))
 }
 
 /// Every release counts as live until `now`, which gives people time to pin them again.

@@ -4,6 +4,7 @@
 mod deploy;
 mod destroy;
 mod doctor;
+mod hold;
 mod init;
 mod offline;
 mod prune;
@@ -88,6 +89,12 @@ pub enum Command {
     /// Restore an earlier release
     #[command(after_help = rollback::EXAMPLES)]
     Rollback(Box<rollback::Flags>),
+    /// Refuse every deploy to a site until `resume`
+    #[command(after_help = hold::EXAMPLES)]
+    Hold(hold::Flags),
+    /// Let deploys to a held site through again
+    #[command(after_help = hold::EXAMPLES)]
+    Resume(SiteFlags),
     /// List, show, compare and pin releases
     #[command(mut_args(|flag| flag.global(true)), after_help = releases::EXAMPLES)]
     Releases(releases::Flags),
@@ -126,6 +133,8 @@ pub async fn run(context: &Context) -> CommandResult {
         Command::Releases(flags) => {
             Box::pin(releases::run(context, flags)).await.map(Partial::from)
         }
+        Command::Hold(flags) => Box::pin(hold::hold(context, flags)).await.map(Partial::from),
+        Command::Resume(flags) => Box::pin(hold::resume(context, flags)).await.map(Partial::from),
         Command::Unlock(flags) => Box::pin(unlock(context, flags)).await.map(Partial::from),
         Command::Inspect(flags) => offline::inspect(context, flags).await.map(Partial::from),
         Command::Routes(flags) => offline::routes(context, flags).await.map(Partial::from),

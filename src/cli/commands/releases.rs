@@ -47,10 +47,7 @@ pub async fn run(context: &Context, flags: &Flags) -> Result<Report> {
         })
     };
     match flags.action.unwrap_or(ReleasesAction::List) {
-        ReleasesAction::List => Ok(Report::Releases {
-            target: site.bucket.address(""),
-            releases: releases::list(site).await?,
-        }),
+        ReleasesAction::List => releases::list(site).await,
         ReleasesAction::Show { id } => {
             let (release, record) = releases::show(site, id).await?;
             Ok(Report::Release {

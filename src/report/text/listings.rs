@@ -6,6 +6,7 @@ use crate::human;
 use crate::model::{Class, Headers, RunStatus};
 use crate::outcome::{Action, Change, FileEntry, ReleaseSummary, RouteChanges, RunReport};
 use crate::report::console::Line;
+use crate::state::Hold;
 
 /// The widest that the column of names gets. One long name must not push every other line's notes
 /// off the screen.
@@ -76,6 +77,10 @@ fn status(release: &ReleaseSummary) -> String {
 
 fn time(release: &ReleaseSummary) -> String {
     release.time.strftime("%Y-%m-%d %H:%M").to_string()
+}
+
+pub fn hold(hold: &Hold) -> Line {
+    Line::default().yellow("Deploys are on hold ").plain(hold.describe())
 }
 
 pub fn releases(releases: &[ReleaseSummary]) -> Vec<Line> {

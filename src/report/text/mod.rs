@@ -26,7 +26,9 @@ impl View<'_> {
             Report::Pruned(plan) if plan.dry_run => {
                 fold(&plan.deleted, self.verbose, |path| Line::default().red("- ").plain(path))
             }
-            Report::Releases { releases, .. } => listings::releases(releases),
+            Report::Releases { releases, hold, .. } => {
+                hold.iter().map(listings::hold).chain(listings::releases(releases)).collect()
+            }
             Report::Release { release, files } => listings::release(release, files),
             Report::Diff { changes, routes, .. } => listings::diff(changes, routes.as_ref()),
             Report::Routes { routes, .. } => routes::list(routes),

@@ -6,9 +6,11 @@ use crate::human::{self, count};
 use crate::input::LeftOut;
 use crate::model::Class;
 use crate::outcome::{
-    FileEntry, InvalidationReport, InvalidationStatus, Pruned, Report, RunReport, Verification,
+    FileEntry, HoldReport, InvalidationReport, InvalidationStatus, Pruned, Report, RunReport,
+    Verification,
 };
 use crate::plan::retention::Kept;
+use crate::state::Hold;
 
 /// How many items of a list a fact names.
 const MAX_NAMED: usize = 5;
@@ -45,7 +47,7 @@ pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
                 ..only_headline(classes(files))?
             })
         }
-        Report::Releases { target, releases } if releases.is_empty() => Some(Summary {
+        Report::Releases { target, releases, .. } if releases.is_empty() => Some(Summary {
             subject: Some(target.clone()),
             ..only_headline("There are no releases at".into())?
         }),
@@ -56,6 +58,7 @@ pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
             "Release {release} is {}",
             if *pinned { "pinned" } else { "not pinned" }
         )),
+        Report::Hold(report) => Some(of_hold(report)),
         Report::Unlocked { held_by: None, .. } => only_headline("The site was not locked".into()),
         Report::Unlocked { held_by, .. } => {
             Some(Summary { subject: held_by.clone(), ..only_headline("Freed the lock of".into())? })
@@ -127,6 +130,24 @@ fn of_run(run: &RunReport) -> Summary {
         url: run.url.clone(),
         is_timed: !dry_run,
     }
+}
+
+fn of_hold(report: &HoldReport) -> Summary {
+    let headline = match (&report.hold, report.changed) {
+        (Some(_), _) => "Deploys are on hold at",
+        (None, true) => "Deploys may go on again at",
+        (None, false) => "Deploys were not on hold at",
+    };
+    Summary {
+        headline: headline.to_owned(),
+        subject: Some(report.target.clone()),
+        facts: report.hold.iter().flat_map(hold_facts).collect(),
+        ..Summary::default()
+    }
+}
+
+fn hold_facts(hold: &Hold) -> [(&'static str, String); 2] {
+    [("On hold", hold.describe()), ("To resume", "assetship resume".to_owned())]
 }
 
 fn of_pruned(pruned: &Pruned, is_destroy: bool, failed: bool) -> Summary {
