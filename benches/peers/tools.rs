@@ -55,6 +55,8 @@ pub struct Job<'a> {
     pub url: &'a str,
     /// How many uploads a peer runs side by side.
     pub workers: usize,
+    /// Whether files with the right bytes have the wrong headers, which rclone must be told of.
+    pub has_wrong_headers: bool,
     /// The tool's working folder and home.
     pub home: &'a Path,
 }
@@ -101,8 +103,9 @@ fn rclone(job: &Job, build: &str) -> Result<Vec<CommandLine>> {
         job.endpoint
     );
     fs::write(job.home.join("rclone.conf"), config)?;
+    let comparison = if job.has_wrong_headers { "--ignore-times" } else { "--checksum" };
     let copy = &format!(
-        "copy --config rclone.conf --checksum --fast-list --transfers {} --checkers 64 \
+        "copy --config rclone.conf {comparison} --fast-list --transfers {} --checkers 64 \
          --s3-no-check-bucket --s3-no-head --no-update-modtime --header-upload",
         job.workers
     );

@@ -84,6 +84,14 @@ impl<'a> Trial<'a> {
                 self.bucket.put(&key(n), "foreign", &[]);
             }
         }
+        if self.workload.is_synced {
+            self.site.build(self.workload.outcome)?;
+            self.site.copy_into(&self.bucket)?;
+            for (key, object) in self.bucket.snapshot() {
+                let media_type = object.header("content-type").unwrap_or_default();
+                self.bucket.put(&key, object.body(), &[("content-type", media_type)]);
+            }
+        }
         let mut starts = vec![self.bucket.snapshot(); programs.len()];
         for shape in &self.workload.history {
             self.site.build(*shape)?;
@@ -154,6 +162,7 @@ impl<'a> Trial<'a> {
             distribution: self.cdn.id(),
             url: &url,
             workers: self.workload.peer_workers(),
+            has_wrong_headers: self.workload.is_synced,
             home: &home,
         };
         measure::run(program, &job)

@@ -7,6 +7,7 @@ use crate::site::Shape;
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Name {
     First,
+    Adoption,
     Unchanged,
     OnePercent,
     AllPages,
@@ -28,6 +29,8 @@ pub enum Name {
 pub struct Workload {
     /// The builds that are deployed in turn before the clock starts.
     pub history: Vec<Shape>,
+    /// Whether `aws s3 sync` has stored the outcome's files already, with no Cache-Control.
+    pub is_synced: bool,
     /// Names the nth of a million other objects in the bucket.
     pub foreign_key: Option<fn(usize) -> String>,
     /// The tasks. Each is timed by itself, from the same start.
@@ -78,6 +81,11 @@ impl Name {
         match self {
             Self::First => deploy("First deploy: 4,000 assets and 1,000 pages, 60 MB", &[], MEDIUM)
                 .with_peers(),
+            Self::Adoption => Workload {
+                is_synced: true,
+                ..deploy("First deploy over the 5,000 files that sync stored", &[], MEDIUM)
+                    .with_peers()
+            },
             Self::Unchanged => {
                 deploy("Nothing changed: 20,000 files, 120 MB", &[LARGE], LARGE).with_peers()
             }
@@ -169,6 +177,7 @@ fn deploy(title: &'static str, history: &[Shape], outcome: Shape) -> Workload {
 fn after(history: &[Shape], tasks: &[(&'static str, Action)], outcome: Shape) -> Workload {
     Workload {
         history: history.to_vec(),
+        is_synced: false,
         foreign_key: None,
         tasks: tasks.iter().map(|&(title, action)| Task { title, action }).collect(),
         outcome,

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::error::{Error, Kind, Result};
-use crate::model::{Files, SitePath, folders_above};
+use crate::model::{Files, folders_above};
 use crate::outcome::{Observer, Work};
+use crate::plan::adoption;
 use crate::plan::history::{Found, History, Inventory};
 use crate::store::{Bucket, Listing};
 use crate::tasks;
@@ -20,11 +21,13 @@ pub async fn inventory(
     listing: Listing,
     keep_removed: bool,
 ) -> Result<Inventory> {
-    let dropped: Arc<[SitePath]> =
-        if keep_removed { Arc::default() } else { history.dropped(wanted).into_iter().collect() };
+    let left_out = adoption::left_out(wanted, history);
+    let file_at = |path: &str| wanted.find(path).or_else(|| left_out.find(path));
+    let mut dropped = if keep_removed { BTreeSet::new() } else { history.dropped(wanted) };
+    dropped.extend(left_out.iter().map(|file| file.path.clone()));
     let Listing { mut objects, nested_sites } = listing;
     reject_paths_in_nested_sites(wanted, &nested_sites)?;
-    let of_dropped = bucket.find(dropped).await?;
+    let of_dropped = bucket.find(dropped.into_iter().collect()).await?;
     let nested_sites = of_dropped.nested_sites;
     objects.extend(
         of_dropped
@@ -36,7 +39,7 @@ pub async fn inventory(
     let mut inventory = Inventory::with_capacity(objects.len());
     let mut unexplained = Vec::new();
     for (path, object) in objects {
-        let file = wanted.find(&path);
+        let file = file_at(&path);
         let found = history.explain(&path, object, file);
         let needs_digest = history.needs_digest(&path, &found, file);
         if needs_digest || (file.is_some() && found.headers.is_none()) {
@@ -54,7 +57,7 @@ pub async fn inventory(
     let examinations = unexplained.into_iter().map(|(path, mut found, needs_digest)| {
         let bucket = bucket.clone();
         let observer = observer.clone();
-        let md5 = wanted.find(&path).map(|file| file.md5);
+        let md5 = file_at(&path).map(|file| file.md5);
         async move {
             // Headers matter where the bytes could stay, and to record another tool's object.
             let needs_headers = |found: &Found| md5.is_some() && (found.md5 == md5 || is_adopting);

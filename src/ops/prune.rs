@@ -174,16 +174,11 @@ async fn follow_served_files(
     // Each path comes with the served file from which it was reached.
     let mut pending: Vec<_> =
         objects.served(ownership).map(|path| (path.clone(), path.clone())).collect();
-    let foreign_may_load =
-        !ownership.kept_foreign().is_empty() && !objects.untracked.hashed.is_empty();
-    if loadable.is_empty() || (pending.is_empty() && !foreign_may_load) {
+    if loadable.is_empty() || (pending.is_empty() && ownership.kept_foreign().is_empty()) {
         return Ok(in_use);
     }
     let mentions = Mentions::of(loadable.keys());
-    let mut reached = Vec::new();
-    if foreign_may_load {
-        reached = read_foreign_files(bucket, archive, ownership, &mentions).await?;
-    }
+    let mut reached = read_foreign_files(bucket, archive, ownership, &mentions).await?;
     while !pending.is_empty() || !reached.is_empty() {
         let mut to_read = Vec::new();
         for (path, served) in pending.drain(..) {

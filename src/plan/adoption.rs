@@ -13,7 +13,21 @@ pub struct Originals {
     pub unreadable: Vec<SitePath>,
 }
 
-/// `None` if the site is already assetship's, or nobody else has stored any of the `wanted` paths.
+/// The files of earlier attempts at adoption that the build no longer has.
+pub fn left_out(wanted: &Files, history: &History) -> Files {
+    let mut files = BTreeMap::new();
+    if history.awaits_adoption() {
+        for file in history.current().flat_map(|earlier| earlier.files.iter()) {
+            if wanted.find(&file.path).is_none() {
+                files.entry(&file.path).or_insert(file);
+            }
+        }
+    }
+    files.into_values().cloned().collect()
+}
+
+/// The other tool's objects at the `wanted` paths and those that are [`left_out`]. `None` if the
+/// site is already assetship's, or nobody else has stored any.
 ///
 /// The other tool may have gone on writing since an attempt that failed or was rolled back, so each
 /// attempt brings the last one's findings up to date.
@@ -28,9 +42,9 @@ pub fn originals(wanted: &Files, history: &History, inventory: &Inventory) -> Op
         unreadable.extend(earlier.borrowed.iter().cloned());
     }
     let mut has_originals = history.live.is_some();
-    for file in wanted.iter() {
+    for file in wanted.iter().chain(left_out(wanted, history).iter()) {
         let found = inventory.get(&file.path);
-        let is_ours = found.is_some_and(|found| is_from_dead_run(&file.path, found, history));
+        let is_ours = is_dead_runs_doing(&file.path, found, history);
         // With no earlier findings, what a dead run replaced is gone, and its own file stands in.
         if is_ours && history.live.is_some() {
             continue;
@@ -50,14 +64,13 @@ pub fn originals(wanted: &Files, history: &History, inventory: &Inventory) -> Op
     })
 }
 
-fn is_from_dead_run(path: &str, found: &Found, history: &History) -> bool {
-    let is_it = |file: &File| {
-        let has_its_headers =
-            found.headers.as_ref().is_some_and(|found| found.differences(&file.headers).is_empty());
-        found.holds(file) && has_its_headers
-    };
+/// Whether a deploy that never finished may have stored what is `found`, or removed what is not.
+fn is_dead_runs_doing(path: &str, found: Option<&Found>, history: &History) -> bool {
     let own = history.unfinished.iter().filter(|journal| !journal.release.is_foreign);
-    own.filter_map(|journal| journal.release.files.find(path)).any(is_it)
+    let mut versions = own.filter_map(|journal| journal.release.files.find(path));
+    let Some(found) = found else { return versions.next().is_some() };
+    let Some(headers) = &found.headers else { return false };
+    versions.any(|file| found.holds(file) && headers.differences(&file.headers).is_empty())
 }
 
 /// The object as a file of a release. It is taken to play the part that the build's `file` does.

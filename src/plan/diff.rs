@@ -216,7 +216,9 @@ fn cached(live: Option<&File>, found: Option<&Found>) -> Cached {
 // get a pack only when no older release can be counting on their being in place.
 
 fn displaced(path: &str, found: &Found, history: &History, loses_bytes: bool) -> Displaced {
-    let is_packed = history.versions(path).any(|file| found.holds(file) && file.pack.is_some());
+    // A dead run may have packed the same bytes as another tool stored, or only meant to.
+    let is_packed = !history.is_foreign(path, found)
+        && history.versions(path).any(|file| found.holds(file) && file.pack.is_some());
     Displaced {
         object: found.object.clone(),
         save: found.md5.filter(|_| loses_bytes && history.has_releases && !is_packed),

@@ -1,6 +1,6 @@
 //! One run's view of the world: slow, lossy, and able to die at any call.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ use super::version::is_hashed;
 use crate::cdn::{BatchSize, Cdn, Layout, Limits, Submission};
 use crate::engine::Interrupt;
 use crate::error::{Error, Kind};
-use crate::model::{Content, ETag, Headers, Object};
+use crate::model::{Content, ETag, Headers, Object, WriteOptions};
 use crate::outcome::{Observer, Work};
 use crate::retry::{Attempt, Cause, Fault};
 use crate::store::memory::MemoryStore;
@@ -79,6 +79,8 @@ pub struct Actor {
     pub flags: Flags,
     pub fate: Fate,
     pub calls: AtomicUsize,
+    /// Whether it has been told to write with a public ACL.
+    pub writes_publicly: AtomicBool,
     pub death: SetOnce<()>,
     pub interrupt: Interrupt,
 }
@@ -115,6 +117,21 @@ impl Actor {
             return Err(Fault::new(Cause::Transient, Error::failed("lost reply")));
         }
         outcome
+    }
+
+    /// Makes a call that stores `key`, and so resets its ACL.
+    async fn store(&self, key: &str, write: impl Future<Output = Attempt<ETag>>) -> Attempt<ETag> {
+        let effect = async {
+            let etag = write.await?;
+            let is_public = self.writes_publicly.load(Ordering::Relaxed);
+            if let Some(adoption) = &mut self.world.model.lock().unwrap().adoption
+                && let Err(violation) = adoption.note_write(key, is_public)
+            {
+                let _ = self.world.violation.set(violation);
+            }
+            Ok(etag)
+        };
+        self.call(true, effect).await
     }
 }
 
@@ -174,13 +191,26 @@ impl Store for Actor {
                     world.store.insert(&key, body, &headers);
                 });
             }
-            _ => return self.call(true, self.world.store.put(key, content, headers, guard)).await,
+            _ => return self.store(key, self.world.store.put(key, content, headers, guard)).await,
         }
         Ok(ETag::Hex(content.md5))
     }
 
     async fn copy(&self, from: &CopySource<'_>, key: &str, headers: &Headers) -> Attempt<ETag> {
-        self.call(true, self.world.store.copy(from, key, headers)).await
+        self.store(key, self.world.store.copy(from, key, headers)).await
+    }
+
+    fn write_with(&self, options: &WriteOptions) {
+        // The state shares this store, and its options come second and have no ACL.
+        self.writes_publicly.fetch_or(options.sent().acl.is_some(), Ordering::Relaxed);
+    }
+
+    async fn is_public(&self, key: &str) -> Attempt<bool> {
+        let read = async {
+            let adoption = &self.world.model.lock().unwrap().adoption;
+            Ok(adoption.as_ref().is_some_and(|adoption| adoption.is_public(key)))
+        };
+        self.call(false, read).await
     }
 
     /// Deletes one key at a time, as a bulk delete is not atomic.

@@ -23,6 +23,8 @@ pub enum Command {
 #[derive(Debug, Clone, Default)]
 pub struct Flags {
     pub force: bool,
+    /// `--acl public-read`
+    pub is_public: bool,
     pub forgets_distribution: bool,
     pub forgets_function: bool,
     pub allow_missing: bool,

@@ -30,7 +30,8 @@ pub fn meddle(store: &MemoryStore, model: &mut Model, built: &[Version], rng: &m
     let kind = kinds[rng.usize(..kinds.len())];
     let is_of_kind = |key: &&String| key.contains(kind) && !is_untracked(key);
     let keys: Vec<String> = store.objects().keys().filter(is_of_kind).cloned().collect();
-    let Some(key) = rng.choice(&keys) else {
+    // An edit ahead of the first release belongs to the histories of adoption.
+    let Some(key) = rng.choice(&keys).filter(|_| model.head.live.is_some()) else {
         return "nobody meddles".into();
     };
     let mut put = |body: Bytes| {

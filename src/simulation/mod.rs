@@ -3,6 +3,7 @@
 //! every write.
 
 mod actor;
+mod adoption;
 mod command;
 mod function;
 mod meddling;

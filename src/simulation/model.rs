@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
+use super::adoption::Adoption;
 use super::command::Command;
 use super::untracked::{LATE_SITE, Untracked, is_untracked, visited_keys};
 use super::version::{Version, is_hashed, loaded_by, may_be_packed};
@@ -18,6 +19,8 @@ pub type Check = Result<(), String>;
 
 #[derive(Default)]
 pub struct Model {
+    /// The model that stands in for this one where another tool filled the bucket.
+    pub adoption: Option<Adoption>,
     pub head: Head,
     /// The releases that can be restored, each with the time at which it stopped being live.
     pub retained: BTreeMap<RunId, (Version, Option<Timestamp>)>,
@@ -107,6 +110,9 @@ impl Model {
     }
 
     pub fn after_write(&mut self, objects: &Objects, writer: &Command, now: Timestamp) -> Check {
+        if let Some(adoption) = &self.adoption {
+            return adoption.after_write(objects);
+        }
         self.untracked.after_write(objects, writer, self.head.adopted, now)?;
         if self.is_being_destroyed {
             return Ok(());

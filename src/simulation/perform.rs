@@ -12,7 +12,7 @@ use crate::engine::function::Functions;
 use crate::engine::invalidate::Cdns;
 use crate::engine::{Checks, Site};
 use crate::error::{Error, Result};
-use crate::model::Delivery;
+use crate::model::{Delivery, WriteOptions};
 use crate::ops::{deploy, destroy, prune, releases, rollback};
 use crate::outcome::Partial;
 use crate::state::State;
@@ -32,7 +32,9 @@ pub async fn perform(actor: &Arc<Actor>) -> Result<()> {
         actor.clone(),
         actor.interrupt.clone(),
     );
-    let site = Site { functions, ..site };
+    let acl = actor.flags.is_public.then(|| "public-read".to_owned());
+    let write_options = WriteOptions { acl, ..WriteOptions::default() };
+    let site = Site { functions, write_options, ..site };
     tokio::select! {
         biased;
         () = actor.death.wait() => Err(Error::failed("it died")),

@@ -22,11 +22,11 @@ const STEPS: usize = 14;
 const DAY: Duration = Duration::from_hours(24);
 
 /// One history, as it is made up and played.
-struct Scenario {
-    world: Arc<World>,
-    rng: Rng,
+pub struct Scenario {
+    pub world: Arc<World>,
+    pub rng: Rng,
     built: Vec<Version>,
-    log: Vec<String>,
+    pub log: Vec<String>,
 }
 
 pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
@@ -43,7 +43,8 @@ pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
         sabotage,
     });
     let mut scenario = Scenario { world, rng, built: Vec::new(), log: Vec::new() };
-    let played = scenario.play().await;
+    let is_adoption = scenario.rng.u8(..8) == 0;
+    let played = if is_adoption { scenario.play_adoption().await } else { scenario.play().await };
     played.map_err(|violation| format!("{}\n{violation}", scenario.log.join("\n")))
 }
 
@@ -233,7 +234,7 @@ impl Scenario {
         }
     }
 
-    fn require_no_violation(&self) -> Result<(), String> {
+    pub fn require_no_violation(&self) -> Result<(), String> {
         self.world.violation.get().cloned().map_or(Ok(()), Err)
     }
 
@@ -264,7 +265,7 @@ impl Scenario {
         self.actor(command, flags, fate)
     }
 
-    fn random_fate(&mut self) -> Fate {
+    pub fn random_fate(&mut self) -> Fate {
         let rng = &mut self.rng;
         let calls = [
             FunctionCall::Read,
@@ -293,7 +294,7 @@ impl Scenario {
         }
     }
 
-    fn actor(&mut self, command: Command, flags: Flags, fate: Fate) -> Arc<Actor> {
+    pub fn actor(&mut self, command: Command, flags: Flags, fate: Fate) -> Arc<Actor> {
         self.log.push(format!("{command} {flags:?} {fate:?}"));
         Arc::new(Actor {
             world: self.world.clone(),
@@ -301,6 +302,7 @@ impl Scenario {
             flags,
             fate,
             calls: Default::default(),
+            writes_publicly: Default::default(),
             death: Default::default(),
             interrupt: Default::default(),
         })

@@ -14,7 +14,9 @@ fn synced(readers: Readers, build: &Build) -> Site {
         bucket.readers = readers;
     });
     for (path, content) in build.files() {
-        site.bucket.put(path, content.to_vec(), &[("x-amz-acl", "public-read")]);
+        let media_type = mime_guess::from_path(path).first_or_octet_stream();
+        let headers = [("x-amz-acl", "public-read"), ("content-type", media_type.as_ref())];
+        site.bucket.put(path, content.to_vec(), &headers);
     }
     site
 }

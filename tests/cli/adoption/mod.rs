@@ -13,7 +13,7 @@ fn fill(site: &Site, prefix: &str, build: &Build) {
 }
 
 fn prune_untracked(site: &Site) -> Cmd {
-    site.run(["prune", "--untracked", "--older-than", "30d"])
+    site.run(["prune", "--untracked", "--keep", "1", "--older-than", "30d"])
 }
 
 #[test]
