@@ -8,3 +8,5 @@ pub mod invalidation;
 pub mod ownership;
 pub mod prune;
 pub mod retention;
+#[cfg(test)]
+mod tests;
