@@ -132,7 +132,7 @@ async fn find_objects(
     Ok(objects)
 }
 
-/// Lists the pages and the hashed build output that no record names.
+/// Lists the pages, the code and the hashed build output that no record names.
 async fn list_untracked(bucket: &Bucket, ownership: &Ownership) -> Result<Untracked> {
     let hashed_files = ownership.live().iter().filter(|file| file.class == Class::Immutable);
     let asset_folders: BTreeSet<&str> =
@@ -151,6 +151,8 @@ async fn list_untracked(bucket: &Bucket, ownership: &Ownership) -> Result<Untrac
             untracked.pages.push(path.into());
         } else if is_build_output && looks_hashed(&path) {
             untracked.hashed.insert(path.into(), object);
+        } else if is_code(&path) {
+            untracked.unhashed_code.push(path.into());
         }
     };
     bucket.walk(visit).await?;

@@ -9,14 +9,15 @@ use crate::model::Headers;
 use crate::store::memory::{MemoryStore, Objects};
 
 /// Objects that no command may delete, each with its body.
-const PROTECTED: [(&str, &str); 10] = [
+const PROTECTED: [(&str, &str); 11] = [
     ("uploads/scene.glb", "its name has no hash"),
     ("assets/theirs.js", "its name has no hash"),
     ("uploads/photo.png", "its name has no hash"),
     ("uploads/photo-Dk3_x9Qz.png", "it is not in a folder of the build"),
     ("legacy.html", "it loads assets/legacy-Bq7xK_2m.js"),
-    ("assets/legacy-Bq7xK_2m.js", "import('./lazy-D-0pVn3J.js')"),
-    ("assets/lazy-D-0pVn3J.js", "the legacy page loads it through its script"),
+    ("assets/legacy-Bq7xK_2m.js", "import('/unhashed.js')"),
+    ("unhashed.js", "import('/assets/lazy-D-0pVn3J.js')"),
+    ("assets/lazy-D-0pVn3J.js", "the legacy page loads it through two scripts"),
     ("other/.assetship/head.json", "it marks a nested site"),
     ("other/index.html", "it belongs to the nested site"),
     ("other/app-C4tRz8_k.js", "it belongs to the nested site"),

@@ -116,6 +116,21 @@ fn untracked_chunks_stay_while_an_untracked_page_loads_them() {
 }
 
 #[test]
+fn an_untracked_page_keeps_the_chunks_that_it_loads_through_a_script_without_a_hash() {
+    let site = Site::new();
+    let old = app(1);
+    let chunk = old.asset("lazy");
+    site.bucket.put("old.html", "<script src=/loader.js></script>", HTML);
+    site.bucket.put("loader.js", format!("import('/{chunk}')"), &[]);
+    site.bucket.put(chunk, "export {}", &[]);
+    site.deploy(&app(2)).succeeds();
+    prune_all(&site).arg("--untracked").succeeds().has("spared/0/path", chunk);
+
+    site.bucket.remove("old.html");
+    prune_all(&site).arg("--untracked").succeeds().has("deleted", [chunk]);
+}
+
+#[test]
 fn moved_state_gets_its_marker_from_any_command_that_may_write() {
     for command in [&["unlock"][..], &["prune"], &["rollback", "1"]] {
         let site = Site::after(&[&app(1)]);

@@ -27,6 +27,8 @@ pub struct Untracked {
     pub hashed: BTreeMap<SitePath, Object>,
     /// Hashed files that are too new to go.
     pub recent: Vec<SitePath>,
+    /// Scripts and styles without a hash. They always stay, and may lead a page to hashed files.
+    pub unhashed_code: Vec<SitePath>,
     /// Pages, which always stay.
     pub pages: Vec<SitePath>,
 }
@@ -224,7 +226,8 @@ impl SiteObjects {
             Disposal::Delete(run) | Disposal::Defer(run) => Some((found.path.clone(), Some(run))),
             Disposal::DeletePage | Disposal::Leave => None,
         });
-        let untracked = self.untracked.hashed.keys();
+        let Untracked { hashed, recent, unhashed_code, .. } = &self.untracked;
+        let untracked = hashed.keys().chain(recent).chain(unhashed_code);
         recorded.chain(untracked.map(|path| (path.clone(), None))).collect()
     }
 }
@@ -232,6 +235,7 @@ impl SiteObjects {
 impl Untracked {
     pub fn retain(&mut self, is_wanted: impl Fn(&str) -> bool) {
         self.hashed.retain(|path, _| is_wanted(path));
+        self.unhashed_code.retain(|path| is_wanted(path));
         self.pages.retain(|path| is_wanted(path));
     }
 

@@ -333,3 +333,17 @@ fn another_tools_files_are_never_deleted_even_if_an_earlier_run_had_them() {
     assert!(plan.history.is_empty());
     assert_eq!(Vec::from_iter(plan.expired), [2]);
 }
+
+#[test]
+fn an_untracked_page_may_load_through_files_that_stay() {
+    let mut untracked = Untracked {
+        hashed: [("old.js".into(), object("", 0)), ("nested/old.js".into(), object("", 0))].into(),
+        recent: vec!["recent.js".into()],
+        unhashed_code: vec!["main.js".into(), "nested/main.js".into()],
+        pages: vec!["page.html".into(), "nested/page.html".into()],
+    };
+    untracked.retain(|path| !path.starts_with("nested/"));
+    let objects = SiteObjects { untracked, ..SiteObjects::default() };
+    assert_eq!(names(objects.served(&Ownership::default())), ["page.html"]);
+    assert_eq!(names(objects.loadable().keys()), ["main.js", "old.js", "recent.js"]);
+}
