@@ -1,39 +1,43 @@
-//! Whether a run reaches visitors: its new assets before any page names them, then the release.
+//! Whether a run reaches visitors: the look at its new files before any page changes, and then
+//! the verification of the release.
 
-use std::collections::{BTreeMap, HashSet};
-use std::sync::Arc;
+use std::collections::{BTreeSet, HashSet};
 use std::time::Duration;
 
 use url::Url;
 
-use super::apply::ContentSource;
-use super::invalidate::{InvalidationOptions, Invalidator, WAIT_TIME};
+use super::gaps::PageChanges;
+use super::invalidate::WAIT_TIME;
 use super::planned::PlannedRun;
+use super::site::Site;
 use crate::cdn::Ticket;
 use crate::error::{Error, Kind, Result};
 use crate::human;
-use crate::model::{File, Release};
-use crate::outcome::{InvalidationStatus, Observer, RunReport, Work};
-use crate::plan::diff::Cached;
-use crate::verify::{Checklist, Client, Contents, Verifier, Witness};
+use crate::input::AllowMissing;
+use crate::model::{Release, Role, SitePath};
+use crate::outcome::{InvalidationStatus, RunReport, Work};
+use crate::verify::{
+    Before, Case, Change, Client, Contents, Failure, Pending, Stage, Timeouts, Verifier, Witness,
+};
 
-const VERIFY_TIME: Duration = Duration::from_mins(2);
-/// New assets were never cached, so only a cached error, 10 s by default, is worth waiting out.
-const ASSET_CHECK_TIME: Duration = Duration::from_secs(20);
+/// How long a stale answer is tried again.
+const STALE_TIMEOUT: Duration = Duration::from_mins(2);
+/// How long a file that the edge does not find is tried again. Only a cached error is worth
+/// waiting out, and CloudFront keeps one for 10 s by default.
+const NOT_FOUND_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// How a release is confirmed once it is live.
 #[derive(Clone, Default)]
 pub struct Checks {
     pub wait: bool,
-    /// `None` turns verification off.
+    /// The client to verify with. `None` turns verification off.
     pub client: Option<Client>,
     /// Where to verify, if not at the site's public URL.
     pub url: Option<Url>,
     pub timeout: Option<Duration>,
-    /// Check every URL, however large the site and small the change.
+    /// Whether to check every URL, however large the site and small the change.
     pub all: bool,
-    /// Pages may load what nothing serves.
-    pub allow_missing: bool,
+    pub allow_missing: AllowMissing,
     pub witness: Witness,
 }
 
@@ -45,123 +49,165 @@ impl Checks {
     }
 }
 
-/// Only a wrong answer stops the run. Whatever else is in the way is reported at its end.
-pub async fn new_assets(
-    invalidator: &Invalidator,
-    observer: &Arc<dyn Observer>,
-    run: &PlannedRun,
-    checks: &Checks,
-) -> Result<()> {
+/// The look: asks the edge for what the changed pages will need, before any of them is written, and
+/// notes what the live site serves. Only a regression stops the run. Whatever else is wrong, or in
+/// the way, is reported at its end.
+pub async fn look(site: &Site, run: &mut PlannedRun, checks: &Checks, stage: Stage) -> Result<()> {
     let Some((client, url)) = checks.target(&run.release) else { return Ok(()) };
-    if run.new_assets.is_empty() {
+    // A rollback's files were served before, so no check of them may stop it.
+    if run.report.restores.is_some() {
         return Ok(());
     }
-    let (files, changed) = (&run.release.files, changed_paths(run));
-    let assets = run.new_assets.iter().map(|index| &files[*index]);
-    let is_unchanged = |file: &&File| !changed.contains(&*file.path);
-    let unchanged = files.iter().filter(is_unchanged).min_by_key(|file| file.size);
-    let checklist = Checklist::of_new_assets(url, Contents::of(&run.release), assets, unchanged);
-    let limit = checks.timeout.map_or(ASSET_CHECK_TIME, |limit| limit.min(ASSET_CHECK_TIME));
-    let mut verifier = Verifier::start(client, &checks.witness, checklist, None).await?;
-    refresh_stale_assets(invalidator, observer, &run.release, &mut verifier, checks).await?;
-    let verification = verifier.finish(limit).await?;
-    if verification.is_wrong() {
-        return verification.as_result("The CDN does not serve the new assets");
+    let mut baseline = std::mem::take(&mut run.baseline);
+    let change = change(run, url, checks);
+    let mut look = Verifier::start(client, &checks.witness, change.look(stage), None).await?;
+    if stage == Stage::AfterAssets {
+        // These URLs are about to change, so none can be a witness later.
+        let witness = checks.witness.detached();
+        let answers = Verifier::start(client, &witness, change.questions(&look), None).await?;
+        baseline = change.baseline(&look, &answers);
+        baseline.newly_loaded = newly_loaded(site, run, &change, &look).await?;
     }
+    let regressions_only = |failure: &Failure| {
+        let case = change.case(failure, &baseline, Pending::default());
+        Case { is_needed: case.is_needed && case.before == Before::Better, ..case }
+    };
+
+    // A visitor may have asked for a new file before it was there.
+    let lost = look.lost_files(&regressions_only);
+    let cached_misses = lost.filter(|file| run.stale.contains(&file.path));
+    let stale = look.stale_assets().chain(cached_misses).map(|file| file.path.clone()).collect();
+    refresh(site, &run.release, stale, &mut look, checks).await?;
+
+    let not_found = checks.timeout.unwrap_or(NOT_FOUND_TIMEOUT);
+    let timeouts = Timeouts { not_found, other: not_found.min(NOT_FOUND_TIMEOUT) };
+    let verification = look.finish(timeouts, &regressions_only).await?;
+    if verification.has_regression() {
+        return verification.as_result("The CDN does not serve what the new pages need");
+    }
+    drop(change);
+    run.baseline = baseline;
     Ok(())
+}
+
+/// The URL paths of the scripts and styles that did not pass the `look`, and that are new to the
+/// site's pages.
+async fn newly_loaded(
+    site: &Site,
+    run: &PlannedRun,
+    change: &Change<'_>,
+    look: &Verifier,
+) -> Result<HashSet<String>> {
+    let Some(build) = run.source.build() else { return Ok(HashSet::new()) };
+    let mut doubtful = change.doubtful_loads(look);
+    let mut live_files = run.live.iter().flat_map(|live| live.files.iter());
+    if !live_files.any(|file| file.role == Role::Page) {
+        // A site without pages has no "before", so its side pages' dead scripts count as old.
+        doubtful.retain(|spelling| build.home_needs(spelling));
+    }
+    let pages = PageChanges::new(build, &run.writes, &run.removals);
+    pages.newly_loaded(&site.bucket, run.release.delivery.url.as_ref(), &doubtful).await
 }
 
 /// Waits for the invalidation and verifies, as far as `checks` ask, and notes both in the report.
 pub async fn release(
-    invalidator: &Invalidator,
-    observer: &Arc<dyn Observer>,
+    site: &Site,
     run: &mut PlannedRun,
     tickets: &[Ticket],
     checks: &Checks,
 ) -> Result<()> {
     let target = checks.target(&run.release);
+    let mut pending = Pending::default();
     if checks.wait || target.is_some() {
         let limit = checks.timeout.unwrap_or(WAIT_TIME);
-        match wait_for_invalidation(invalidator, observer, &mut run.report, tickets, limit).await {
+        match wait_for_invalidation(site, &mut run.report, tickets, limit).await {
             // Verification has the last word.
-            Err(pending) if target.is_some() => observer.warn(pending.message),
+            Err(error) if target.is_some() => {
+                site.observer.warn(error.to_string());
+                pending.invalidation = true;
+            }
             waited => waited?,
         }
     }
     let Some((client, url)) = target else { return Ok(()) };
-    let contents = contents(run, checks);
-    let checklist = if checks.all {
-        Checklist::everything(url, contents)
-    } else {
-        Checklist::after_change(url, contents, &changed_paths(run))
+    let change = change(run, url, checks);
+    let checklist = change.checklist(checks.all);
+    let mut verifier =
+        Verifier::start(client, &checks.witness, checklist, Some(&site.observer)).await?;
+    let stale = verifier.stale_assets().map(|file| file.path.clone()).collect();
+    pending.invalidation |= !refresh(site, &run.release, stale, &mut verifier, checks).await?;
+
+    let timeouts = Timeouts {
+        not_found: checks.timeout.unwrap_or(NOT_FOUND_TIMEOUT),
+        other: checks.timeout.unwrap_or(STALE_TIMEOUT),
     };
-    let mut verifier = Verifier::start(client, &checks.witness, checklist, Some(observer)).await?;
-    refresh_stale_assets(invalidator, observer, &run.release, &mut verifier, checks).await?;
-    let verification = verifier.finish(checks.timeout.unwrap_or(VERIFY_TIME)).await?;
-    run.report.verification.insert(verification).conclude(&**observer)
+    let cases = |failure: &Failure| change.case(failure, &run.baseline, pending);
+    let verification = verifier.finish(timeouts, &cases).await?;
+    drop(change);
+    run.report.verification.insert(verification).conclude(&*site.observer)
 }
 
-fn contents<'a>(run: &'a PlannedRun, checks: &Checks) -> Contents<'a> {
-    let contents = Contents::of(&run.release);
-    match &*run.source {
+fn change<'a>(run: &'a PlannedRun, url: &'a Url, checks: &'a Checks) -> Change<'a> {
+    let build = run.source.build();
+    let contents = Contents::of(&run.release, &checks.allow_missing);
+    let contents = match build {
         // Pages spell URLs for the site's public address, and for no other.
-        ContentSource::Build(build) if checks.url.is_none() => {
-            contents.as_spelled_in(build, checks.allow_missing).inheriting(&run.inherited_gaps)
-        }
+        Some(build) if checks.url.is_none() => contents.as_spelled_in(build),
         _ => contents,
-    }
+    };
+    let changes_function = !run.function_updates.is_empty();
+    Change::new(url, contents, &run.release, run.live.as_ref(), build)
+        .by(&run.writes, &run.removals, &run.stale)
+        .with_function(changes_function, &run.unfinished)
 }
 
-/// What this run writes, and what a run that died before it left stale.
-fn changed_paths(run: &PlannedRun) -> HashSet<&str> {
-    let written = run.written_files().map(|file| &file.path);
-    written.chain(&run.stale).map(|path| &**path).collect()
-}
-
-/// A file that was pruned can return under its name with other bytes, as source maps do. No
-/// record knows of the old ones, which the edge would keep for a year.
-async fn refresh_stale_assets(
-    invalidator: &Invalidator,
-    observer: &Arc<dyn Observer>,
+/// Invalidates files for which the edge has an old answer, and asks for the failed URLs again. A
+/// file that was pruned can return under its name with other bytes, as source maps do. No record
+/// knows of the old ones, which the edge would keep for a year.
+///
+/// Gives false if that invalidation may still be on its way.
+async fn refresh(
+    site: &Site,
     release: &Release,
+    stale: BTreeSet<SitePath>,
     verifier: &mut Verifier,
     checks: &Checks,
-) -> Result<()> {
-    let stale: BTreeMap<_, _> =
-        verifier.stale_assets().map(|file| (file.path.clone(), Cached::Untagged)).collect();
-    let Some(first) = stale.keys().next() else { return Ok(()) };
-    let options = InvalidationOptions::default();
-    let planned = invalidator.plan(&stale, &release.files, &release.delivery, options).await?;
-    if planned.report(&[], InvalidationStatus::Planned).is_none() {
-        return Ok(());
+) -> Result<bool> {
+    let Some(first) = stale.first() else { return Ok(true) };
+    let Site { invalidator, observer, .. } = site;
+    let paths = stale.iter().cloned();
+    let planned = invalidator.plan_paths(paths, &release.files, &release.delivery).await?;
+    if planned.is_empty() {
+        return Ok(true);
     }
     observer.warn(format!(
-        "Invalidating {}, such as `{first}`, of which the edge has other bytes",
-        human::count(stale.len(), "immutable file")
+        "Invalidating {}, such as `{first}`, for which the edge has an old answer",
+        human::count(stale.len(), "file")
     ));
     let invalidated = async {
         let tickets = invalidator.send(&planned).await?;
         invalidator.wait(&tickets, checks.timeout.unwrap_or(WAIT_TIME)).await
     };
     // Verification has the last word.
-    if let Err(error) = invalidated.await {
-        observer.warn(error.message);
-    }
-    verifier.retry_all().await
+    let is_complete = invalidated.await.unwrap_or_else(|error| {
+        observer.warn(error.to_string());
+        false
+    });
+    verifier.retry_all().await?;
+    Ok(is_complete)
 }
 
 async fn wait_for_invalidation(
-    invalidator: &Invalidator,
-    observer: &Arc<dyn Observer>,
+    site: &Site,
     report: &mut RunReport,
     tickets: &[Ticket],
     limit: Duration,
 ) -> Result<()> {
     let Some(invalidation) = &mut report.invalidation else { return Ok(()) };
-    observer.stage("Waiting for the invalidation", Work::Unmeasured);
+    site.observer.stage("Waiting for the invalidation", Work::Unmeasured);
     invalidation.status = InvalidationStatus::Pending;
     let pending = format!("Release {} is live, invalidation pending", report.release);
-    match invalidator.wait(tickets, limit).await {
+    match site.invalidator.wait(tickets, limit).await {
         Ok(true) => {
             invalidation.status = InvalidationStatus::Completed;
             Ok(())

@@ -4,6 +4,7 @@ mod access;
 pub mod apply;
 mod confirm;
 pub mod function;
+pub mod gaps;
 pub mod history;
 mod interrupt;
 pub mod invalidate;

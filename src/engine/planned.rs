@@ -12,12 +12,13 @@ use super::invalidate::{InvalidationOptions, Invalidations};
 use super::site::Site;
 use super::{history, routes, shared_bucket};
 use crate::error::Result;
-use crate::model::{Class, Delivery, File, Phase, Release, Routes, RunId, SitePath, WriteOptions};
+use crate::model::{Class, Delivery, File, Release, Routes, RunId, SitePath, WriteOptions};
 use crate::outcome::{Action, Change, Counts, RunReport};
 use crate::plan::diff::{Plan, Removal, Write};
 use crate::plan::history::History;
 use crate::plan::invalidation::urls_of;
 use crate::state::Snapshot;
+use crate::verify::Baseline;
 
 /// What a deploy or a rollback asks for.
 pub struct RunRequest {
@@ -42,7 +43,6 @@ pub struct RunRequest {
     /// Where to invalidate. It differs from `delivery` when a failed deploy is undone.
     pub served: Delivery,
     pub invalidation: InvalidationOptions,
-    pub inherited_gaps: Vec<String>,
 }
 
 /// A run that is ready to be carried out.
@@ -56,10 +56,12 @@ pub struct PlannedRun {
     pub removals: Vec<Removal>,
     /// The paths that an edge may hold an outdated answer for.
     pub stale: Vec<SitePath>,
-    /// Immutable files that the live release lacks, and that no edge holds an old copy of.
-    pub new_assets: Vec<usize>,
-    /// URLs that pages load, and that the site loaded and lacked before this run too. Sorted.
-    pub inherited_gaps: Vec<String>,
+    /// The release that the run replaces, for verification to compare with.
+    pub live: Option<Release>,
+    /// The releases of unfinished runs whose wildcards may be in the function.
+    pub unfinished: Vec<Release>,
+    /// What the look has learned of the live site.
+    pub baseline: Baseline,
     pub function_updates: Vec<function::Update>,
     /// The invalidations are a draft until the run has refined them.
     pub invalidations: Invalidations,
@@ -101,12 +103,6 @@ pub async fn plan_run(
         site.functions.plan(routes.as_ref(), &plan.files, history, request.function).await?;
     warnings.extend(functions.warnings);
     let routes = routes.map(|routes| Routes { function: functions.name, ..routes });
-
-    // A rollback's assets were served before, so no check of them may stop it.
-    let new_assets = match request.restores {
-        Some(_) => Vec::new(),
-        None => new_assets(&plan, history, routes.as_ref()),
-    };
 
     let id = snapshot.head.next_run();
     let mut write_options = site.write_options_after(history);
@@ -166,6 +162,7 @@ pub async fn plan_run(
         write_options,
         is_foreign: request.is_foreign,
     };
+    let unfinished = history.unfinished.iter().map(|journal| &journal.release);
     Ok(PlannedRun {
         release: Arc::new(release),
         original: original.cloned().map(Arc::new),
@@ -174,8 +171,9 @@ pub async fn plan_run(
         writes: plan.writes,
         removals: plan.removals,
         stale: plan.stale.into_keys().collect(),
-        new_assets,
-        inherited_gaps: request.inherited_gaps,
+        live: live.cloned(),
+        unfinished: unfinished.filter(|release| release.routes.is_some()).cloned().collect(),
+        baseline: Baseline::default(),
         function_updates: functions.updates,
         invalidations,
         source: Arc::new(request.source),
@@ -226,18 +224,6 @@ fn changed_urls(plan: &Plan, url: Option<&Url>, root: &str) -> Vec<String> {
     let origin = url.map(|url| url.origin().ascii_serialization()).unwrap_or_default();
     let paths = plan.stale.keys().flat_map(|path| urls_of(root, path));
     paths.map(|path| format!("{origin}{path}")).collect()
-}
-
-fn new_assets(plan: &Plan, history: &History, routes: Option<&Routes>) -> Vec<usize> {
-    let is_new_asset = |file: &File| {
-        file.phase() == Phase::Assets
-            && history.live_file(&file.path).is_none()
-            && !plan.stale.contains_key(&file.path)
-    };
-    let mut indexes =
-        (0..plan.files.len()).filter(|index| is_new_asset(&plan.files[*index])).collect();
-    routes::keep_reachable(&mut indexes, &plan.files, history, routes);
-    indexes
 }
 
 /// The plan's changes, in the order in which they are made.

@@ -9,7 +9,7 @@ use crate::model::{Delivery, Files, RouteRule, Routes};
 use crate::outcome::{Observer, RouteChanges};
 use crate::plan::diff::{Cached, Plan};
 use crate::plan::history::History;
-use crate::routes::{self, Pattern, Router, SAMPLE, function};
+use crate::routes::{self, Pattern, SAMPLE};
 use crate::state::Snapshot;
 
 /// Marks all that a changed wildcard answers for, in any release that visitors may be seeing.
@@ -50,24 +50,6 @@ pub async fn withdraw(functions: &Functions, snapshot: &Snapshot, observer: &dyn
     };
     if let Err(error) = emptied.await {
         observer.warn(format!("The site's wildcards may still be in its function: {error}"));
-    }
-}
-
-/// Drops the files that a forced wildcard keeps from visitors, now or until the new function arrives.
-pub fn keep_reachable(
-    indexes: &mut Vec<usize>,
-    files: &Files,
-    history: &History,
-    new: Option<&Routes>,
-) {
-    let current =
-        history.current().filter_map(|release| Some((release.routes.as_ref()?, &release.files)));
-    for (routes, own) in current.chain(new.map(|routes| (routes, files))) {
-        if function::is_needed(routes) {
-            let router = Router::new(routes, own);
-            indexes
-                .retain(|at| router.function_rule_for(&routes::url_of(&files[*at].path)).is_none());
-        }
     }
 }
 

@@ -16,6 +16,7 @@ use crate::error::{Result, SiteState};
 use crate::model::{Head, Phase, Release, RunId, RunStatus};
 use crate::outcome::{InvalidationStatus, Partial, RunReport, Work};
 use crate::state::{Lease, Snapshot};
+use crate::verify::Stage;
 
 /// Plans until a plan is proved current by taking the lock. A dry run, and a run with nothing
 /// to do, take none.
@@ -68,7 +69,7 @@ pub async fn execute(
     };
     site.visible.set(SiteState::Live);
     run.report.invalidation = run.invalidations.report(&tickets, InvalidationStatus::Sent);
-    let confirmed = confirm::release(&site.invalidator, &site.observer, &mut run, &tickets, checks);
+    let confirmed = confirm::release(site, &mut run, &tickets, checks);
     let failure = confirmed.await.err();
     Ok(Partial { result: run.report, failure })
 }
@@ -146,7 +147,7 @@ async fn apply(
     }
     let drafts = site.functions.stage(&run.function_updates).await?;
     write_phase(writer, run, Phase::Assets).await?;
-    confirm::new_assets(&site.invalidator, &site.observer, run, checks).await?;
+    Box::pin(confirm::look(site, run, checks, Stage::AfterAssets)).await?;
 
     let writes_more = run.writes.iter().any(|write| write.phase != Phase::Assets);
     if writes_more || !run.removals.is_empty() {

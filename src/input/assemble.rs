@@ -1,10 +1,11 @@
-//! Giving each file its headers, and its clean URL.
+//! Giving each file its headers, and the copies that other spellings of its URL need.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::classify::{ClassReason, Classification};
 use super::encoding::Encoding;
+use super::named;
 use super::options::Options;
 use super::read::{LocalFile, LocalFiles};
 use super::scan::ScannedFile;
@@ -32,9 +33,11 @@ pub fn expected_paths(entries: &[ScannedFile], options: &Options) -> Vec<SitePat
         paths.extend(
             entries.iter().filter_map(|entry| url_path::clean(&entry.path)).map(SitePath::from),
         );
-        paths.sort_unstable();
-        paths.dedup();
     }
+    let with_spaces = paths.iter().filter(|path| path.contains('+')).map(|path| as_s3_reads(path));
+    paths.extend(with_spaces.collect::<Vec<_>>());
+    paths.sort_unstable();
+    paths.dedup();
     paths
 }
 
@@ -90,6 +93,7 @@ pub fn assemble(
         };
         assembled.push((entry, (file.content().source, reason)));
     }
+    add_copies_for_plus(local, &mut assembled)?;
     if options.clean_urls {
         add_clean_urls(&mut assembled)?;
     }
@@ -112,6 +116,26 @@ impl HeaderInputs {
         }
         headers
     }
+}
+
+/// The key that S3 looks for when a URL spells `path` with a raw `+`.
+fn as_s3_reads(path: &str) -> SitePath {
+    path.replace('+', " ").into()
+}
+
+/// Adds a copy of each file that is spelled with a raw `+`, under the key that S3 reads for it.
+/// A file of the build that has that key keeps it.
+fn add_copies_for_plus(local: &LocalFiles, assembled: &mut Vec<(File, Origin)>) -> Result<()> {
+    let spelled = named::spelled_with_plus(local)?;
+    let originals = assembled.iter().filter(|(file, _)| spelled.contains(&file.path));
+    let copies = originals.map(|(file, (source, _))| {
+        let copy = File { path: as_s3_reads(&file.path), ..file.clone() };
+        (copy, (source.clone(), ClassReason::PlusAsSpace(file.path.clone())))
+    });
+    assembled.extend(copies.collect::<Vec<_>>());
+    assembled.sort_by(|a, b| a.0.path.cmp(&b.0.path));
+    assembled.dedup_by(|a, b| a.0.path == b.0.path);
+    Ok(())
 }
 
 fn add_clean_urls(assembled: &mut Vec<(File, Origin)>) -> Result<()> {

@@ -26,6 +26,8 @@ pub struct Build {
     pub absent: Arc<[Absent]>,
     /// The URLs that pages load and link to. It is empty unless the site's address is known.
     pub spellings: Vec<Spelling>,
+    /// The page that `/` serves, after redirects.
+    pub home_page: Option<SitePath>,
     pub warnings: Vec<String>,
 }
 
@@ -68,6 +70,7 @@ impl Build {
         warnings::warn_of_empty_pages(&mut warnings, &files);
         let manifests = manifests.into_iter().map(|manifest| manifest.found).collect();
         Ok(Self {
+            home_page: pages::find_home(&files, routes.as_ref()),
             files,
             origins,
             routes,
@@ -89,6 +92,11 @@ impl Build {
         let (files, origins): (Vec<_>, _) =
             all.filter(|(file, _)| dropped.binary_search(&file.path).is_err()).unzip();
         Self { files: files.into_iter().collect(), origins, ..build }
+    }
+
+    /// Whether the home page loads `spelling`. Without a home page, every page counts as one.
+    pub fn home_needs(&self, spelling: &Spelling) -> bool {
+        self.home_page.as_ref().is_none_or(|home| spelling.is_in(home))
     }
 
     pub fn content(&self, index: usize) -> Content {

@@ -78,11 +78,14 @@ fn find_listed<'a>(
         if !SERVED_TWIN_SUFFIXES.into_iter().any(is_compressed)
             && exclusions::reason(&paths[0], &options.rules).is_none()
         {
-            let line = manifest::lacks(&list.path, &paths[0]);
-            if *is_required { required.push(line) } else { others.push(line) }
+            if *is_required {
+                required.push(paths[0].to_string());
+            } else {
+                others.push(manifest::lacks(&list.path, &paths[0]));
+            }
         }
     }
-    manifest::refuse_missing(required, options, warnings)?;
+    manifest::refuse_missing(&list.path, &required, options, warnings)?;
     warn_of_some(warnings, others);
     Ok(claims)
 }

@@ -1,5 +1,6 @@
 //! From a folder to a [`Build`]: which files go, as what, and whether they make a working site.
 
+mod allow_missing;
 mod assemble;
 mod build;
 mod classify;
@@ -13,6 +14,7 @@ mod integrity;
 pub mod manifest;
 mod media_type;
 mod mentions;
+mod named;
 mod naming;
 mod options;
 mod package;
@@ -29,6 +31,7 @@ mod strays;
 mod twins;
 mod warnings;
 
+pub use allow_missing::AllowMissing;
 pub use build::Build;
 pub use difference::{Difference, Pins};
 pub use encoding::Encoding;
@@ -42,6 +45,7 @@ pub use mentions::Mentions;
 pub use naming::looks_hashed;
 pub use options::Options;
 pub use package::Package;
+pub use pages::Absent;
 pub use pending::PendingBuild;
-pub use references::{Spelling, urls_loaded_by};
+pub use references::{Spelling, code_loaded_by};
 pub use rules::{Pattern, Rule};

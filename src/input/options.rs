@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use url::Url;
 
+use super::allow_missing::AllowMissing;
 use super::rules::Rule;
 
 #[derive(Debug, Clone, Default)]
@@ -13,8 +14,9 @@ pub struct Options {
     /// The user's rules. Later ones override earlier ones.
     pub rules: Vec<Rule>,
     pub follow_symlinks: bool,
-    /// Whether files that a manifest lists may be missing.
-    pub allow_missing: bool,
+    pub allow_missing: AllowMissing,
+    /// Whether verification will ask the site for what pages load, and report what is missing.
+    pub is_verified: bool,
     pub clean_urls: bool,
     pub routes: bool,
     /// The public address of the folder's root.

@@ -7,17 +7,20 @@ use super::integrity::{self, Claim};
 use super::naming::looks_hashed;
 use super::options::Options;
 use super::read::LocalFiles;
-use super::references::Referenced;
+use super::references::{Referenced, Spelling};
 use super::warnings::warn_of_some;
 use crate::error::Result;
-use crate::model::{SitePath, url_path};
+use crate::model::{Files, MAX_KEY_BYTES, Routes, SitePath, url_path};
+use crate::routes::{Destination, RouteObject, Router};
+
+/// A site's root lies at most so many folders below the host's.
+const MAX_BASE_DEPTH: usize = 16;
 
 /// A reference, and the file of the build that it leads to.
 pub struct Load {
-    page: SitePath,
+    spelling: Spelling,
     /// The decoded path: from the host's root if it begins with `/`, else from the site's.
     path: String,
-    is_code: bool,
     integrity: Option<String>,
     /// Whether the URL has a query, as in `app.js?v=3`. Nobody writes one after a hashed name.
     pub has_query: bool,
@@ -27,17 +30,43 @@ pub struct Load {
 }
 
 /// A hashed script or style that a page loads and the build lacks.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Absent {
-    pub page: SitePath,
+    pub spelling: Spelling,
+    /// The decoded path of its URL.
     pub reference: String,
     /// Where in the site it may be, likeliest first.
     pub candidates: Vec<SitePath>,
 }
 
+impl Absent {
+    /// The first of the pages that load it.
+    pub fn page(&self) -> &SitePath {
+        &self.spelling.pages[0]
+    }
+
+    /// Its likeliest path in the site.
+    pub fn path(&self) -> &str {
+        self.candidates.first().map_or(&self.reference, |path| path)
+    }
+}
+
+/// The page of the folder that `/` serves, after redirects.
+pub fn find_home(files: &Files, routes: Option<&Routes>) -> Option<SitePath> {
+    let Some(routes) = routes else { return Some(files.find("index.html")?.path.clone()) };
+    let router = Router::new(routes, files);
+    let Destination::File(key) = router.follow("/") else { return None };
+    match router.object(&key)? {
+        RouteObject::File(page) => Some(page),
+        RouteObject::Redirect { .. } => None,
+    }
+}
+
 /// Each way to read `/a/b.js` as a base and a path below it, shortest base first.
 fn splits(url: &str) -> impl Iterator<Item = (&str, &str)> {
-    url.match_indices('/').map(|(slash, _)| url.split_at(slash + 1))
+    let splits =
+        url.match_indices('/').take(MAX_BASE_DEPTH).map(|(slash, _)| url.split_at(slash + 1));
+    splits.filter(|(_, path)| path.len() <= MAX_KEY_BYTES)
 }
 
 fn declared_base(options: &Options) -> Option<String> {
@@ -49,9 +78,12 @@ pub fn resolve(files: &LocalFiles, referenced: &[Referenced], options: &Options)
     let mut loads = Vec::from_iter(loaded.map(|(reference, pages)| {
         let (path, query) = reference.url.split_once('?').unwrap_or((&reference.url, ""));
         Load {
-            page: pages[0].clone(),
+            spelling: Spelling {
+                url: reference.url.clone(),
+                usage: reference.usage,
+                pages: pages.clone(),
+            },
             path: url_path::decode(path),
-            is_code: reference.usage == Usage::Code,
             integrity: reference.integrity.clone(),
             has_query: !query.is_empty(),
             file: None,
@@ -99,7 +131,7 @@ pub fn check(
     let claims = loads.iter().filter_map(|load| {
         let file = &files[load.file?];
         let integrity = load.integrity.as_deref()?;
-        Some(Claim { file, integrity, source: &load.page })
+        Some(Claim { file, integrity, source: &load.spelling.pages[0] })
     });
     integrity::check(claims.collect(), &options.rules)?;
 
@@ -107,7 +139,10 @@ pub fn check(
     let mut absent = Vec::new();
     let mut missing = BTreeSet::new();
     let mut bases = BTreeSet::new();
-    for Load { page, path: url, is_code, has_query, file, base, .. } in loads {
+    for Load { spelling, path: url, has_query, file, base, .. } in loads {
+        let page = &spelling.pages[0];
+        let is_code = spelling.usage == Usage::Code;
+        let in_site = &url[base.as_ref().map_or(0, String::len)..];
         let may_be_in_site = base.is_some() || declared.is_none();
         if file.is_some() {
             if let Some(base) = base
@@ -115,13 +150,19 @@ pub fn check(
             {
                 warnings.extend(warn_of_base(page, base, options));
             }
-        } else if *is_code && !has_query && may_be_in_site && is_hashed(url) {
-            let mut candidates = Vec::from_iter(base.as_ref().map(|base| url[base.len()..].into()));
+        } else if is_code && !has_query && may_be_in_site && is_hashed(url) {
+            let mut candidates = Vec::new();
+            if base.is_some() && in_site.len() <= MAX_KEY_BYTES {
+                candidates.push(in_site.into());
+            }
             if url.starts_with('/') {
                 candidates.extend(splits(url).map(|(_, path)| SitePath::from(path)));
             }
-            absent.push(Absent { page: page.clone(), reference: url.clone(), candidates });
-        } else {
+            absent.push(Absent { spelling: spelling.clone(), reference: url.clone(), candidates });
+        } else if !options.is_verified
+            || !spelling.usage.is_needed()
+            || options.allow_missing.covers(in_site)
+        {
             missing
                 .insert((!is_code, format!("`{page}` loads `{url}`, which is not in the build")));
         }

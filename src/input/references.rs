@@ -1,6 +1,6 @@
 //! The URLs of the site that its pages load and link to, as a browser would send them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, PoisonError};
 
 use url::{Position, Url};
@@ -13,6 +13,9 @@ use crate::tasks::locked;
 /// A stand-in for the site's root where its address is not known, so that a relative
 /// reference stays apart from one that begins with `/`.
 const UNKNOWN_ROOT: &str = "http://site.invalid/.assetship-root/";
+
+/// CloudFront refuses a longer URL, so what follows cannot make one work.
+const MAX_URL_BYTES: usize = 8192;
 
 /// A reference and its pages, sorted. The URL counts from the host's root if it begins with
 /// `/`, else from the site's.
@@ -28,8 +31,20 @@ pub struct Spelling {
     pub pages: Vec<SitePath>,
 }
 
-/// The references of a build's pages, gathered from many threads. Links, and pages other than the
-/// first, serve only to verify a site, so they are gathered only where its address is known.
+impl Spelling {
+    /// The URL without its query.
+    pub fn path(&self) -> &str {
+        self.url.split_once('?').map_or(&self.url, |(path, _)| path)
+    }
+
+    pub fn is_in(&self, page: &SitePath) -> bool {
+        self.pages.binary_search(page).is_ok()
+    }
+}
+
+/// The references of a build's pages, gathered from many threads. Links, and all but the first
+/// page of a picture, serve only to verify a site, so they are gathered only where its address is
+/// known.
 pub struct References {
     root: Url,
     is_root_known: bool,
@@ -62,7 +77,8 @@ impl References {
         }));
         let mut found = locked(&self.found);
         for reference in references {
-            let keeps_all = self.is_root_known && reference.usage != Usage::Link;
+            let keeps_all = reference.usage == Usage::Code
+                || (self.is_root_known && reference.usage != Usage::Link);
             let pages = found.entry(reference).or_default();
             match pages.first_mut() {
                 Some(first) if !keeps_all && path < first => *first = path.clone(),
@@ -73,7 +89,8 @@ impl References {
     }
 
     /// The URL that a browser would ask for, or `None` if it is on another host.
-    fn spell(&self, written: String, base: &Url) -> Option<String> {
+    fn spell(&self, mut written: String, base: &Url) -> Option<String> {
+        written.truncate(written.floor_char_boundary(MAX_URL_BYTES));
         let is_ours = |url: &Url| url.authority() == self.root.authority();
         if is_plain_path(&written) && is_ours(base) {
             return Some(written);
@@ -107,12 +124,12 @@ fn loosen_in_fragment(reference: &mut Reference) {
     }
 }
 
-/// What a stored page loads, spelled as in a [`Spelling`].
-pub fn urls_loaded_by(root: &Url, path: &SitePath, stored: &[u8]) -> Vec<String> {
-    let references = References::new(Some(root));
+/// The scripts and styles that a stored page loads, each as its [`Spelling::path`].
+pub fn code_loaded_by(root: Option<&Url>, path: &SitePath, stored: &[u8]) -> HashSet<String> {
+    let references = References::new(root);
     references.add_page(path, &decompressed(path, stored));
-    let found = references.finish().into_iter().map(|(reference, _)| reference);
-    found.filter(|reference| reference.usage.is_needed()).map(|reference| reference.url).collect()
+    let code = spellings(references.finish()).into_iter().filter(|one| one.usage == Usage::Code);
+    code.map(|spelling| spelling.path().to_owned()).collect()
 }
 
 /// Whether a browser would send `url` just as it is written, as it does most.

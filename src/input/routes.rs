@@ -11,9 +11,9 @@ use super::scan::{Scan, ScannedFile};
 use super::warnings::warn_of_some;
 use crate::charset;
 use crate::error::{Error, Kind, Result};
-use crate::model::{File, Files, Routes, Source, url_path};
+use crate::model::{File, Files, MAX_KEY_BYTES, Role, Routes, Source, url_path};
 use crate::routes::{
-    self, Body, HEADERS_FILE, REDIRECTS_FILE, RULE_FILES, Resolution, Router, Sources,
+    self, Body, Destination, HEADERS_FILE, REDIRECTS_FILE, RULE_FILES, Router, Sources,
 };
 
 type Origins = Vec<(Source, ClassReason)>;
@@ -71,16 +71,24 @@ pub fn add(
     Ok(Some(compiled.routes))
 }
 
-/// A script that a rule supplies is not missing.
+/// Drops the scripts that a rule supplies. A redirect does so only if it ends at a file that is no
+/// page, or leaves the site.
 pub fn drop_supplied(absent: &mut Vec<Absent>, routes: &Routes, files: &Files) {
     if absent.is_empty() {
         return;
     }
     let router = Router::new(routes, files);
-    absent.retain(|script| {
+    absent.retain_mut(|script| {
         let url = url_path::encode(&script.reference);
         let below_root = url.strip_prefix(&routes.root).unwrap_or(&url);
-        router.answer(&format!("/{below_root}"), None) == Resolution::NotFound
+        match router.follow(&format!("/{below_root}")) {
+            Destination::File(key) => files.find(&key).is_some_and(|file| file.role == Role::Page),
+            Destination::Missing(key) => {
+                script.candidates.extend(Some(key).filter(|key| key.len() <= MAX_KEY_BYTES));
+                true
+            }
+            Destination::Elsewhere => false,
+        }
     });
 }
 

@@ -10,7 +10,8 @@ pub async fn inspect(options: input::Options, observer: &dyn Observer) -> Result
     let absent = build.absent.iter().map(|absent| {
         format!(
             "`{}` loads `{}`, which is not in the build; a deploy needs it to be in the bucket",
-            absent.page, absent.reference
+            absent.page(),
+            absent.reference
         )
     });
     let homeless = guards::warn_of_no_home(&build.files);

@@ -7,7 +7,7 @@ use url::Url;
 
 use crate::error::Result;
 use crate::outcome::{Observer, Partial, Verification};
-use crate::verify::{self, Checklist, Client, Contents, Verifier, Witness};
+use crate::verify::{self, Checklist, Client, Contents, Timeouts, Verifier, Witness};
 
 /// Compares the site with `expected`, or without that with the page or manifest at `url`.
 pub async fn verify(
@@ -22,7 +22,9 @@ pub async fn verify(
             let checklist = Checklist::everything(url, contents);
             let verifier =
                 Verifier::start(client, &Witness::default(), checklist, Some(observer)).await?;
-            verifier.finish(limit).await?
+            verifier
+                .finish(Timeouts::all(limit), &|failure| contents.strict_case(url, failure))
+                .await?
         }
         None => verify::discover(client, url, limit, observer).await?,
     };

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::observer::Observer;
 use crate::error::{Error, Kind, Result};
 use crate::human;
+use crate::input::AllowMissing;
 use crate::model::SitePath;
 
 #[derive(Debug, Serialize)]
@@ -42,15 +43,18 @@ pub struct Mismatch {
     pub cause: String,
     /// A page that spells the URL so, if no file does.
     pub page: Option<SitePath>,
-    /// It was no better before this run, so a rollback would not mend it.
+    /// Whether the run made it worse, so that a rollback would mend it.
     #[serde(skip)]
-    pub is_inherited: bool,
+    pub is_regression: bool,
+    /// The path for `--allow-missing`, if the URL may be missing on purpose.
+    #[serde(skip)]
+    pub excusable_path: Option<String>,
 }
 
 impl Verification {
-    /// Whether a rollback is called for.
-    pub fn is_wrong(&self) -> bool {
-        self.failures.iter().any(|miss| miss.result == Finding::Wrong && !miss.is_inherited)
+    /// Whether the run made the site worse, which calls for a rollback.
+    pub fn has_regression(&self) -> bool {
+        self.failures.iter().any(|miss| miss.is_regression)
     }
 
     /// Whether nothing failed but the check itself.
@@ -75,7 +79,7 @@ impl Verification {
     pub fn tally(&self) -> String {
         let counts = [
             (self.count(Finding::Wrong), "wrong"),
-            (self.count(Finding::Policy), "kept too long by browsers"),
+            (self.count(Finding::Policy), "with the wrong headers"),
             (self.unchecked, "could not be checked"),
             (self.warnings.len(), "with a warning"),
         ];
@@ -116,6 +120,11 @@ impl Verification {
             if is_shared { miss.to_string() } else { format!("{miss}. {}", miss.cause) }
         });
         let hint = if is_shared { cause } else { "Fix each cause, then run the command again" };
+        let excusable = self.failures.iter().filter_map(|miss| miss.excusable_path.as_deref());
+        let hint = match AllowMissing::flags_for(excusable) {
+            flags if flags.is_empty() => hint.to_owned(),
+            flags => format!("{hint}. To do without, pass {flags}"),
+        };
         Err(self.error(headline).details(details).hint(hint))
     }
 
@@ -130,8 +139,8 @@ impl Verification {
         }
         let message = match self.count(Finding::Wrong) {
             0 => {
-                let pages = share(self.count(Finding::Policy));
-                format!("{headline}: browsers would keep {pages} too long")
+                let urls = share(self.count(Finding::Policy));
+                format!("{headline}: the CDN sends the wrong headers for {urls}")
             }
             wrong => format!("{headline}: {} wrong", share(wrong)),
         };

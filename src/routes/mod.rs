@@ -32,8 +32,8 @@ pub use metadata::{stored_redirect, visible_headers};
 pub use objects::Body;
 pub use path::{canonical, key_of, url_of};
 pub use pattern::Pattern;
-pub use redirects::{NOT_FOUND_PAGE, REDIRECTS_FILE};
-pub use router::{Resolution, RouteObject, Router, SAMPLE, with_query};
+pub use redirects::{NOT_FOUND_PAGE, REDIRECTS_FILE, host_of};
+pub use router::{Destination, Resolution, RouteObject, Router, SAMPLE, with_query};
 pub use rules::{missing_fallback, refuse_proxies};
 
 pub const RULE_FILES: [&str; 2] = [REDIRECTS_FILE, HEADERS_FILE];

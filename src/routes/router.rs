@@ -13,6 +13,9 @@ use crate::model::{Exemptions, Files, RouteRule, Routes, SitePath, url_path};
 /// The text that stands for a placeholder in a path that is made up to try a rule.
 pub const SAMPLE: &str = "assetship-check";
 
+/// A chain of more redirects than this is taken for a loop.
+const MAX_REDIRECTS: usize = 8;
+
 /// What a visitor gets.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Resolution {
@@ -24,6 +27,16 @@ pub enum Resolution {
     },
     /// The release has nothing there. The bucket may.
     NotFound,
+}
+
+/// Where a request ends, after any redirects within the site.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Destination {
+    File(SitePath),
+    /// The release has nothing at the last key. The bucket may.
+    Missing(SitePath),
+    /// A redirect leaves the site.
+    Elsewhere,
 }
 
 /// What the bucket holds at a key.
@@ -92,6 +105,24 @@ impl Router {
     /// The answer for `path`, which is percent-encoded, from the site's root, with a leading slash.
     pub fn answer(&self, path: &str, query: Option<&str>) -> Resolution {
         self.answer_on(self.host.as_deref(), path, query)
+    }
+
+    /// Follows the redirects from `path`, which is as for [`Self::answer`].
+    pub fn follow(&self, path: &str) -> Destination {
+        let mut path = path.to_owned();
+        for _ in 0..MAX_REDIRECTS {
+            let location = match self.answer(&path, None) {
+                Resolution::File(key) => return Destination::File(key),
+                Resolution::Redirect { location, .. } => location,
+                Resolution::NotFound => break,
+            };
+            let target = location.split(['?', '#']).next().unwrap_or_default();
+            match target.strip_prefix(&self.root) {
+                Some(below_root) => path = format!("/{below_root}"),
+                None => return Destination::Elsewhere,
+            }
+        }
+        Destination::Missing(key_of(&self.rewritten(&path::canonical(&path))).into())
     }
 
     pub(super) fn answer_on(

@@ -28,6 +28,12 @@ pub struct Body {
     pub breaks_integrity: bool,
 }
 
+impl Body {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self { size: bytes.len() as u64, md5: Some(Md5::of(bytes)), breaks_integrity: false }
+    }
+}
+
 impl Answer {
     pub fn new(status: u16, received: &HeaderMap) -> Self {
         let mut headers = Headers::default();
@@ -67,7 +73,7 @@ impl Answer {
         if status == 429 || (status >= 400 && has("retry-after")) {
             return Some(Problem::Throttled { status, wait: self.retry_after() });
         }
-        let is_cloudflares_page = self.is_sent_by("cloudflare") && self.is_made_up_page();
+        let is_cloudflares_page = self.is_from_cloudflare() && self.is_made_up_page();
         match status {
             401 | 407 => Some(Problem::Login(status)),
             403 if self.is_sent_by("CloudFront") || is_cloudflares_page => Some(Problem::Firewall),
@@ -103,14 +109,25 @@ impl Answer {
 
     pub fn is_function_failure(&self) -> bool {
         let outcome = self.header("x-cache");
-        outcome.contains("executionerror") || outcome.contains("validationerror")
+        let failures = ["executionerror", "validationerror", "functionthrottlederror"];
+        failures.iter().any(|failure| outcome.contains(failure))
     }
 
     /// Whether Cloudflare has edited the body. It drops the ETag of a page that it rewrites, and
     /// marks an image that it shrinks.
     pub fn is_altered(&self) -> bool {
-        let is_rewritten = self.is_sent_by("cloudflare") && self.is_page() && self.etag.is_none();
+        let is_rewritten = self.is_from_cloudflare() && self.is_page() && self.etag.is_none();
         is_rewritten || self.headers.get("cf-polished").is_some()
+    }
+
+    fn is_from_cloudflare(&self) -> bool {
+        self.is_sent_by("cloudflare")
+    }
+
+    /// Whether a page at `origin` may use this as a font or a module.
+    pub fn allows_origin(&self, origin: &str) -> bool {
+        let allowed = self.header("access-control-allow-origin");
+        allowed == "*" || allowed.eq_ignore_ascii_case(origin)
     }
 
     fn is_sent_by(&self, server: &str) -> bool {
@@ -169,8 +186,10 @@ mod tests {
 
     #[test]
     fn a_broken_function_is_no_outage() {
-        let broken = answer(503, &[("x-cache", "FunctionExecutionError from cloudfront")]);
-        assert_eq!(broken.refusal(), None);
+        for failure in ["FunctionExecutionError", "FunctionThrottledError"] {
+            let broken = answer(503, &[("x-cache", &format!("{failure} from cloudfront"))]);
+            assert_eq!(broken.refusal(), None, "{failure}");
+        }
         let down = answer(503, &[("x-cache", "Error from cloudfront")]);
         assert_eq!(down.refusal(), Some(Problem::Outage(503)));
     }

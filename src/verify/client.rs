@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use flate2::read::ZlibDecoder;
-use reqwest::header::{ACCEPT_ENCODING, HeaderMap, HeaderName, HeaderValue};
+use reqwest::header::{ACCEPT_ENCODING, HeaderMap, HeaderName, HeaderValue, ORIGIN};
 use reqwest::{Method, Response, redirect};
 use url::Url;
 
@@ -15,8 +15,9 @@ use super::probe::{Probe, Redirects};
 use super::problem::Problem;
 use crate::aws::CaBundle;
 use crate::error::{Error, Result, root_cause};
+use crate::http_log;
 use crate::input::{Encoding, matches_integrity};
-use crate::model::{Headers, Md5, Md5Writer};
+use crate::model::{Headers, Md5Writer};
 
 /// The `Accept-Encoding` of a browser. An edge keeps a copy for each encoding, so any other value
 /// would prove nothing about the copy that visitors get.
@@ -83,15 +84,29 @@ impl Client {
         Self { headers: HeaderMap::new(), ..self.clone() }
     }
 
+    /// The same client, asking as a page at `origin` does.
+    pub fn with_origin(&self, origin: &str) -> Self {
+        let mut client = self.clone();
+        client.headers.extend(HeaderValue::from_str(origin).map(|origin| (ORIGIN, origin)));
+        client
+    }
+
     /// The same client, asking for the copy that no browser gets.
     pub(super) fn uncompressed(&self) -> Self {
         Self { encodings: "identity", ..self.clone() }
     }
 
+    /// The `Origin` among the `--header`s, unless `url` is at that origin itself.
+    pub(super) fn foreign_origin(&self, url: &Url) -> Option<&str> {
+        let origin = self.headers.get(ORIGIN)?.to_str().ok()?;
+        let is_own = url.origin().ascii_serialization().eq_ignore_ascii_case(origin);
+        if is_own { None } else { Some(origin) }
+    }
+
     pub async fn fetch(&self, url: &Url, redirects: Redirects) -> Result<Fetched, Problem> {
         let (answer, response) = self.send(Method::GET, url, redirects).await?;
         let url = response.url().clone();
-        let bytes = decoded(response, &answer).await?;
+        let bytes = decode(&answer, read(response).await?)?;
         Ok(Fetched { url, answer, bytes })
     }
 
@@ -112,18 +127,18 @@ impl Client {
         if answer.status != 200 {
             return Ok((answer, Body::default()));
         }
-        let stored = probe.file().and_then(|file| file.headers.get(Headers::CONTENT_ENCODING));
-        let is_as_stored = answer.encoding().is_none() || answer.encoding() == stored;
-        if is_as_stored && probe.integrity.is_none() {
+        let is_too_large = answer.length().is_some_and(|size| size > MAX_BUFFERED_BYTES as u64);
+        if (answer.encoding().is_none() || is_too_large) && probe.integrity.is_none() {
             return Ok((answer, digest(response).await?));
         }
-        let bytes = decoded(response, &answer).await?;
+        let sent = read(response).await?;
+        let stored = probe.file().and_then(|file| file.headers.get(Headers::CONTENT_ENCODING));
+        let as_stored = (stored.is_some() && answer.encoding() == stored).then(|| Body::of(&sent));
+        let plain = decode(&answer, sent)?;
         let breaks_integrity =
-            probe.integrity.as_ref().is_some_and(|value| !matches_integrity(value, &bytes));
-        Ok((
-            answer,
-            Body { size: bytes.len() as u64, md5: Some(Md5::of(&bytes)), breaks_integrity },
-        ))
+            probe.integrity.as_ref().is_some_and(|value| !matches_integrity(value, &plain));
+        let body = as_stored.unwrap_or_else(|| Body::of(&plain));
+        Ok((answer, Body { breaks_integrity, ..body }))
     }
 
     async fn send(
@@ -139,12 +154,12 @@ impl Client {
             if url.origin() == asked.origin() {
                 request = request.headers(self.headers.clone());
             }
-            let response = request.send().await.map_err(no_answer)?;
+            let response = http_log::send("site", request).await.map_err(no_answer)?;
             let mut answer = Answer::new(response.status().as_u16(), response.headers());
             let next = answer.location().and_then(|location| url.join(location).ok());
             answer.is_detour = next.as_ref().unwrap_or(&url).path() != asked.path();
             match next {
-                Some(next) if redirects == Redirects::Follow => url = next,
+                Some(next) if redirects.follows(asked, &next) => url = next,
                 _ => return Ok((answer, response)),
             }
         }
@@ -188,24 +203,30 @@ async fn digest(mut response: Response) -> Result<Body, Problem> {
     Ok(Body { size, md5: Some(md5.finish()), breaks_integrity: false })
 }
 
-async fn decoded(mut response: Response, answer: &Answer) -> Result<Vec<u8>, Problem> {
+async fn read(mut response: Response) -> Result<Vec<u8>, Problem> {
     let mut bytes = Vec::new();
     while bytes.len() < MAX_BUFFERED_BYTES
         && let Some(chunk) = response.chunk().await.map_err(no_answer)?
     {
         bytes.extend_from_slice(&chunk);
     }
-    match answer.encoding() {
-        Some(encoding) if !bytes.is_empty() => {
-            decode(encoding, &bytes).map_err(|_| Problem::Undecodable(encoding.to_owned()))
-        }
-        _ => Ok(bytes),
-    }
+    Ok(bytes)
 }
 
-fn decode(encoding: &str, bytes: &[u8]) -> io::Result<Vec<u8>> {
+/// Undoes each Content-Encoding of the answer, the last first, as a browser does.
+fn decode(answer: &Answer, mut bytes: Vec<u8>) -> Result<Vec<u8>, Problem> {
+    let Some(encodings) = answer.encoding().filter(|_| !bytes.is_empty()) else { return Ok(bytes) };
+    for encoding in encodings.rsplit(',').map(str::trim) {
+        bytes =
+            decode_once(encoding, &bytes).map_err(|_| Problem::Undecodable(encoding.to_owned()))?;
+    }
+    Ok(bytes)
+}
+
+fn decode_once(encoding: &str, bytes: &[u8]) -> io::Result<Vec<u8>> {
     let decoder: Box<dyn Read> = match Encoding::from_name(encoding) {
         Some(encoding) => encoding.decoder(bytes)?,
+        None if encoding.eq_ignore_ascii_case("x-gzip") => Encoding::Gzip.decoder(bytes)?,
         None if encoding.eq_ignore_ascii_case("deflate") => Box::new(ZlibDecoder::new(bytes)),
         // Browsers ignore what they do not know, such as a leftover `aws-chunked`.
         None => Box::new(bytes),

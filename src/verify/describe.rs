@@ -1,28 +1,51 @@
 //! A problem in words: what was expected, what was found, and the likely cause.
 
+use url::Url;
+
 use super::check::Failure;
 use super::probe::{Expected, Probe, Purpose};
 use super::problem::Problem;
+use super::urls::site_path;
+use super::verdict::{Before, Case, Verdict};
 use crate::human;
+use crate::input::Usage;
 use crate::model::{Md5, file_name};
 use crate::outcome::{Finding, Mismatch};
 use crate::routes::RULE_FILES;
 
-pub fn mismatch(Failure { probe, problem, .. }: &Failure) -> Mismatch {
+pub const FOLDER_URL_REMEDY: &str = "Nothing maps this folder URL to its index.html. On CloudFront, \
+    add a default root object, which covers only `/`, or a function as in docs/aws.md. On \
+    Cloudflare, as for R2, add a Transform Rule (URL Rewrite) that appends `index.html` to paths \
+    that end in `/`; see docs/s3-compatible.md";
+
+pub fn mismatch(root: &Url, failure: &Failure, case: Case) -> Mismatch {
+    let Failure { probe, problem, .. } = failure;
     let page = match &probe.purpose {
-        Purpose::LoadedBy(page) | Purpose::StillLoadedBy(page, _) | Purpose::LinkedBy(page) => {
-            Some(page.clone())
-        }
+        Purpose::LoadedBy(page, _) | Purpose::LinkedBy(page) => Some(page.clone()),
         _ => None,
     };
+    let verdict = case.verdict(problem);
+    let is_pending = verdict == Verdict::Unchecked && problem.finding() != Finding::Unchecked;
+    let cause = if is_pending {
+        "The invalidation or the function is still on its way, or its status may not be read: run \
+         `assetship verify` in a few minutes, and allow `cloudfront:GetInvalidation`"
+    } else {
+        cause_at(failure, case).unwrap_or(problem.cause())
+    };
+    // A file of the build that used to be served needs mending, not an excuse.
+    let may_be_meant = probe.file().is_none() || verdict == Verdict::Failure;
+    let is_excusable = may_be_meant && failure.is_not_found() && !is_pending;
+    let path =
+        probe.file().map_or_else(|| site_path(root, &probe.url), |file| file.path.to_string());
     Mismatch {
         url: probe.url.to_string(),
-        result: problem.finding(),
+        result: if is_pending { Finding::Unchecked } else { problem.finding() },
         expected: expected(probe, problem),
         found: problem.found(),
-        cause: cause_at(probe, problem).unwrap_or(problem.cause()).to_owned(),
+        cause: cause.to_owned(),
         page,
-        is_inherited: matches!(probe.purpose, Purpose::StillLoadedBy(..)),
+        is_regression: verdict == Verdict::Regression,
+        excusable_path: Some(path).filter(|path| is_excusable && !path.is_empty()),
     }
 }
 
@@ -36,6 +59,9 @@ fn expected(probe: &Probe, problem: &Problem) -> String {
         | Problem::RuleHeader(header)
         | Problem::PageLifetime(header) => {
             format!("{} {}", header.name, header.expected)
+        }
+        Problem::Cors(origin) | Problem::ScriptCors(origin) => {
+            format!("access-control-allow-origin {origin}")
         }
         Problem::Integrity => probe.integrity.clone().unwrap_or_default(),
         Problem::Fallback | Problem::HomePage | Problem::Bytes { .. } | Problem::Altered => {
@@ -56,49 +82,73 @@ fn bytes(size: u64, md5: Option<Md5>) -> String {
 }
 
 /// The cause, where the URL says more about it than the answer does.
-fn cause_at(probe: &Probe, problem: &Problem) -> Option<&'static str> {
-    let is_missing = matches!(problem, Problem::Status(403 | 404) | Problem::Fallback);
-    let path = probe.url.path();
-    let file = probe.file();
-    if is_missing && path.contains('+') {
-        Some("S3 reads a `+` in a URL as a space: write `%2B` in the page, or rename the file")
-    } else if probe.purpose == Purpose::UnpublishedRoute && problem.finding() == Finding::Wrong {
-        Some(
+fn cause_at(failure: &Failure, case: Case) -> Option<&'static str> {
+    let Failure { probe, problem, .. } = failure;
+    let is_missing = failure.is_not_found() && !matches!(problem, Problem::FunctionFailure(_));
+    let is_unneeded = case.before == Before::NoBetter && !case.is_needed;
+    match probe.purpose {
+        Purpose::UnpublishedRoute if problem.finding() == Finding::Wrong => Some(
             "This rule needs the CloudFront Function: publish it with --function, or by hand from \
              `assetship routes --code`",
-        )
-    } else if probe.purpose == Purpose::Route && is_misrouted(probe, problem) {
-        Some(
-            "The CDN does not follow the routes: attach assetship's function to both viewer \
-             events (see docs/routes.md), and check --distribution",
-        )
-    } else if matches!(probe.purpose, Purpose::LinkedBy(_))
-        && (is_missing || *problem == Problem::HomePage)
-    {
-        Some(
+        ),
+        Purpose::LinkedBy(_) if is_missing => Some(
             "The CDN does not map this link to its page: deploy with --routes or --clean-urls, or \
              link to the page's full name",
-        )
-    } else if !is_missing {
-        None
-    } else if file.is_none() && matches!(probe.purpose, Purpose::LoadedBy(_)) {
-        Some(
+        ),
+        Purpose::LoadedBy(_, usage) if is_missing && probe.file().is_none() => {
+            Some(cause_of_gap(usage, case.before))
+        }
+        _ if is_missing && is_unneeded => Some(
+            "The CDN does not serve this file, and the site does not seem to need it. If visitors \
+             do not, leave it out with --exclude",
+        ),
+        Purpose::Route if is_misrouted(probe, problem) => Some(
+            "The CDN does not follow the routes: attach assetship's function to both viewer \
+             events (see docs/routes.md), and check --distribution",
+        ),
+        _ if probe.url.path().contains('+') && problem.finding() == Finding::Wrong => {
+            Some("S3 reads a `+` in a URL as a space: write `%2B` in the page, or rename the file")
+        }
+        _ if matches!(problem, Problem::Status(403 | 404) | Problem::Fallback) => {
+            cause_of_missing_file(failure, case)
+        }
+        _ => None,
+    }
+}
+
+/// The cause for a URL that a page loads and that the build has no file for.
+fn cause_of_gap(usage: Usage, before: Before) -> &'static str {
+    match (usage, before) {
+        (Usage::Code, Before::NoBetter) => {
+            "A page loads this, and the site lacked it before this deploy too: add the file, or \
+             correct the page"
+        }
+        (Usage::Media, Before::NoBetter) => {
+            "A page shows this, and neither the build nor the live site has it: add the file, or \
+             correct the page"
+        }
+        (Usage::Media, Before::Better) => {
+            "A page still shows this, and the build has dropped it: put the file back, or correct \
+             the page"
+        }
+        _ => {
             "A page loads this, the build lacks it there, and nothing else serves it: add the \
-             file, correct the page or the build's base path, or pass --allow-missing",
-        )
-    } else if matches!(probe.purpose, Purpose::StillLoadedBy(..)) {
+             file, or correct the page or the build's base path"
+        }
+    }
+}
+
+fn cause_of_missing_file(failure: &Failure, case: Case) -> Option<&'static str> {
+    let path = failure.probe.url.path();
+    let file = failure.probe.file()?;
+    if case.before == Before::Unknown && RULE_FILES.contains(&&*file.path) {
         Some(
-            "A page loads this, and the site lacked it before this deploy too: add the file, \
-             correct the page, or pass --allow-missing",
+            "A deploy with --routes does not upload this file: if the site was deployed so, pass \
+             --routes here too",
         )
-    } else if file.is_some_and(|file| RULE_FILES.contains(&&*file.path)) {
-        Some("A deploy with --routes does not upload this file: pass --routes here too")
-    } else if file.is_some() && path.ends_with('/') {
-        Some(
-            "Nothing maps this folder URL to its index.html: add a default root object or a \
-             CloudFront Function",
-        )
-    } else if file.is_some_and(|file| !file_name(&file.path).contains('.')) {
+    } else if path.ends_with('/') {
+        Some(FOLDER_URL_REMEDY)
+    } else if !file_name(&file.path).contains('.') {
         Some(
             "The file is missing, or the CDN takes a name without an extension for a folder: route \
              it as it is, or leave it out with --exclude",
@@ -119,7 +169,7 @@ fn is_misrouted(probe: &Probe, problem: &Problem) -> bool {
     }
 }
 
-/// For a URL that is right if asked for without compression.
+/// The cause for a URL that is right if asked for without compression.
 pub fn cause_for_browsers_only(problem: &Problem) -> &'static str {
     match problem {
         Problem::Status(_) | Problem::Fallback => {
@@ -163,6 +213,7 @@ impl Problem {
             | Self::PageLifetime(header) => {
                 header.found.clone().unwrap_or_else(|| "none".to_owned())
             }
+            Self::Cors(_) | Self::ScriptCors(_) => "none, or another origin".to_owned(),
             Self::Redirect { status, location } => format!("HTTP {status} to {location}"),
             Self::Moved(origin) => format!("a redirect to {origin}"),
             Self::RedirectLoop => "endless redirects".to_owned(),
@@ -195,13 +246,18 @@ impl Problem {
             Self::Bytes { .. } => {
                 "A cache is stale (check --distribution), or another build is deployed there"
             }
-            Self::Undecodable(_) => "The Content-Encoding is wrong, so browsers refuse the file",
+            Self::Undecodable(_) => {
+                "The bytes are not encoded as Content-Encoding says, so browsers refuse the file: \
+                 remove that header from the [[rule]], from `_headers` or from the CDN"
+            }
             Self::Header(_) => {
                 "Browsers refuse the file with this header. Another tool stored it, a cache is \
                  stale, or the CDN overrides the header"
             }
             Self::Integrity => "The file does not match its integrity value, so browsers refuse it",
-            Self::FunctionFailure(_) => "The distribution's function fails: test it in CloudFront",
+            Self::FunctionFailure(_) => {
+                "The distribution's function fails or is throttled: test it in CloudFront"
+            }
             Self::RedirectLoop => "Check the CDN's redirect rules",
             Self::NoConnection(_) => {
                 "Check --url, and the site's DNS and certificate; for a private authority, set \
@@ -244,6 +300,14 @@ impl Problem {
                 "Browsers would keep this page after the next deploy. Have the CDN pass \
                  Cache-Control on (on Cloudflare: Respect Existing Headers), or set the longer \
                  lifetime in a [[rule]]"
+            }
+            Self::Cors(_) => {
+                "Browsers refuse a font or module from another origin without this header: attach \
+                 a response headers policy with CORS to the distribution, such as SimpleCORS"
+            }
+            Self::ScriptCors(_) => {
+                "Browsers refuse this script if a page loads it as a module or with `crossorigin`: \
+                 attach a response headers policy with CORS to the distribution, such as SimpleCORS"
             }
             Self::RoughRedirect(_) => {
                 "Without assetship's CloudFront Function, a website endpoint redirects only with \

@@ -1,28 +1,29 @@
 //! The visitor's side: does a browser get this release?
 //!
-//! `checklist` says what to ask, `verifier` when and how often, and `judge` what an answer means.
+//! `checklist` says what to ask, `verifier` when and how often, `judge` what is wrong with an
+//! answer, and `verdict` how much that matters, given what `change` knows of the site before.
 
 mod answer;
+mod change;
 mod check;
 mod checklist;
 mod client;
-mod contents;
 mod describe;
 mod judge;
 mod probe;
 mod problem;
 mod remote;
-mod schedule;
 mod urls;
+mod verdict;
 mod verifier;
-mod witness;
 
-pub use checklist::Checklist;
+pub use change::{Baseline, Change, Pending, Stage};
+pub use check::{Failure, Witness};
+pub use checklist::{Checklist, Contents};
 pub use client::{Client, Fetched, Network};
-pub use contents::Contents;
+pub use describe::FOLDER_URL_REMEDY;
 pub use judge::MAX_PAGE_LIFETIME;
 pub use probe::Redirects;
 pub use remote::discover;
-pub use urls::Urls;
-pub use verifier::Verifier;
-pub use witness::Witness;
+pub use verdict::{Before, Case, Verdict, verdict_on};
+pub use verifier::{Timeouts, Verifier};

@@ -18,8 +18,6 @@ pub struct Probe {
 #[derive(Debug, Clone)]
 pub enum Expected {
     File(Stored),
-    /// The file's bytes, under any headers.
-    Bytes(Stored),
     /// Only its name is known, from which follows this media type.
     Type(Option<&'static str>),
     /// A page that browsers do not keep for long.
@@ -35,9 +33,7 @@ pub enum Purpose {
     /// It needs a function that this deploy does not publish, though something else may have.
     UnpublishedRoute,
     /// This page needs it, and spells it so.
-    LoadedBy(SitePath),
-    /// The same, but the site loaded and lacked it before this run too.
-    StillLoadedBy(SitePath, Usage),
+    LoadedBy(SitePath, Usage),
     /// This page spells it so, and works without it.
     LinkedBy(SitePath),
 }
@@ -45,7 +41,19 @@ pub enum Purpose {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Redirects {
     Follow,
+    /// Follow those that stay on the host.
+    WithinHost,
     Stop,
+}
+
+impl Redirects {
+    pub(super) fn follows(self, asked: &Url, next: &Url) -> bool {
+        match self {
+            Self::Follow => true,
+            Self::WithinHost => next.origin() == asked.origin(),
+            Self::Stop => false,
+        }
+    }
 }
 
 /// A file, with what tells it apart from the others of its site.
@@ -79,19 +87,22 @@ impl Probe {
 
     pub fn stored(&self) -> Option<&Stored> {
         match &self.expected {
-            Expected::File(stored) | Expected::Bytes(stored) => Some(stored),
+            Expected::File(stored) => Some(stored),
             _ => None,
         }
     }
 
-    /// Whether its failure is the site's, and not just a warning.
-    pub fn is_vital(&self) -> bool {
-        !matches!(
-            self.purpose,
-            Purpose::LinkedBy(_)
-                | Purpose::UnpublishedRoute
-                | Purpose::StillLoadedBy(_, Usage::Media)
-        )
+    /// Whether the site works without it, whatever is at its URL.
+    pub fn is_optional(&self) -> bool {
+        matches!(self.purpose, Purpose::LinkedBy(_) | Purpose::UnpublishedRoute)
+    }
+
+    /// The same probe, for a URL that the run is about to change. Its query is a new one, so that
+    /// a cache which tells queries apart, and which the run may not invalidate, keeps no old copy
+    /// for visitors.
+    pub fn ahead_of_change(mut self) -> Self {
+        self.url.set_query(Some(&format!("assetship={:x}", fastrand::u64(..))));
+        self
     }
 }
 

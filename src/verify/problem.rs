@@ -52,6 +52,10 @@ pub enum Problem {
     RuleHeader(Difference),
     /// Browsers keep a page for longer than they should.
     PageLifetime(Difference),
+    /// No CORS header lets a page at this origin use a font or a module.
+    Cors(String),
+    /// The same for a script that shows no sign of being a module.
+    ScriptCors(String),
     /// A redirect that works only in part, with this status, as no function carries it out.
     RoughRedirect(u16),
 }
@@ -90,18 +94,26 @@ impl Problem {
             Self::Policy(_)
             | Self::RuleHeader(_)
             | Self::PageLifetime(_)
+            | Self::Cors(_)
+            | Self::ScriptCors(_)
             | Self::RoughRedirect(_) => Finding::Policy,
         }
     }
 
     /// Whether it is worth no more than a warning.
     pub fn is_harmless(&self) -> bool {
-        matches!(self, Self::Policy(_) | Self::RuleHeader(_) | Self::RoughRedirect(_))
+        matches!(
+            self,
+            Self::Policy(_) | Self::RuleHeader(_) | Self::ScriptCors(_) | Self::RoughRedirect(_)
+        )
     }
 
     /// Whether waiting can help.
     pub fn is_retryable(&self) -> bool {
-        !matches!(self, Self::Login(_) | Self::Altered | Self::Moved(_) | Self::RedirectLoop)
+        !matches!(
+            self,
+            Self::Login(_) | Self::Altered | Self::Moved(_) | Self::RedirectLoop | Self::Cors(_)
+        )
     }
 
     /// Whether the next request would most likely meet it too.

@@ -7,15 +7,14 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use url::Url;
 
-use super::check::{Failure, check};
+use super::check::{Failure, Witness, check};
 use super::checklist::Checklist;
 use super::client::{Client, Fetched};
 use super::describe;
 use super::probe::{Expected, Probe, Redirects};
 use super::problem::{Difference, Problem};
-use super::schedule::RetrySchedule;
-use super::verifier::Verifier;
-use super::witness::Witness;
+use super::verdict::Case;
+use super::verifier::{RetrySchedule, Timeouts, Verifier};
 use crate::error::{Error, Result};
 use crate::input::manifest::{self, Manifest};
 use crate::input::{HTML, html, media_type_of};
@@ -35,16 +34,18 @@ pub async fn discover(
     observer: &Arc<dyn Observer>,
 ) -> Result<Verification> {
     observer.stage("Verifying", Work::Unmeasured);
-    let mut schedule = RetrySchedule::new(limit);
+    let mut schedule = RetrySchedule::default();
+    let strict = |_: &Failure| Case::STRICT;
     let mut document = loop {
         match read_document(client, url).await? {
             Ok(document) => break document,
-            Err(problem) if problem.is_retryable() && schedule.wait_out(&problem, 1).await => {}
+            Err(problem)
+                if problem.is_retryable() && schedule.wait_out(&problem, 1, limit).await => {}
             Err(problem) => return Ok(unreadable(url, problem)),
         }
     };
     let mut verifier = document.start_verifier(url).await?;
-    while verifier.pause(&mut schedule).await {
+    while verifier.pause(&mut schedule, Timeouts::all(limit), &strict).await {
         // A stale page names stale assets, so a new page starts the verifier again.
         if !verifier.is_obstructed()
             && let Ok(newer) = read_document(client, url).await?
@@ -53,14 +54,14 @@ pub async fn discover(
             document = newer;
             verifier = document.start_verifier(url).await?;
         } else {
-            verifier.retry_some().await?;
+            verifier.retry_some(&strict).await?;
         }
     }
     if document.probes.len() == 1 {
         let warning = "The page loads nothing from its own host, so only the page was checked";
         observer.warn(warning.to_owned());
     }
-    Ok(verifier.report().await)
+    Ok(verifier.report(&strict).await)
 }
 
 impl Document {
@@ -78,13 +79,13 @@ impl Document {
 fn unreadable(url: &Url, problem: Problem) -> Verification {
     let unchecked = usize::from(problem.finding() == Finding::Unchecked);
     let probe = Probe::new(url.clone(), Expected::FreshPage);
-    let failure = Failure::new(probe, &Default::default(), problem);
+    let failure = Failure { probe, answer: Default::default(), problem };
     Verification {
         url: url.to_string(),
         checked: 1 - unchecked,
         unchecked,
         total: 1,
-        failures: vec![describe::mismatch(&failure)],
+        failures: vec![describe::mismatch(url, &failure, Case::STRICT)],
         warnings: Vec::new(),
     }
 }

@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, HashSet};
 
 use url::Url;
 
-use super::contents::Contents;
+use super::checklist::Contents;
 use super::probe::{Expected, Probe, Purpose, Redirect, Redirects, Stored};
 use crate::input::{Spelling, Usage, media_type_of};
 use crate::model::{File, Headers, url_path};
-use crate::routes::{self, Resolution, Router};
+use crate::routes::{self, Destination, Resolution, Router};
 
 /// How much a URL is worth asking for after a run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -20,85 +20,136 @@ pub enum Priority {
 }
 
 pub struct Urls<'a> {
-    root: &'a Url,
-    contents: Contents<'a>,
+    pub root: &'a Url,
+    pub contents: Contents<'a>,
     router: Option<Router>,
-    found: BTreeMap<Url, (Probe, Priority)>,
+}
+
+/// Probes by URL, and by whether only its type is expected: a script that a page loads by way of
+/// a redirect needs a probe for the redirect, and one that follows it.
+#[derive(Default)]
+struct Probes(BTreeMap<(Url, bool), (Probe, Priority)>);
+
+impl Probes {
+    /// The first probe of a URL stands, with the highest priority of any.
+    fn add(&mut self, probe: Probe, priority: Priority) {
+        let key = (probe.url.clone(), matches!(probe.expected, Expected::Type(_)));
+        let (_, known) = self.0.entry(key).or_insert((probe, priority));
+        *known = priority.max(*known);
+    }
+}
+
+/// The decoded path of `url` from the site's root, or from the host's if it lies outside the site.
+pub fn site_path(root: &Url, url: &Url) -> String {
+    let path = url.path();
+    url_path::decode(path.strip_prefix(root.path()).unwrap_or(path.trim_start_matches('/')))
 }
 
 impl<'a> Urls<'a> {
     pub fn new(root: &'a Url, contents: Contents<'a>) -> Self {
         let router = contents.routes.map(|routes| Router::new(routes, contents.files));
-        Self { root, contents, router, found: BTreeMap::new() }
+        let router = router.map(|router| router.on_host(routes::host_of(root)));
+        Self { root, contents, router }
     }
 
     /// Each URL once, with its priority after the `changed` paths were written.
-    pub fn all(mut self, changed: &HashSet<&str>) -> Vec<(Probe, Priority)> {
+    pub fn all(&self, changed: &HashSet<&str>) -> Vec<(Probe, Priority)> {
+        let mut probes = Probes::default();
         for file in self.contents.files.iter() {
-            self.add_file(file, &file.path, changed);
-            if let Some(folder) = url_path::indexed_folder(&file.path) {
-                self.add_file(file, folder, changed);
+            for path in
+                [Some(&*file.path), url_path::indexed_folder(&file.path)].into_iter().flatten()
+            {
+                if let Some(probe) = self.probe(url_path::join(self.root, path), Some(file)) {
+                    let matters = path.is_empty() || changed.contains(&*file.path);
+                    probes.add(probe, if matters { Priority::Always } else { Priority::Sampled });
+                }
             }
         }
         for path in self.router.as_ref().map(Router::wildcard_samples).unwrap_or_default() {
             let url = self.on_host(&format!("{}{}", self.root.path(), &path[1..]));
             if let Some(probe) = self.probe(url, None) {
-                self.add(probe, Priority::Always);
+                probes.add(probe, Priority::Always);
             }
         }
         for spelling in self.contents.spellings {
-            self.add_spelling(spelling, changed);
+            if let Some(probe) = self.spelled(spelling) {
+                let priority = self.priority(spelling, &probe.url, changed);
+                probes.add(probe, priority);
+            }
         }
-        self.found.into_values().collect()
+        probes.0.into_values().collect()
     }
 
-    fn add_file(&mut self, file: &File, path: &str, changed: &HashSet<&str>) {
-        let Some(probe) = self.probe(url_path::join(self.root, path), Some(file)) else { return };
-        let matters = path.is_empty() || changed.contains(&*file.path);
-        self.add(probe, if matters { Priority::Always } else { Priority::Sampled });
+    fn priority(&self, spelling: &Spelling, url: &Url, changed: &HashSet<&str>) -> Priority {
+        let is_loaded_by_change = spelling.usage.is_needed()
+            && spelling.pages.iter().any(|page| changed.contains(&**page));
+        if is_loaded_by_change || changed.contains(&*site_path(self.root, url)) {
+            return Priority::Always;
+        }
+        match self.file_meant_by(url, spelling.usage) {
+            Some(file) if changed.contains(&*file.path) => Priority::Always,
+            Some(_) => Priority::Sampled,
+            None => Priority::Never,
+        }
     }
 
-    fn add_spelling(&mut self, Spelling { url, usage, pages }: &Spelling, changed: &HashSet<&str>) {
-        let Some(page) = pages.first().cloned() else { return };
-        let is_loaded = usage.is_needed();
-        let is_inherited = self.contents.inherited.binary_search(url).is_ok();
+    /// The probe for a URL as pages spell it, unless there is no reason to ask for it.
+    pub fn spelled(&self, Spelling { url, usage, pages }: &Spelling) -> Option<Probe> {
+        let page = pages.first()?.clone();
         let mut url = self.on_host(url);
-        if !is_loaded {
+        if !usage.is_needed() {
             url.set_query(None);
         }
         let file = self.file_meant_by(&url, *usage);
+        let own = file.and_then(|file| self.probe(url.clone(), Some(file)));
+        if !usage.is_needed() {
+            let link = own?;
+            let purpose =
+                if link.is_optional() { link.purpose.clone() } else { Purpose::LinkedBy(page) };
+            return Some(Probe { purpose, ..link });
+        }
         // The query of a picture may ask the edge for another size.
         let is_variant = *usage == Usage::Media && url.query().is_some();
-        let (probe, unchanged) = match file {
-            Some(_) if is_variant => (Some(self.foreign(url, *usage)), Priority::Sampled),
-            Some(file) => (self.probe(url, Some(file)), Priority::Sampled),
-            None if is_loaded && !self.contents.allow_missing => {
-                (Some(self.foreign(url, *usage)), Priority::Never)
-            }
-            None => return,
+        let probe = match own.filter(|own| own.file().is_some()) {
+            Some(own) if own.is_optional() => return Some(own),
+            Some(own) if !is_variant => own,
+            None if self.contents.allow_missing.covers(&site_path(self.root, &url)) => return None,
+            _ => self.foreign(url, *usage),
         };
-        let Some(mut probe) = probe else { return };
-        if probe.is_vital() {
-            probe.purpose = match (is_loaded, is_inherited) {
-                (false, _) => Purpose::LinkedBy(page),
-                (true, false) => Purpose::LoadedBy(page),
-                (true, true) => Purpose::StillLoadedBy(page, *usage),
-            };
+        Some(Probe { purpose: Purpose::LoadedBy(page, *usage), ..probe })
+    }
+
+    /// The probe for whatever the site has at `url`.
+    pub fn at(&self, url: &Url) -> Option<Probe> {
+        self.probe(url.clone(), self.file_meant_by(url, Usage::Code))
+    }
+
+    /// The file at which a request for `url` ends, after any redirects within the site.
+    pub fn file_at(&self, url: &Url) -> Option<&'a File> {
+        match self.router.as_ref().zip(self.below_root(url)) {
+            Some((router, path)) => match router.follow(&path) {
+                Destination::File(key) => self.contents.files.find(&key),
+                Destination::Missing(_) | Destination::Elsewhere => None,
+            },
+            None => self.file_meant_by(url, Usage::Code),
         }
-        let matters = file.is_some_and(|file| changed.contains(&*file.path))
-            || (is_loaded && pages.iter().any(|page| changed.contains(&**page)));
-        self.add(probe, if matters { Priority::Always } else { unchanged });
     }
 
-    /// Whether a file or a route of the site answers for it.
-    pub fn has(&self, spelling: &Spelling) -> bool {
-        let url = self.on_host(&spelling.url);
-        let file = self.file_meant_by(&url, spelling.usage);
-        self.probe(url, file).is_some()
+    /// Whether a rule that only the function can carry out answers for `url`.
+    pub fn is_caught_by_wildcard(&self, url: &Url) -> bool {
+        self.router.as_ref().zip(self.below_root(url)).is_some_and(|(router, path)| {
+            router.function_rule_for(&routes::canonical(&path)).is_some()
+        })
     }
 
-    /// A link may leave out `.html`, as it can on a hosted platform.
-    fn file_meant_by(&self, url: &Url, usage: Usage) -> Option<&'a File> {
+    /// The path of `url` as the router takes it.
+    fn below_root(&self, url: &Url) -> Option<String> {
+        Some(format!("/{}", url.path().strip_prefix(self.root.path())?))
+    }
+
+    /// The file that a page means by `url`. A link may leave out `.html`, as it can on a hosted
+    /// platform.
+    pub fn file_meant_by(&self, url: &Url, usage: Usage) -> Option<&'a File> {
         let path = url_path::decode(url.path().strip_prefix(self.root.path())?);
         let endings: &[&str] = if path.is_empty() || path.ends_with('/') {
             &["index.html"]
@@ -110,15 +161,17 @@ impl<'a> Urls<'a> {
         endings.iter().find_map(|ending| self.contents.files.find(&format!("{path}{ending}")))
     }
 
-    /// For a URL whose bytes are not the build's, as another origin may serve it.
+    /// The probe for a URL whose bytes are not the build's, as another origin may serve it. A
+    /// redirect within the site proves nothing until it has led to a file.
     fn foreign(&self, url: Url, usage: Usage) -> Probe {
         let media_type = if usage == Usage::Code { media_type_of(url.path()) } else { None };
-        let redirects = if self.router.is_some() { Redirects::Stop } else { Redirects::Follow };
+        let redirects =
+            if self.router.is_some() { Redirects::WithinHost } else { Redirects::Follow };
         Probe { redirects, ..Probe::new(url, Expected::Type(media_type)) }
     }
 
-    /// `target` is an encoded path from the host's root, perhaps with a query.
-    fn on_host(&self, target: &str) -> Url {
+    /// The URL of `target`, an encoded path from the host's root, perhaps with a query.
+    pub fn on_host(&self, target: &str) -> Url {
         let (path, query) = match target.split_once('?') {
             Some((path, query)) => (path, Some(query)),
             None => (target, None),
@@ -129,14 +182,9 @@ impl<'a> Urls<'a> {
         url
     }
 
-    /// The first probe of a URL stands, with the highest priority of any.
-    fn add(&mut self, probe: Probe, priority: Priority) {
-        let (_, known) = self.found.entry(probe.url.clone()).or_insert((probe, priority));
-        *known = priority.max(*known);
-    }
-
-    /// `file` is what the bucket holds for `url`. `None` if the site has nothing there.
-    pub fn probe(&self, url: Url, file: Option<&File>) -> Option<Probe> {
+    /// The probe for `url`, for which the bucket holds `file`, or `None` if the site has nothing
+    /// there.
+    fn probe(&self, url: Url, file: Option<&File>) -> Option<Probe> {
         if let Some(router) = &self.router {
             return self.routed(router, url, file);
         }
@@ -152,7 +200,7 @@ impl<'a> Urls<'a> {
     }
 
     fn routed(&self, router: &Router, url: Url, file: Option<&File>) -> Option<Probe> {
-        let path = format!("/{}", url.path().strip_prefix(self.root.path())?);
+        let path = self.below_root(&url)?;
         let has_function = self.contents.routes?.function.is_some();
         let expected = match router.answer(&path, url.query()) {
             Resolution::File(key) => Expected::File(self.stored(self.contents.files.find(&key)?)),
@@ -162,8 +210,7 @@ impl<'a> Urls<'a> {
             }
             Resolution::NotFound => return None,
         };
-        let needs_function = router.function_rule_for(&routes::canonical(&path)).is_some();
-        let purpose = if needs_function && !has_function {
+        let purpose = if self.is_caught_by_wildcard(&url) && !has_function {
             Purpose::UnpublishedRoute
         } else {
             Purpose::Route

@@ -6,20 +6,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::task::JoinSet;
+use tokio::time::Instant;
 use url::Url;
 
-use super::check::{Checked, Failure, check};
+use super::check::{Checked, Failure, Service, Witness, check};
 use super::checklist::Checklist;
 use super::client::Client;
 use super::describe;
 use super::probe::{Probe, Stored};
 use super::problem::Problem;
-use super::schedule::RetrySchedule;
-use super::witness::Witness;
+use super::verdict::{Case, Verdict};
 use crate::error::{Error, Result};
-use crate::human;
 use crate::model::{Class, File};
 use crate::outcome::{Finding, Mismatch, Observer, Verification, Work};
+use crate::{http_log, human};
 
 /// After so many failures in a row, find out whether we are shut out before asking for more.
 const MAX_FAILURES_IN_A_ROW: usize = 10;
@@ -32,16 +32,41 @@ const MIN_CONCURRENCY: usize = 4;
 /// So many wrong URLs are also asked for uncompressed, to find the cause.
 const MAX_DIAGNOSED: usize = 10;
 
+const FIRST_PAUSE: Duration = Duration::from_millis(200);
+const MAX_PAUSE: Duration = Duration::from_secs(5);
+/// A rate rule counts the requests that it refuses, so asking often would keep it shut.
+const MAX_PAUSE_IF_REFUSED: Duration = Duration::from_secs(15);
+
+/// A function that says which case of the table of verdicts a failure is.
+pub type Cases<'a> = dyn Fn(&Failure) -> Case + Sync + 'a;
+
+/// For how long failures are tried again.
+#[derive(Clone, Copy)]
+pub struct Timeouts {
+    /// The limit where the edge does not find a file, and nothing is on its way to mend that.
+    pub not_found: Duration,
+    /// The limit for stale answers, and for whatever keeps us from checking.
+    pub other: Duration,
+}
+
+impl Timeouts {
+    pub fn all(limit: Duration) -> Self {
+        Self { not_found: limit, other: limit }
+    }
+}
+
 pub struct Verifier {
     client: Client,
     witness: Witness,
     observer: Option<Arc<dyn Observer>>,
     root: Url,
-    control: Option<Probe>,
+    controls: Vec<Probe>,
     total: usize,
     asked: usize,
     at_once: usize,
     waiting: VecDeque<Probe>,
+    /// The paths of the URLs that were right.
+    passed: Vec<String>,
     failures: Vec<Failure>,
     harmless: Vec<Failure>,
     /// What keeps us from the site. While there is one, nothing counts as wrong.
@@ -56,7 +81,7 @@ impl Verifier {
         checklist: Checklist,
         observer: Option<&Arc<dyn Observer>>,
     ) -> Result<Self> {
-        let Checklist { root, mut probes, total, control } = checklist;
+        let Checklist { root, mut probes, total, controls } = checklist;
         if let Some(observer) = observer {
             observer.stage("Verifying", Work::Items(probes.len(), "URL"));
         }
@@ -67,11 +92,12 @@ impl Verifier {
             witness: witness.clone(),
             observer: observer.cloned(),
             root,
-            control,
+            controls,
             total,
             asked: probes.len(),
             at_once: client.concurrency,
             waiting: probes.into(),
+            passed: Vec::new(),
             failures: Vec::new(),
             harmless: Vec::new(),
             obstacle: None,
@@ -80,13 +106,21 @@ impl Verifier {
         Ok(verifier)
     }
 
-    /// Tries failures again for up to `limit`, as an edge may be catching up.
-    pub async fn finish(mut self, limit: Duration) -> Result<Verification> {
-        let mut schedule = RetrySchedule::new(limit);
-        while self.pause(&mut schedule).await {
-            self.retry_some().await?;
+    /// Tries again whatever is worse than a warning, as an edge may be catching up.
+    pub async fn finish(mut self, timeouts: Timeouts, cases: &Cases<'_>) -> Result<Verification> {
+        let mut schedule = RetrySchedule::default();
+        while self.pause(&mut schedule, timeouts, cases).await {
+            self.retry_some(cases).await?;
         }
-        Ok(self.report().await)
+        Ok(self.report(cases).await)
+    }
+
+    /// What visitors get at each URL path that could be checked so far.
+    pub(super) fn services(&self) -> impl Iterator<Item = (&str, Service)> {
+        let failures = self.failures.iter().chain(&self.harmless);
+        let wrong = failures.filter(|failure| failure.problem.finding() != Finding::Unchecked);
+        let wrong = wrong.map(|failure| (failure.probe.url.path(), failure.service()));
+        self.passed.iter().map(|path| (path.as_str(), Service::Right)).chain(wrong)
     }
 
     /// Immutable files of which the edge has other bytes. No wait would mend those.
@@ -96,14 +130,25 @@ impl Verifier {
         copies.filter(|file| file.class == Class::Immutable)
     }
 
+    /// The files that the edge does not find, where that counts as a regression.
+    pub fn lost_files(&self, cases: &Cases<'_>) -> impl Iterator<Item = &File> {
+        let is_regression =
+            |one: &&Failure| cases(one).verdict(&one.problem) == Verdict::Regression;
+        self.failures
+            .iter()
+            .filter(|one| one.is_not_found())
+            .filter(is_regression)
+            .filter_map(|one| one.probe.file())
+    }
+
     pub async fn retry_all(&mut self) -> Result<()> {
         self.queue_all_failures();
         self.ask_waiting().await
     }
 
-    pub(super) async fn retry_some(&mut self) -> Result<()> {
+    pub(super) async fn retry_some(&mut self, cases: &Cases<'_>) -> Result<()> {
         let failed_before = self.failures.len();
-        self.queue_some_failures();
+        self.queue_some_failures(cases);
         self.ask_waiting().await?;
         if self.failures.len() < failed_before && self.obstacle.is_none() {
             self.retry_all().await?;
@@ -112,31 +157,43 @@ impl Verifier {
     }
 
     /// Waits for the next round. False if there is to be none.
-    pub(super) async fn pause(&self, schedule: &mut RetrySchedule) -> bool {
+    pub(super) async fn pause(
+        &self,
+        schedule: &mut RetrySchedule,
+        timeouts: Timeouts,
+        cases: &Cases<'_>,
+    ) -> bool {
+        let timeout = |failure: &Failure| {
+            let is_final = failure.is_not_found() && !cases(failure).may_be_stale;
+            if is_final { timeouts.not_found } else { timeouts.other }
+        };
         let obstacle = self.obstacle.as_ref().filter(|obstacle| obstacle.problem.is_retryable());
-        let failure = self.failures.iter().find(|failure| failure.is_worth_retrying());
-        let Some(Failure { problem, .. }) = obstacle.or(failure) else { return false };
+        let retried = self.failures.iter().filter(|failure| is_worth_retrying(failure, cases));
+        let Some(failure) = obstacle.or(retried.max_by_key(|failure| timeout(failure))) else {
+            return false;
+        };
         let open = self.waiting.len() + self.failures.len();
         if let Some(observer) = &self.observer {
             let open = human::count(open, "URL");
-            let found = problem.found();
+            let found = failure.problem.found();
             observer.detail(&|| format!("{open} still open, after {found}"));
         }
-        schedule.wait_out(problem, open).await
+        schedule.wait_out(&failure.problem, open, timeout(failure)).await
     }
 
     pub(super) fn is_obstructed(&self) -> bool {
         self.obstacle.is_some()
     }
 
-    /// Those that fail again go to the back, so each round tries others.
-    fn queue_some_failures(&mut self) {
+    /// Queues a few failures of each kind. Those that fail again go to the back, so each round
+    /// tries others.
+    fn queue_some_failures(&mut self, cases: &Cases<'_>) {
         let mut counts = HashMap::new();
         let is_picked = |failure: &mut Failure| {
-            if !failure.is_worth_retrying() {
+            if !is_worth_retrying(failure, cases) {
                 return false;
             }
-            let kind = (mem::discriminant(&failure.problem), failure.status);
+            let kind = (mem::discriminant(&failure.problem), failure.answer.status);
             let count = counts.entry(kind).or_insert(0);
             *count += 1;
             *count <= RETRIED_OF_A_KIND
@@ -148,12 +205,12 @@ impl Verifier {
         self.waiting.extend(self.failures.drain(..).map(|failure| failure.probe));
     }
 
-    /// Until nothing waits, or something is in the way.
+    /// Asks until nothing waits, or something is in the way.
     async fn ask_waiting(&mut self) -> Result<()> {
         while !self.waiting.is_empty() {
             self.run_batch().await?;
-            let control = self.control.as_ref();
-            let obstacle = self.witness.obstacle(&self.client, &self.failures, control).await;
+            let obstacle =
+                self.witness.obstacle(&self.client, &self.failures, &self.controls).await;
             if obstacle.is_some() && self.obstacle.is_none() {
                 self.at_once = (self.at_once / 2).max(MIN_CONCURRENCY).min(self.at_once);
             }
@@ -194,46 +251,55 @@ impl Verifier {
             let must_stop = at_once == 0
                 || in_a_row >= MAX_FAILURES_IN_A_ROW
                 || self.obstacle.is_some()
-                || checked.verdict.as_ref().is_err_and(|problem| problem.stops_everything());
+                || checked.judgement.as_ref().is_err_and(|problem| problem.stops_everything());
             at_once = if must_stop { 0 } else { self.at_once.min(INITIAL_CONCURRENCY + served) };
             self.record(checked);
         }
     }
 
-    fn record(&mut self, Checked { probe, answer, verdict }: Checked) {
-        if let Err(problem) = verdict {
-            let failure = Failure::new(probe, &answer, problem);
-            if !failure.problem.is_harmless() {
-                self.failures.push(failure);
-                return;
+    fn record(&mut self, Checked { probe, answer, judgement }: Checked) {
+        match judgement {
+            Ok(()) => self.passed.push(probe.url.path().to_owned()),
+            Err(problem) if problem.is_harmless() => {
+                self.harmless.push(Failure { probe, answer, problem });
             }
-            self.harmless.push(failure);
+            Err(problem) => return self.failures.push(Failure { probe, answer, problem }),
         }
         if let Some(observer) = &self.observer {
             observer.advance(1, 0);
         }
     }
 
-    pub(super) async fn report(mut self) -> Verification {
+    pub(super) async fn report(mut self, cases: &Cases<'_>) -> Verification {
         self.failures.append(&mut self.harmless);
         self.failures.sort_unstable_by(|a, b| a.probe.url.cmp(&b.probe.url));
         let mut failures = Vec::new();
         let mut warnings = Vec::new();
         for failure in &self.failures {
-            if failure.problem.is_harmless() || !failure.probe.is_vital() {
-                warnings.push(describe::mismatch(failure));
-            } else if failures.len() < MAX_DIAGNOSED {
-                failures.push(self.diagnose(failure).await);
-            } else {
-                failures.push(describe::mismatch(failure));
+            let case = cases(failure);
+            let mut mismatch = describe::mismatch(&self.root, failure, case);
+            let verdict = case.verdict(&failure.problem);
+            let url = http_log::shown_url(&failure.probe.url);
+            tracing::debug!(
+                "Verdict on {url}: {verdict:?}, as it gave {} ({case:?})",
+                mismatch.found
+            );
+            if verdict == Verdict::Warning {
+                warnings.push(mismatch);
+                continue;
             }
+            if failures.len() < MAX_DIAGNOSED {
+                self.diagnose(failure, &mut mismatch).await;
+            }
+            failures.push(mismatch);
         }
-        let is_unchecked = |failure: &&Failure| failure.problem.finding() == Finding::Unchecked;
-        let unchecked = self.waiting.len() + self.failures.iter().filter(is_unchecked).count();
+        let is_unchecked = |mismatch: &&Mismatch| mismatch.result == Finding::Unchecked;
+        let unchecked =
+            self.waiting.len() + failures.iter().chain(&warnings).filter(is_unchecked).count();
         if let Some(obstacle) = &self.obstacle {
-            let matters = self.waiting.iter().any(Probe::is_vital);
+            let matters = !self.waiting.iter().all(Probe::is_optional);
             let list = if matters { &mut failures } else { &mut warnings };
-            list.push(describe::mismatch(obstacle));
+            list.push(describe::mismatch(&self.root, obstacle, Case::STRICT));
         }
         Verification {
             url: self.root.to_string(),
@@ -245,15 +311,52 @@ impl Verifier {
         }
     }
 
-    /// Whoever tries a wrong URL with curl gets the uncompressed copy, so say if that one is right.
-    async fn diagnose(&self, failure: &Failure) -> Mismatch {
-        let mut mismatch = describe::mismatch(failure);
+    /// Says so if the uncompressed copy is right. Whoever tries a wrong URL with curl gets that one.
+    async fn diagnose(&self, failure: &Failure, mismatch: &mut Mismatch) {
         if mismatch.result == Finding::Wrong
             && failure.probe.file().is_some()
             && check(&self.client.uncompressed(), failure.probe.clone()).await.is_served()
         {
             mismatch.cause = describe::cause_for_browsers_only(&failure.problem).to_owned();
         }
-        mismatch
+    }
+}
+
+fn is_worth_retrying(failure: &Failure, cases: &Cases<'_>) -> bool {
+    failure.problem.is_retryable() && cases(failure).verdict(&failure.problem) != Verdict::Warning
+}
+
+/// How long to wait before asking again.
+#[derive(Default)]
+pub struct RetrySchedule {
+    /// The time of the first wait. The clock starts there, however long the first pass took.
+    started: Option<Instant>,
+    pause: Duration,
+    /// How many URLs were open at the last wait.
+    open: usize,
+}
+
+impl RetrySchedule {
+    /// Waits until `problem` is worth another try. Gives false, at once, if that would pass `limit`.
+    /// Pauses grow for as long as the number of `open` URLs does not fall.
+    pub async fn wait_out(&mut self, problem: &Problem, open: usize, limit: Duration) -> bool {
+        if self.started.is_none() || open < self.open {
+            self.pause = FIRST_PAUSE;
+        }
+        self.open = open;
+        let started = self.started.get_or_insert_with(Instant::now);
+        let left = limit.saturating_sub(started.elapsed());
+        let pause = match problem.retry_after() {
+            Some(asked) => asked.max(FIRST_PAUSE),
+            None => self.pause.min(left),
+        };
+        if left.is_zero() || pause > left {
+            return false;
+        }
+        let is_refused = problem.finding() == Finding::Unchecked;
+        let max_pause = if is_refused { MAX_PAUSE_IF_REFUSED } else { MAX_PAUSE };
+        self.pause = max_pause.min(self.pause * 2);
+        tokio::time::sleep(pause).await;
+        true
     }
 }

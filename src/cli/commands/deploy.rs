@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::CommandResult;
 use crate::cli::context::Context;
-use crate::cli::flags::{BuildFlags, CdnFlags, RunFlags, SiteFlags, label};
+use crate::cli::flags::{BuildFlags, CdnFlags, Missing, RunFlags, SiteFlags, label};
 use crate::cli::{provenance, values};
 use crate::engine::Checks;
 use crate::engine::invalidate::InvalidationMode;
@@ -64,9 +64,8 @@ pub struct GuardFlags {
     /// Refuse if scripts and styles grow by more than this, such as 20% or 50kB
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| text.trim().parse::<Growth>())]
     pub max_growth: Option<Growth>,
-    /// Deploy although files that pages or manifests name are missing, or a page is empty
-    #[arg(long)]
-    pub allow_missing: bool,
+    #[command(flatten)]
+    pub missing: Missing,
     /// Deploy a build that drops most of the site
     #[arg(long)]
     pub allow_mass_removal: bool,
@@ -82,10 +81,13 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         return Err(Error::usage("--function needs --routes").hint("Add --routes"));
     }
     let delivery = flags.cdn.delivery(target)?;
+    let allow_missing = flags.guards.missing.allowed()?;
+    let skips_spellings = flags.run.no_verify || flags.dry_run || target.local.is_some();
     let build_options = input::Options {
         prefix: target.site_prefix(),
         is_local: target.local.is_some(),
-        allow_missing: flags.guards.allow_missing,
+        allow_missing: allow_missing.clone(),
+        is_verified: delivery.url.is_some() && !skips_spellings,
         cache_tag: (flags.run.invalidate == InvalidationMode::Tag).then(|| target.cache_tag()),
         ..flags.build.options(&context.invocation, flags.dir.as_deref(), delivery.url.as_ref())?
     };
@@ -107,13 +109,13 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         force: flags.force,
         keep_removed: flags.keep_removed,
         guards: Guards {
-            allow_missing: flags.guards.allow_missing,
+            allow_missing: allow_missing.is_bare,
             overwrite_immutable: flags.guards.overwrite_immutable,
             allow_mass_removal: flags.guards.allow_mass_removal,
             max_growth: flags.guards.max_growth,
         },
         invalidation: flags.run.invalidation(),
-        checks: Checks { allow_missing: flags.guards.allow_missing, ..checks },
+        checks: Checks { allow_missing, ..checks },
         rollback_on_failure: flags.rollback_on_failure,
     };
     Ok(ops::deploy::deploy(site, &build, &options).await?.map(Report::Run))

@@ -7,7 +7,7 @@ use url::Url;
 
 use super::Cli;
 use crate::cli::context::Context;
-use crate::cli::flags::{BuildFlags, DEFAULT_LOCAL};
+use crate::cli::flags::{BuildFlags, DEFAULT_LOCAL, Missing};
 use crate::cli::values;
 use crate::error::{Error, Kind, Result};
 use crate::input;
@@ -22,16 +22,15 @@ pub struct InspectFlags {
     /// The public address of the folder's root, to check pages against
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
-    /// Only warn of files that a manifest lists and the build lacks
-    #[arg(long)]
-    pub allow_missing: bool,
+    #[command(flatten)]
+    pub missing: Missing,
     #[command(flatten)]
     pub build: BuildFlags,
 }
 
 pub async fn inspect(context: &Context, flags: &InspectFlags) -> Result<Report> {
     let options = input::Options {
-        allow_missing: flags.allow_missing,
+        allow_missing: flags.missing.allowed()?,
         ..flags.build.options(&context.invocation, flags.dir.as_deref(), flags.url.as_ref())?
     };
     inspect::inspect(options, &*context.observer).await
@@ -57,7 +56,7 @@ pub struct RoutesFlags {
 pub async fn routes(context: &Context, flags: &RoutesFlags) -> Result<Report> {
     let options = input::Options {
         prefix: flags.prefix.clone().unwrap_or_default(),
-        allow_missing: true,
+        allow_missing: input::AllowMissing::ALL,
         ..flags.build.options(&context.invocation, flags.dir.as_deref(), flags.url.as_ref())?
     };
     routes::routes(options, flags.code, &*context.observer).await

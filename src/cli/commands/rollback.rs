@@ -6,7 +6,8 @@ use clap::Args;
 
 use super::CommandResult;
 use crate::cli::context::Context;
-use crate::cli::flags::{CdnFlags, RunFlags, SiteFlags, label};
+use crate::cli::flags::{CdnFlags, Missing, RunFlags, SiteFlags, label};
+use crate::engine::Checks;
 use crate::model::RunId;
 use crate::ops;
 use crate::outcome::Report;
@@ -23,9 +24,8 @@ pub struct Flags {
     /// Print the plan, with a reason for each change, and write nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Restore the rest of a release, if some of its files are lost
-    #[arg(long)]
-    pub allow_missing: bool,
+    #[command(flatten)]
+    pub missing: Missing,
     /// Name the new release; by default as the restored one
     #[arg(long, value_name = "TEXT")]
     pub label: Option<String>,
@@ -46,8 +46,11 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         label: label(flags.label.as_deref()),
         delivery: flags.cdn.delivery(target)?,
         invalidation: flags.run.invalidation(),
-        checks: flags.run.checks(target).await?,
-        allow_missing: flags.allow_missing,
+        checks: Checks {
+            allow_missing: flags.missing.allowed()?,
+            ..flags.run.checks(target).await?
+        },
+        allow_missing: flags.missing.allowed()?.is_bare,
         undoes: None,
     };
     let mut rolled_back = ops::rollback::rollback(site, &options).await?;

@@ -8,7 +8,7 @@ use url::Url;
 
 use super::CommandResult;
 use crate::cli::context::Context;
-use crate::cli::flags::{BuildFlags, Requests, Target, Writing};
+use crate::cli::flags::{BuildFlags, Missing, Requests, Target, Writing};
 use crate::cli::values;
 use crate::error::Error;
 use crate::input::{self, PendingBuild};
@@ -32,9 +32,8 @@ pub struct Flags {
     /// How long to retry wrong answers
     #[arg(long, value_name = "TIME", default_value = "60s", value_parser = values::duration)]
     pub timeout: Duration,
-    /// Do not ask for what pages load and the build lacks
-    #[arg(long)]
-    pub allow_missing: bool,
+    #[command(flatten)]
+    pub missing: Missing,
     #[command(flatten)]
     pub requests: Requests,
     #[command(flatten)]
@@ -53,20 +52,21 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     };
     let has_folder =
         flags.dir.is_some() || (!target.is_given() && context.invocation.default_dir.is_some());
+    let allow_missing = flags.missing.allowed()?;
     let build;
     let release;
     let (url, expected) = if has_folder {
         let root = values::root(&url.ok_or_else(no_url)?);
         let options =
             flags.build.options(&context.invocation, flags.dir.as_deref(), Some(&root))?;
-        let options = input::Options { allow_missing: flags.allow_missing, ..options };
+        let options = input::Options { allow_missing: allow_missing.clone(), ..options };
         build = PendingBuild::start(options).finished().await?;
-        (root, Some(Contents::of_build(&build, flags.allow_missing)))
+        (root, Some(Contents::of_build(&build, &allow_missing)))
     } else if target.is_given() {
         let site = context.open(target, &Writing::default()).await?;
         (_, release) = releases::show(site, None).await?;
         let url = url.or(release.delivery.url.clone()).ok_or_else(no_url)?;
-        (values::root(&url), Some(Contents::of(&release)))
+        (values::root(&url), Some(Contents::of(&release, &allow_missing)))
     } else {
         (url.ok_or_else(no_url)?, None)
     };

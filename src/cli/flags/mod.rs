@@ -5,5 +5,5 @@ mod run;
 mod site;
 
 pub use build::BuildFlags;
-pub use run::{Requests, Routing, RunFlags, label};
+pub use run::{Missing, Requests, Routing, RunFlags, label};
 pub use site::{CdnFlags, DEFAULT_LOCAL, SiteFlags, Target, Writing};

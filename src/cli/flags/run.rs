@@ -9,7 +9,8 @@ use crate::aws::CaBundle;
 use crate::cli::values;
 use crate::engine::Checks;
 use crate::engine::invalidate::{DEFAULT_BUDGET, InvalidationMode, InvalidationOptions};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::input::AllowMissing;
 use crate::secrets;
 use crate::verify::{Client, Network};
 
@@ -85,6 +86,25 @@ impl Requests {
             secrets::register(value.trim());
         }
         Client::new(&self.header, target.max_requests(), self.deep, network)
+    }
+}
+
+#[derive(Args)]
+pub struct Missing {
+    /// Go on although files that match are missing, or without GLOB any files; may repeat
+    #[arg(long, value_name = "GLOB", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    allow_missing: Vec<String>,
+}
+
+impl Missing {
+    pub fn allowed(&self) -> Result<AllowMissing> {
+        let values = self.allow_missing.iter().map(String::as_str);
+        let globs = Vec::from_iter(values.clone().filter(|value| values::boolean(value).is_none()));
+        let is_bare = values.filter_map(values::boolean).any(|is_on| is_on);
+        AllowMissing::new(is_bare, &globs).map_err(|cause| {
+            Error::usage(format!("In --allow-missing, {cause}"))
+                .hint("Give a path from the site's root, such as --allow-missing=js/old.js")
+        })
     }
 }
 

@@ -108,17 +108,8 @@ impl Invalidator {
         delivery: &Delivery,
     ) -> Result<Invalidations> {
         let stale = paths.into_iter().map(|path| (path, Cached::Untagged)).collect();
-        self.plan(&stale, live, delivery, InvalidationOptions::default()).await
-    }
-
-    pub async fn plan(
-        &self,
-        stale: &BTreeMap<SitePath, Cached>,
-        live: &Files,
-        delivery: &Delivery,
-        options: InvalidationOptions,
-    ) -> Result<Invalidations> {
-        Ok(self.refine(self.draft(stale, live, delivery, options).await?).await)
+        let draft = self.draft(&stale, live, delivery, InvalidationOptions::default()).await?;
+        Ok(self.refine(draft).await)
     }
 
     /// Plans an invalidation as far as that needs no look into the bucket. See [`Self::refine`].

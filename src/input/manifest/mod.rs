@@ -11,6 +11,7 @@ pub(super) use locate::normalise;
 use serde::Serialize;
 pub use shapes::{Entry, Manifest};
 
+use super::allow_missing::AllowMissing;
 use super::encoding::{MAX_PARSED_BYTES, decompressed};
 use super::exclusions;
 use super::integrity::{self, Claim};
@@ -187,11 +188,11 @@ fn load(
     if !is_of_this_build {
         return Ok(None);
     }
-    let missing = missing.into_iter().map(|(_, entry)| lacks(&name, &entry.file)).collect();
+    let missing = Vec::from_iter(missing.into_iter().map(|(_, entry)| entry.file.clone()));
     if discovery == Discovery::Guessed {
-        warn_of_some(warnings, missing);
+        warn_of_some(warnings, missing.iter().map(|file| lacks(&name, file)).collect());
     } else {
-        refuse_missing(missing, options, warnings)?;
+        refuse_missing(&name, &missing, options, warnings)?;
     }
     if let (Some(url), Some(public_path)) = (&options.url, public_path)
         && public_path != url_path::decode(url.path())
@@ -222,21 +223,27 @@ pub(super) fn lacks(manifest: &str, file: &str) -> String {
     format!("`{manifest}` lists `{file}`, which is not in the build folder")
 }
 
-/// Refuses a build that lacks listed files, or warns of them. `missing` has a line for each.
+/// Refuses a build that lacks files which `manifest` lists, or warns of them.
 pub(super) fn refuse_missing(
-    missing: Vec<String>,
+    manifest: &str,
+    missing: &[String],
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<()> {
-    if missing.is_empty() || options.allow_missing {
-        warn_of_some(warnings, missing);
+    let is_refused = |file: &&str| !options.allow_missing.covers(file.trim_start_matches("./"));
+    let refused = Vec::from_iter(missing.iter().map(String::as_str).filter(is_refused));
+    if refused.is_empty() {
+        warn_of_some(warnings, missing.iter().map(|file| lacks(manifest, file)).collect());
         return Ok(());
     }
-    let files = human::count(missing.len(), "file");
-    Err(Error::refused(format!("The build lacks {files} that its manifest lists")).details(missing).hint(
-        "Run the build again and deploy the whole of its output folder, or pass --allow-missing if \
-         nothing loads them",
-    ))
+    let files = human::count(refused.len(), "file");
+    let flags = AllowMissing::flags_for(refused.iter().map(|file| file.trim_start_matches("./")));
+    Err(Error::refused(format!("The build lacks {files} that its manifest lists"))
+        .details(refused.iter().map(|file| lacks(manifest, file)))
+        .hint(format!(
+            "Run the build again and deploy the whole of its output folder. If nothing loads them, \
+             pass {flags}"
+        )))
 }
 
 fn read(disk: &Path) -> Result<Option<Manifest>, String> {

@@ -1,12 +1,9 @@
 //! `deploy`: a build becomes the live release.
 
-mod gaps;
 mod plan;
 mod undo;
 
 use std::convert::Infallible;
-
-use url::Url;
 
 use crate::engine::invalidate::InvalidationOptions;
 use crate::engine::{Checks, Site, run};
@@ -30,13 +27,6 @@ pub struct Options {
     pub invalidation: InvalidationOptions,
     pub checks: Checks,
     pub rollback_on_failure: bool,
-}
-
-impl Options {
-    fn url_to_verify(&self) -> Option<&Url> {
-        let verifies = self.checks.client.is_some() && !self.dry_run;
-        if verifies { self.delivery.url.as_ref() } else { None }
-    }
 }
 
 pub async fn deploy(

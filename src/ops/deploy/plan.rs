@@ -3,22 +3,22 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{Options, gaps};
+use super::Options;
 use crate::engine::apply::ContentSource;
 use crate::engine::function::FunctionClaim;
+use crate::engine::gaps::PageChanges;
 use crate::engine::{
     PlannedRun, RunRequest, Site, history, overwrites, plan_run, routes, shared_bucket, survey,
 };
 use crate::error::{Error, Result};
 use crate::human;
-use crate::input::{Build, PendingBuild};
+use crate::input::{Absent, AllowMissing, Build, PendingBuild};
 use crate::model::{Release, SitePath};
 use crate::outcome::Observer;
 use crate::plan::adoption::{self, Originals};
 use crate::plan::diff::{self, Plan, Policy};
 use crate::plan::history::History;
 use crate::state::Snapshot;
-use crate::store::Bucket;
 
 pub async fn plan(
     site: &Site,
@@ -29,10 +29,6 @@ pub async fn plan(
     let (build, history, plan) = compare(site, snapshot, build, options).await?;
     let borrowed = check(site, snapshot, &history, &plan, &build, options).await?;
     warn_if_routes_end(&*site.observer, &history, &build);
-    let inherited_gaps = match options.url_to_verify() {
-        Some(root) => gaps::inherited(&site.bucket, root, &build, &plan, &history).await?,
-        None => Vec::new(),
-    };
     let request = RunRequest {
         plan,
         restores: None,
@@ -47,7 +43,6 @@ pub async fn plan(
         delivery: options.delivery.clone(),
         served: options.delivery.clone(),
         invalidation: options.invalidation,
-        inherited_gaps,
         source: ContentSource::Build(build),
     };
     plan_run(site, snapshot, &history, request).await
@@ -119,7 +114,7 @@ async fn check(
     for warning in guards.check(plan, history)? {
         observer.warn(warning);
     }
-    let borrowed = find_borrowed(bucket, observer, build, guards.allow_missing).await?;
+    let borrowed = find_borrowed(site, plan, build, options).await?;
     if !guards.overwrite_immutable {
         overwrites::check(bucket, observer, (snapshot, history), plan, build).await?;
     }
@@ -141,30 +136,56 @@ fn warn_if_routes_end(observer: &dyn Observer, history: &History, build: &Build)
 
 /// Finds in the bucket the hashed scripts and styles that pages load and the build lacks.
 async fn find_borrowed(
-    bucket: &Bucket,
-    observer: &dyn Observer,
+    site: &Site,
+    plan: &Plan,
     build: &Build,
-    allow_missing: bool,
+    options: &Options,
 ) -> Result<Vec<SitePath>> {
     let candidates: BTreeSet<&SitePath> =
         build.absent.iter().flat_map(|absent| &absent.candidates).collect();
-    let listing = bucket.find(candidates.into_iter().cloned().collect::<Arc<_>>()).await?;
+    let listing = site.bucket.find(candidates.into_iter().cloned().collect::<Arc<_>>()).await?;
     let mut borrowed = BTreeSet::new();
     let mut missing = Vec::new();
     for absent in build.absent.iter() {
         match absent.candidates.iter().find(|path| listing.objects.contains_key(*path)) {
             Some(path) => drop(borrowed.insert(path.clone())),
-            None => missing.push(format!(
-                "`{}` loads `{}`, which is in neither the build nor the bucket",
-                absent.page, absent.reference
-            )),
+            None => missing.push(absent),
         }
     }
-    if !missing.is_empty() && !allow_missing {
-        return Err(Error::refused("The build would leave pages without their scripts or styles")
-            .details(missing)
-            .hint("Rebuild into an empty folder and check --exclude, or pass --allow-missing"));
-    }
-    missing.into_iter().for_each(|line| observer.warn(line));
+    check_missing(site, plan, build, &missing, options).await?;
     Ok(borrowed.into_iter().collect())
+}
+
+/// Refuses a build whose pages load scripts that are nowhere. One that is excused, or that only
+/// side pages load and was dead before, gets a warning.
+async fn check_missing(
+    site: &Site,
+    plan: &Plan,
+    build: &Build,
+    missing: &[&Absent],
+    options: &Options,
+) -> Result<()> {
+    let describe = |absent: &&Absent| {
+        format!(
+            "`{}` loads `{}`, which is in neither the build nor the bucket",
+            absent.page(),
+            absent.reference
+        )
+    };
+    let mut refused = missing.to_vec();
+    refused.retain(|absent| !options.checks.allow_missing.covers(absent.path()));
+    let spellings = Vec::from_iter(refused.iter().map(|absent| &absent.spelling));
+    let pages = PageChanges::new(build, &plan.writes, &plan.removals);
+    let new = pages.newly_loaded(&site.bucket, options.delivery.url.as_ref(), &spellings).await?;
+    refused.retain(|Absent { spelling, .. }| {
+        build.home_needs(spelling) || new.contains(spelling.path())
+    });
+    if !refused.is_empty() {
+        let flags = AllowMissing::flags_for(refused.iter().map(|absent| absent.path()));
+        return Err(Error::refused("The build would leave pages without their scripts or styles")
+            .details(refused.iter().map(describe))
+            .hint(format!("Rebuild into an empty folder and check --exclude, or pass {flags}")));
+    }
+    missing.iter().map(describe).for_each(|line| site.observer.warn(line));
+    Ok(())
 }

@@ -16,7 +16,7 @@ pub async fn roll_back_if_failed(
     options: &Options,
 ) -> Result<Partial<RunReport>> {
     let (report, failure) = match &mut outcome {
-        Ok(Partial { result, failure: Some(failure) }) if is_wrong(result) => {
+        Ok(Partial { result, failure: Some(failure) }) if made_site_worse(result) => {
             (Some(result), failure)
         }
         Err(failure) if stopped_halfway(site.visible.get(), failure.kind) => (None, failure),
@@ -39,8 +39,8 @@ pub async fn roll_back_if_failed(
     outcome
 }
 
-fn is_wrong(run: &RunReport) -> bool {
-    run.changed && run.verification.as_ref().is_some_and(Verification::is_wrong)
+fn made_site_worse(run: &RunReport) -> bool {
+    run.changed && run.verification.as_ref().is_some_and(Verification::has_regression)
 }
 
 /// A run that was told to stop, or that lost the lock, must write no more.

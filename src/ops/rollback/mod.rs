@@ -66,7 +66,6 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
         delivery,
         served,
         invalidation: options.invalidation,
-        inherited_gaps: Vec::new(),
     };
     plan_run(site, snapshot, &history, request).await
 }

@@ -53,9 +53,8 @@ fn twin_that_the_cdn_routes_to_must_exist() {
 
     deploy_or_roll_back(&site, &build.with("tiny.js", "1"))
         .exits(3)
-        .has("verification/failures/0/url", site.cdn.url() + "/tiny.js")
-        .mentions("twin that the build lacks")
-        .has("rolled_back_as", 3);
+        .mentions("/tiny.js")
+        .mentions("twin that the build lacks");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The commands that these tests share.
 
-use fake_aws::Call;
+use fake_aws::{Call, Fault, Injection};
 
 use crate::support::*;
 
@@ -25,6 +25,16 @@ pub fn verify_url(site: &Site, path: &str) -> Cmd {
 
 pub fn deploy_or_roll_back(site: &Site, build: &Build) -> Cmd {
     site.deploy_and_verify(build).args(["--rollback-on-failure", "--verify-timeout", "0s"])
+}
+
+/// Makes the edge answer 404 for `url` from the moment that `key` is next written.
+pub fn break_once_written(site: &Site, key: &str, url: &'static str) -> Injection {
+    let is_the_write = write_of(key);
+    let mut is_written = false;
+    site.aws.inject(Fault::Error(404, "NoSuchKey"), move |call| {
+        is_written |= is_the_write(call);
+        is_written && call.key == url
+    })
 }
 
 /// Stores other bytes or headers at `key`, keeping whichever are not given.

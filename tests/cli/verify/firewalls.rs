@@ -157,7 +157,7 @@ fn login_and_outage_do_not_roll_back() {
 fn wrong_url_rolls_back_though_another_cannot_be_checked() {
     let site = Site::after(&[&app(1)]);
     let _login = site.aws.inject(Fault::Error(401, "Login"), |call| call.key == "/about/");
-    let _missing = site.aws.inject(Fault::Error(404, "NoSuchKey"), |call| call.key == "/sw.js");
+    let _missing = break_once_written(&site, "sw.js", "/sw.js");
     let failed = deploy_or_roll_back(&site, &app(2)).exits(3);
     assert_kind(failed.has("rolled_back_as", 3).has("verification/unchecked", 1), "verification");
 }

@@ -25,7 +25,7 @@ impl EdgeFunction for Answering {
     }
 }
 
-fn redirect(site: &Site, path: &'static str, status: u16, location: &str) {
+pub fn redirect(site: &Site, path: &'static str, status: u16, location: &str) {
     let reply = Reply::empty(status).with("location", location);
     site.cdn.configure(|cdn| cdn.function = Some(Arc::new(Answering(path, reply))));
 }
@@ -100,7 +100,7 @@ fn published_routes_must_work_and_are_waited_for() {
     for rule in ["/blog/* / 302", "/old / 302"] {
         let build = plain.clone().with("_redirects", rule);
         let failed = deploy_or_roll_back(&site, &build).args(flags).exits(3);
-        assert!(failed.mentions("does not follow the routes").get("rolled_back_as").is_u64());
+        failed.mentions("does not follow the routes").has("rolled_back_as", ());
     }
 
     take_visits(&site);

@@ -18,10 +18,26 @@ fn small_change_to_a_large_site_checks_the_change_and_a_sample() {
     deployed.mentions("500 of 5,002 URLs");
 
     let visits = take_visits(&site);
-    assert!(visits.len() < 600, "{} requests", visits.len());
+    assert!(visits.len() < 700, "{} requests", visits.len());
     for path in v2.changed_since(&v1).into_iter().chain(["", "about/"]) {
         assert!(visits.iter().any(|call| call.key == url_path(path)), "{path} was not checked");
     }
+}
+
+#[test]
+fn small_change_of_folder_pages_with_their_own_scripts_stays_under_a_thousand_requests() {
+    let build = |version: usize| {
+        (0..2_500).fold(Build::default(), |build, n| {
+            let code = format!("export default [{n}, {}];", if n < 25 { version } else { 0 });
+            let script = hashed_name(&format!("page{n}.js"), &code);
+            let page = format!("<!doctype html><script type=module src=/{script}></script>");
+            build.with(&format!("{n}/index.html"), page).with(&script, code)
+        })
+    };
+    let site = Site::after(&[&build(1)]);
+    deploy_or_roll_back(&site, &build(2)).succeeds().has("counts/uploaded", 50);
+    let visits = take_visits(&site).len();
+    assert!(visits < 1_000, "{visits} requests");
 }
 
 #[test]

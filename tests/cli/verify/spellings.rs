@@ -8,17 +8,50 @@ fn with_page(markup: &str) -> Build {
 }
 
 #[test]
-fn script_that_is_not_served_as_the_page_spells_it_is_wrong() {
+fn file_that_is_spelled_with_a_plus_is_served_so_and_stays_fresh() {
     let site = Site::after(&[&app(1)]);
-    let build = |src| with_page(&format!("<script src='{src}'></script>")).with("lib/c++.js", "1");
-    deploy_or_roll_back(&site, &build("/lib/c++.js"))
-        .exits(3)
-        .has("verification/failures/0/url", site.cdn.url() + "/lib/c++.js")
-        .has("verification/failures/0/page", "page.html")
-        .mentions("write `%2B`")
-        .has("rolled_back_as", 3);
-    verify(&site, &build("lib/c++.js")).arg("--allow-missing").exits(3).mentions("write `%2B`");
-    deploy_or_roll_back(&site, &build("/lib/c%2B%2B.js")).succeeds();
+    let build = |version: u64| {
+        with_page("<img src=/icon-c++.svg><script src=/main.js></script><a href=/c&#43;d/>C</a>")
+            .with("icon-c++.svg", format!("<svg id='{version}'/>"))
+            .with("main.js", "import './npm/d3/+esm.js'")
+            .with("npm/d3/+esm.js", format!("export default {version}"))
+            .with("c+d/index.html", format!("<!doctype html>{version}"))
+            .with("un+named.bin", noise(version, 10))
+    };
+    let assert_served = |version| {
+        for url in ["/icon-c++.svg", "/npm/d3/+esm.js", "/c+d/index.html"] {
+            assert!(site.cdn.visit(url).body == build(version).content(&url[1..]), "{url}");
+        }
+    };
+    for version in [1, 2] {
+        let deployed = deploy_or_roll_back(&site, &build(version)).succeeds();
+        assert!(deployed.list("verification/warnings").is_empty(), "{deployed}");
+        assert_served(version);
+    }
+    assert!(site.bucket.get("un named.bin").is_none());
+    deploy_or_roll_back(&site, &build(2)).succeeds().has("changed", false);
+    site.run(["rollback"]).succeeds();
+    assert_served(1);
+}
+
+#[test]
+fn file_with_a_space_keeps_its_key_though_a_page_means_the_one_with_a_plus() {
+    let site = Site::after(&[&app(1)]);
+    let build = with_page("<script src=/a+b.js></script>").with("a+b.js", "1").with("a b.js", "22");
+    deploy_or_roll_back(&site, &build).exits(3).mentions("/a+b.js").mentions("write `%2B`");
+    assert_eq!(site.bucket.get("a b.js").unwrap().body(), "22");
+}
+
+#[test]
+fn script_url_of_endless_slashes_is_cut_short() {
+    let site = Site::new();
+    for start in ["/a", "a"] {
+        let url = format!("{start}{}/entry-B7xQk2mA.js", "/".repeat(160_000));
+        let build = with_page(&format!("<script src='{url}'></script>"));
+        let deployed = site.deploy(&build).succeeds();
+        deployed.warns_of("which is not in the build");
+        assert!(deployed.stdout.len() < 50_000);
+    }
 }
 
 #[test]
@@ -45,17 +78,20 @@ fn link_that_the_cdn_does_not_map_is_a_warning_whose_remedy_works() {
 }
 
 #[test]
-fn what_the_build_lacks_must_come_from_elsewhere_unless_allowed() {
+fn what_the_build_lacks_must_come_from_elsewhere_for_verify_unless_allowed() {
     let site = Site::new();
     let build = with_page("<link rel=icon href=/gone.ico><img src=/uploads/a.png>");
-    let failed = deploy_or_roll_back(&site, &build).exits(3);
-    assert_eq!(failed.mentions("--allow-missing").list("verification/failures").len(), 1);
-    deploy_or_roll_back(&site, &build).arg("--allow-missing").succeeds();
-    verify(&site, &build).arg("--allow-missing").succeeds();
+    deploy_or_roll_back(&site, &build).succeeds().warns_of("/uploads/a.png");
+    let failed = verify(&site, &build).exits(3);
+    assert_eq!(failed.mentions("--allow-missing=uploads/a.png").list("failures").len(), 1);
+    for flag in ["--allow-missing", "--allow-missing=uploads/a.png", "--allow-missing=*.png"] {
+        verify(&site, &build).arg(flag).succeeds();
+    }
+    verify(&site, &build).arg("--allow-missing=*.jpg").exits(3);
 
     site.bucket.put("uploads/a.png", noise(1, 10), &[("content-type", "image/png")]);
     site.aws.advance_clock(DAY);
-    deploy_or_roll_back(&site, &build).succeeds();
+    verify(&site, &build).succeeds();
 }
 
 #[test]
@@ -76,24 +112,6 @@ fn sample_covers_what_a_changed_page_loads_but_not_where_it_links() {
 }
 
 #[test]
-fn picture_that_the_site_lacked_before_is_a_warning_and_a_new_one_rolls_back() {
-    let adopted = Site::new();
-    let old_page = gzip(b"<!doctype html><img src=gone.png>");
-    adopted.bucket.put("page.html", old_page, &[("content-encoding", "gzip")]);
-    for site in [adopted, Site::after(&[&with_page("<img src=gone.png>")])] {
-        let edited = with_page("<p>Edited</p><img src=/gone.png>");
-        for _ in ["changed", "unchanged"] {
-            let deployed = deploy_or_roll_back(&site, &edited).succeeds();
-            deployed.has("verification/warnings/0/url", site.cdn.url() + "/gone.png");
-        }
-        let worse = with_page("<img src=/gone.png><img src=/typo.png>");
-        let failed = deploy_or_roll_back(&site, &worse).exits(3);
-        failed.has("verification/failures/0/url", site.cdn.url() + "/typo.png");
-        site.assert_holds(&edited);
-    }
-}
-
-#[test]
 fn picture_that_a_deploy_takes_from_an_unchanged_page_rolls_back() {
     let build = with_page("<img src=/logo.png>");
     let site = Site::after(&[&build]);
@@ -101,20 +119,13 @@ fn picture_that_a_deploy_takes_from_an_unchanged_page_rolls_back() {
 }
 
 #[test]
-fn script_that_the_site_lacked_before_fails_and_rolls_nothing_back() {
-    let build = |version| with_page(&format!("{version}<script src=/gone.js></script>"));
-    let site = Site::after(&[&build(1)]);
-    let failed = deploy_or_roll_back(&site, &build(2)).exits(3);
-    failed.mentions("lacked it before").has("rolled_back_as", ());
-    site.assert_holds(&build(2));
-    deploy_or_roll_back(&site, &build(2)).exits(3);
-    deploy_or_roll_back(&site, &build(3)).arg("--allow-missing").succeeds();
-}
-
-#[test]
 fn relative_picture_of_a_fragment_counts_from_a_page_that_is_not_known() {
     let site = Site::new();
     let with_fragment = |markup: &str| app(1).with("views/header.html", markup);
-    deploy_or_roll_back(&site, &with_fragment("<nav><img src=logo.png></nav>")).succeeds();
-    deploy_or_roll_back(&site, &with_fragment("<nav><img src=/typo.png></nav>")).exits(3);
+    let relative = with_fragment("<nav><img src=logo.png></nav>");
+    site.deploy(&relative).succeeds();
+    verify(&site, &relative).succeeds();
+    let absolute = with_fragment("<nav><img src=/typo.png></nav>");
+    site.deploy(&absolute).succeeds();
+    verify(&site, &absolute).exits(3).mentions("/typo.png");
 }

@@ -32,6 +32,10 @@ pub struct DistributionOptions {
     pub rewrites: Vec<Rewrite>,
     /// Runs after `rewrites`.
     pub function: Option<Arc<dyn EdgeFunction>>,
+    /// Answers every request as a function that CloudFront throttles does.
+    pub throttle_function: bool,
+    /// A response headers policy that allows this origin, or `*`, in answer to an `Origin` header.
+    pub cors_origin: Option<&'static str>,
     /// On by default.
     pub compress: bool,
     pub browser_ttl: Option<BrowserTtl>,
@@ -67,6 +71,8 @@ impl Default for DistributionOptions {
             error_page: None,
             rewrites: Vec::new(),
             function: None,
+            throttle_function: false,
+            cors_origin: None,
             compress: true,
             browser_ttl: None,
             firewall: None,

@@ -55,7 +55,15 @@ pub(crate) fn answer_visit(shared: &Shared, call: &Call) -> Reply {
         query: call.raw_query.clone(),
         accept_encoding: call.header("accept-encoding").unwrap_or_default().to_owned(),
     };
-    serve(&mut world, &call.resource, request)
+    let cors_origin = options.cors_origin;
+    let is_allowed = |allowed: &&str| {
+        call.header("origin").is_some_and(|origin| ["*", origin].contains(allowed))
+    };
+    let reply = serve(&mut world, &call.resource, request);
+    match cors_origin.filter(is_allowed) {
+        Some(allowed) => reply.with("access-control-allow-origin", allowed),
+        None => reply,
+    }
 }
 
 fn through_firewall(world: &mut World, id: &str) -> Option<Reply> {
@@ -80,6 +88,9 @@ pub(super) fn serve(world: &mut World, id: &str, mut request: ViewerRequest) -> 
     invalidation::finish_due(distribution, now);
     let DistributionState { options, cache, bucket, .. } = distribution;
 
+    if options.throttle_function {
+        return Reply::empty(503).with("x-cache", "FunctionThrottledError from cloudfront");
+    }
     for rewrite in &options.rewrites {
         rewrite.apply(&mut request);
     }
