@@ -70,7 +70,7 @@ pub struct Deletion {
 pub struct Survivor {
     pub key: String,
     pub error: Error,
-    pub worth_retrying: bool,
+    pub is_retryable: bool,
 }
 
 /// Fails if a bulk delete left anything in place.

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use jiff::Timestamp;
+use tracing::info;
 
 use super::api::{BATCH, Deletion, ListPage, ListQuery, Store, Survivor, Upload};
 use super::pacer::Pacer;
@@ -12,11 +13,11 @@ use crate::model::{Headers, Object, WriteOptions};
 use crate::retry::{Attempt, Backoff, within};
 use crate::tasks;
 
-/// S3 counts each key of a bulk delete against its write rate.
+/// How many bulk deletes run at once. S3 counts each key of a bulk delete against its write rate.
 const PARALLEL_DELETES: usize = 4;
 const DELETE_ROUNDS: u32 = 3;
 
-/// Keys given to and by a bucket are relative to its prefix, so it cannot reach outside.
+/// One prefix of a store. All keys are relative to the prefix, so it cannot reach outside.
 #[derive(Clone)]
 pub struct Bucket {
     pub(super) store: Arc<dyn Store>,
@@ -26,7 +27,7 @@ pub struct Bucket {
 }
 
 impl Bucket {
-    /// `prefix` is empty or ends in `/`.
+    /// Opens `prefix` of a store. It is empty or ends in `/`.
     pub fn new(store: Arc<dyn Store>, prefix: &str, pacer: Arc<Pacer>) -> Self {
         Self { store, pacer, open_uploads: Arc::default(), prefix: prefix.into() }
     }
@@ -120,7 +121,7 @@ impl Bucket {
         Backoff::for_storage().retry(once).await
     }
 
-    /// The page is truncated only once it is full.
+    /// Lists one page, which is truncated only once it is full.
     pub async fn list(&self, query: ListQuery) -> Result<ListPage> {
         let query = ListQuery {
             prefix: self.key(&query.prefix),
@@ -136,7 +137,8 @@ impl Bucket {
         Ok(page)
     }
 
-    /// A store may end a page early, even empty, as S3 does among many delete markers.
+    /// Lists until the page is full. A store may end one early, even empty, as S3 does among many
+    /// delete markers.
     async fn fill_page(&self, mut query: ListQuery) -> Result<ListPage> {
         let mut page = ListPage::default();
         loop {
@@ -156,7 +158,8 @@ impl Bucket {
                 return Err(Error::failed(message)
                     .hint("The store must support ListObjectsV2 and its continuation tokens"));
             }
-            (query.start_after, query.token) = (None, part.token);
+            query.start_after = None;
+            query.token = part.token;
         }
     }
 
@@ -166,7 +169,8 @@ impl Bucket {
         self.absent_if_hidden(path, answer).await
     }
 
-    /// S3 answers 403 for a missing key unless the caller may list the whole bucket.
+    /// Turns a denied read into `None` if the key does not exist. S3 answers 403 for a missing key
+    /// unless the caller may list the whole bucket.
     pub(super) async fn absent_if_hidden<T>(
         &self,
         path: &str,
@@ -210,17 +214,21 @@ impl Bucket {
     async fn delete_batch(self, mut batch: Vec<Deletion>) -> Result<Vec<Survivor>> {
         let mut survivors = Vec::new();
         for round in 1..=DELETE_ROUNDS {
-            let left = self
+            let mut left = self
                 .write(&batch[0].key, Pacer::REQUEST_TIMEOUT * 3, || self.store.delete(&batch))
                 .await?;
+            left.iter_mut().for_each(|survivor| survivor.error.set_tries(round));
             let (again, lasting): (Vec<_>, Vec<_>) = left
                 .into_iter()
-                .partition(|survivor| survivor.worth_retrying && round < DELETE_ROUNDS);
+                .partition(|survivor| survivor.is_retryable && round < DELETE_ROUNDS);
             survivors.extend(lasting);
             batch.retain(|deletion| again.iter().any(|survivor| survivor.key == deletion.key));
             if batch.is_empty() {
                 survivors.extend(again);
                 break;
+            }
+            for survivor in &again {
+                info!("Retrying: {}", survivor.error);
             }
             tokio::time::sleep(Duration::from_millis(250) * round).await;
         }

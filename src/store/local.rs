@@ -282,7 +282,7 @@ impl Store for LocalStore {
             };
             let survivor = |deletion: Deletion| {
                 let error = delete(&deletion).err()?;
-                Some(Survivor { key: deletion.key, error, worth_retrying: false })
+                Some(Survivor { key: deletion.key, error, is_retryable: false })
             };
             Ok(deletions.into_iter().filter_map(survivor).collect())
         })

@@ -124,7 +124,7 @@ impl Store for MemoryStore {
                 survivors.push(Survivor {
                     key: key.clone(),
                     error: Fault::condition_failed(key).into(),
-                    worth_retrying: false,
+                    is_retryable: false,
                 });
             } else {
                 self.objects().remove(key);

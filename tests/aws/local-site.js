@@ -39,7 +39,8 @@ export async function startServer(folder) {
 
 /** CloudFront with this function on both events, in front of an S3 REST origin. */
 export function edge(folder, code) {
-  const [handler, objects] = [handlerOf(code), storedObjects(folder)];
+  const handler = handlerOf(code);
+  const objects = storedObjects(folder);
   const plain = (headers) => Object.fromEntries(Object.entries(headers).map(([name, { value }]) => [name, value]));
   return (url, host) => {
     const request = handler(requestEvent(url, { host }));

@@ -64,7 +64,7 @@ pub struct Output {
     /// Print only data and errors
     #[arg(long, short, global = true)]
     pub quiet: bool,
-    /// Print every file, and fold no list
+    /// Print every file and retry, and shorten no list
     #[arg(long, short, global = true)]
     pub verbose: bool,
 }

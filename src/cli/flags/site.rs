@@ -151,13 +151,13 @@ impl Writing {
 #[derive(Args)]
 #[command(next_help_heading = "CDN")]
 pub struct CdnFlags {
-    /// A CloudFront distribution to invalidate, or `none` to drop what is owed to one; may repeat
+    /// A CloudFront distribution to invalidate; may repeat. `none` records that the site has none
     #[arg(long, value_name = "ID", value_delimiter = ',', value_parser = values::distribution)]
     pub distribution: Vec<String>,
     /// A Cloudflare zone to invalidate at --url, or `none`; the token is CLOUDFLARE_API_TOKEN
     #[arg(long, value_name = "ID", value_parser = values::zone)]
     pub cloudflare_zone: Option<String>,
-    /// The public address of the site's root
+    /// The site's public address, through which a deploy is verified
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
 }

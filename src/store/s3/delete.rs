@@ -105,8 +105,8 @@ impl S3Store {
             ),
         };
         let fault = fault.of_request(Some(request.clone()));
-        let worth_retrying = matches!(fault.cause, Cause::Transient | Cause::Throttled);
-        Some((Survivor { key: key.to_owned(), error: *fault.error, worth_retrying }, fault.cause))
+        let is_retryable = matches!(fault.cause, Cause::Transient | Cause::Throttled);
+        Some((Survivor { key: key.to_owned(), error: *fault.error, is_retryable }, fault.cause))
     }
 }
 
