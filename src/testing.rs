@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use proptest::test_runner::{Config, RngSeed};
 use tempfile::TempDir;
 
 use crate::model::{Class, File, Headers, Md5, Role};
@@ -56,4 +57,14 @@ pub fn folder_with<Name: AsRef<Path>, Body: AsRef<[u8]>>(
         std::fs::write(path, body).unwrap();
     }
     folder
+}
+
+/// The settings of property tests: the same cases on every run, and no file of failures.
+pub fn seeded() -> Config {
+    Config {
+        cases: 2000,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }

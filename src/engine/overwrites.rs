@@ -35,7 +35,7 @@ pub async fn check(
     for (path, difference) in tasks::all(bucket.pacer().max_requests(), comparisons).await? {
         match difference {
             Difference::Compression => {}
-            Difference::LineEndings(pins) => {
+            Difference::Cosmetic(pins) => {
                 pinnable.extend(pins.into_iter().map(|pin| (pin, path.clone())))
             }
             Difference::Content => drop(refused.insert(path.to_string())),
@@ -52,15 +52,15 @@ pub async fn check(
         read_new(build, &mut search)?;
         read_old(bucket, snapshot, history, plan, &mut search).await?;
         refused.extend(sources.iter().map(|(path, source)| {
-            format!("{path} (only its line endings differ, but `{source}` pins its integrity)")
+            format!("{path} (only its line endings, debug ID or source map link differ, but `{source}` pins its integrity)")
         }));
     }
     if !refused.is_empty() {
         return Err(refusal(refused));
     }
     observer.warn(format!(
-        "Replacing and invalidating {}, only encoded anew or with other line endings; browsers may \
-         keep what they have: {}",
+        "Replacing and invalidating {}, only encoded anew or with other line endings, debug IDs \
+         or source map links; browsers may keep what they have: {}",
         human::count(conflicts.len(), "immutable file"),
         human::some_of(&Vec::from_iter(conflicts.iter().map(|index| &*plan.files[*index].path)))
     ));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::classify::{ClassReason, Classification};
 use super::encoding::Encoding;
+use super::expansion::ExpansionBudget;
 use super::named;
 use super::options::Options;
 use super::read::{LocalFile, LocalFiles};
@@ -44,10 +45,11 @@ pub fn expected_paths(entries: &[ScannedFile], options: &Options) -> Vec<SitePat
 pub fn assemble(
     local: &LocalFiles,
     classifications: &[Classification],
+    budget: &ExpansionBudget,
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<(Files, Vec<Origin>)> {
-    let encodings = twins::check(local, classifications, warnings)?;
+    let encodings = twins::check(local, classifications, budget, warnings)?;
     let mut known_headers: HashMap<HeaderInputs, Arc<Headers>> = HashMap::new();
     let mut assembled: Vec<(File, Origin)> = Vec::with_capacity(local.len());
     // An original sorts ahead of its companions, so it is always assembled first.

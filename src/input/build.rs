@@ -4,15 +4,20 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::classify::{self, ClassReason};
-use super::exclusions::LeftOut;
+use super::encoding::{MAX_PARSED_BYTES, decompressed};
+use super::exclusions::{self, LeftOut};
+use super::expansion::ExpansionBudget;
 use super::manifest::{self, FoundManifest};
+use super::media_type::is_source_map;
 use super::options::Options;
 use super::pages::{self, Absent};
 use super::references::{self, Spelling};
 use super::serving::TypeReason;
-use super::{assemble, hash_lists, read, routes, scan, strays, warnings};
+use super::{
+    assemble, case, hash_lists, lfs, platforms, read, routes, scan, server, strays, warnings,
+};
 use crate::error::Result;
-use crate::model::{Content, Files, Routes, SitePath, Source};
+use crate::model::{Content, File, Files, Routes, SitePath, Source};
 
 #[derive(Debug, Clone, Default)]
 pub struct Build {
@@ -28,39 +33,49 @@ pub struct Build {
     pub spellings: Vec<Spelling>,
     /// The page that `/` serves, after redirects.
     pub home_page: Option<SitePath>,
+    /// The Git LFS pointers, each with the size of the file that it stands for.
+    pub lfs_sizes: HashMap<SitePath, u64>,
     pub warnings: Vec<String>,
+    options: Options,
 }
 
 impl Build {
     /// Reads and checks the folder. `on_scan` gets the site's paths as soon as they are known.
     pub(super) fn read(options: &Options, on_scan: impl Fn(Vec<SitePath>)) -> Result<Self> {
         let mut scan = scan::scan(options)?;
+        server::check(&scan.entries, options)?;
         let mut warnings = Vec::new();
+        platforms::warn_of_unused(options, &mut warnings);
         routes::set_aside(&mut scan, options, &mut warnings);
         if !options.routes {
             on_scan(assemble::expected_paths(&scan.entries, options));
         }
-        let read::Folder { files, references, private_keys } =
-            read::read_all(scan.entries, options)?;
+        let budget = ExpansionBudget::default();
+        let read::Folder { files, references, secrets } =
+            read::read_all(scan.entries, &budget, options)?;
         let mut left_out = scan.left_out;
-        left_out.extend(private_keys);
+        left_out.extend(secrets);
         if files.is_empty() {
             return Err(scan::nothing_to_deploy(options, &left_out));
         }
         let manifests = manifest::find_all(&files, options, &mut warnings)?;
         hash_lists::check(&files, options, &mut warnings)?;
         strays::warn(&files, &left_out, &options.rules, &mut warnings);
+        warnings.extend(lfs::warn(&files));
         let referenced = references.finish();
+        case::warn(&files, &referenced, options, &mut warnings);
         let loads = pages::resolve(&files, &referenced, options);
         let spellings =
             if options.url.is_some() { references::spellings(referenced) } else { Vec::new() };
-        let (classifications, schemes) = classify::classify(&files, &manifests, &loads)?;
+        let (classifications, schemes) = classify::classify(&files, &manifests, &loads, options)?;
         let is_hashed = |path: &str| schemes.suggest_hash_in(path);
         let mut absent = pages::check(&files, &loads, is_hashed, options, &mut warnings)?;
+        let lfs_sizes =
+            files.iter().filter_map(|file| Some((file.path.clone(), file.lfs_size?))).collect();
         let type_reasons =
             files.iter().filter_map(|file| Some((file.path.clone(), file.type_reason?))).collect();
         let (mut files, mut origins) =
-            assemble::assemble(&files, &classifications, options, &mut warnings)?;
+            assemble::assemble(&files, &classifications, &budget, options, &mut warnings)?;
         let routes = routes::add(&mut files, &mut origins, options, &mut warnings)?;
         if let Some(routes) = &routes {
             routes::drop_supplied(&mut absent, routes, &files);
@@ -68,6 +83,7 @@ impl Build {
             on_scan(files.iter().map(|file| file.path.clone()).collect());
         }
         warnings::warn_of_empty_pages(&mut warnings, &files);
+        warnings::warn_of_uncompressed_code(&mut warnings, &files);
         let manifests = manifests.into_iter().map(|manifest| manifest.found).collect();
         Ok(Self {
             home_page: pages::find_home(&files, routes.as_ref()),
@@ -79,7 +95,9 @@ impl Build {
             left_out,
             absent: absent.into(),
             spellings,
+            lfs_sizes,
             warnings,
+            options: options.clone(),
         })
     }
 
@@ -102,6 +120,30 @@ impl Build {
     pub fn content(&self, index: usize) -> Content {
         let file = &self.files[index];
         Content { source: self.origins[index].0.clone(), size: file.size, md5: file.md5 }
+    }
+
+    /// Whether the user's rules leave out a file at `path`.
+    pub fn excludes(&self, path: &str) -> bool {
+        exclusions::by_rule(path, &self.options.rules) == Some(true)
+    }
+
+    /// Whether the folders above the site make `path` data that open tabs may still ask for.
+    pub fn is_build_data(&self, path: &str) -> bool {
+        self.options.root_folders().iter().any(|root| File::is_build_data(&format!("{root}{path}")))
+    }
+
+    /// The first source map that has source code in it, and that no rule asks for.
+    pub fn first_map_with_source(&self) -> Result<Option<SitePath>> {
+        for (index, file) in self.files.iter().enumerate() {
+            if is_source_map(&file.path)
+                && file.size <= MAX_PARSED_BYTES
+                && exclusions::by_rule(&file.path, &self.options.rules).is_none()
+                && strays::has_sources(&decompressed(&file.path, &self.content(index).read()?))
+            {
+                return Ok(Some(file.path.clone()));
+            }
+        }
+        Ok(None)
     }
 
     /// Why a file has its class, and its type where the name does not tell.

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::io::{self, Read};
 
+use super::media_type::{WASM, is_code_type, media_type_of};
 use crate::charset;
 use crate::model::extension;
 
@@ -49,10 +50,10 @@ impl Encoding {
         })
     }
 
-    /// Decodes up to one byte more than [`MAX_PARSED_BYTES`].
-    pub(super) fn decode(self, encoded: impl Read) -> io::Result<Vec<u8>> {
+    /// Decodes up to one byte more than `limit`.
+    pub(super) fn decode(self, encoded: impl Read, limit: u64) -> io::Result<Vec<u8>> {
         let mut plain = Vec::new();
-        self.decoder(encoded)?.take(MAX_PARSED_BYTES + 1).read_to_end(&mut plain)?;
+        self.decoder(encoded)?.take(limit + 1).read_to_end(&mut plain)?;
         Ok(plain)
     }
 }
@@ -61,12 +62,37 @@ pub fn is_gzip(start: &[u8]) -> bool {
     start.starts_with(b"\x1f\x8b\x08")
 }
 
+/// Whether `path` names code, and `start` is neither wasm nor text. Brotli has no signature, so
+/// this is the only sign of it.
+pub fn is_unreadable_code(path: &str, start: &[u8]) -> bool {
+    match media_type_of(path) {
+        Some(WASM) => !start.starts_with(b"\0asm"),
+        Some(named) if is_code_type(named) => !starts_as_utf8(start) || has_control_bytes(start),
+        _ => false,
+    }
+}
+
+pub fn starts_as_utf8(start: &[u8]) -> bool {
+    let sample = &start[..start.len().min(1024)];
+    str::from_utf8(sample).err().is_none_or(|cut| cut.error_len().is_none())
+}
+
+pub fn has_control_bytes(start: &[u8]) -> bool {
+    start.iter().take(1024).any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace())
+}
+
 /// Undoes the compression that the bytes or the name show, if that can be done.
 pub fn decompressed<'a>(path: &str, stored: &'a [u8]) -> Cow<'a, [u8]> {
-    let encoding = if is_gzip(stored) { Some(Encoding::Gzip) } else { Encoding::of_path(path) };
-    match encoding.map(|encoding| encoding.decode(stored)) {
-        Some(Ok(plain)) => plain.into(),
-        Some(Err(_)) | None => stored.into(),
+    let encoding = if is_gzip(stored) {
+        Some(Encoding::Gzip)
+    } else if is_unreadable_code(path, stored) {
+        Some(Encoding::Brotli)
+    } else {
+        Encoding::of_path(path)
+    };
+    match encoding.map(|encoding| encoding.decode(stored, MAX_PARSED_BYTES)) {
+        Some(Ok(plain)) if !plain.is_empty() || is_gzip(stored) => plain.into(),
+        _ => stored.into(),
     }
 }
 

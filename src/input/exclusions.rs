@@ -2,12 +2,15 @@
 
 use serde::Serialize;
 
+use super::encoding::narrowed;
+use super::media_type::is_source_map;
 use super::rules::Rule;
-use crate::model::{extension, is_state};
+use crate::model::{extension, file_name, is_state, without_twin_suffix};
 
 const BY_USER: &str = "excluded";
 pub const SECRETS: &str = "may hold secrets";
-pub const PRIVATE_KEY: &str = "private key";
+pub const PASSWORD: &str = "holds a password";
+const PRIVATE_KEY: &str = "private key";
 
 #[derive(Debug, Clone, Serialize)]
 pub struct LeftOut {
@@ -39,7 +42,12 @@ pub fn is_final(folder: &str, rules: &[Rule]) -> bool {
 
 /// The `exclude` setting of the last rule that has one for `path`.
 pub fn by_rule(path: &str, rules: &[Rule]) -> Option<bool> {
-    rules.iter().rev().find_map(|rule| rule.exclude.filter(|_| rule.pattern.matches(path)))
+    // Whoever leaves out a source map means its twins too.
+    let map = without_twin_suffix(path).filter(|original| is_source_map(original));
+    let matches = |rule: &Rule| {
+        rule.pattern.matches(path) || map.is_some_and(|map| rule.pattern.matches(map))
+    };
+    rules.iter().rev().find_map(|rule| rule.exclude.filter(|_| matches(rule)))
 }
 
 fn by_name(name: &str) -> Option<&'static str> {
@@ -60,9 +68,29 @@ fn by_name(name: &str) -> Option<&'static str> {
     })
 }
 
+/// Whether `path` is one of Netlify's files, in which a password may stand anywhere.
+pub fn may_hold_password(path: &str) -> bool {
+    ["_headers", "netlify.toml"].contains(&file_name(path))
+}
+
+/// Why a file stays behind for what it holds, if it does.
+pub fn by_content(path: &str, start: &[u8]) -> Option<&'static str> {
+    if may_hold_password(path) && holds_basic_auth(start) {
+        return Some(PASSWORD);
+    }
+    holds_private_key(path, start).then_some(PRIVATE_KEY)
+}
+
+/// Whether a line sets `Basic-Auth`. A password that is commented out is still a secret.
+fn holds_basic_auth(bytes: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(&narrowed(bytes)).to_ascii_lowercase();
+    let mut after_names = text.split("basic-auth").skip(1);
+    after_names.any(|rest| rest.trim_start_matches([' ', '\t', '"', '\'']).starts_with([':', '=']))
+}
+
 /// Whether the file is a PEM private key. A `.pem` or `.key` file may as well be a certificate or
 /// a slide deck, so the content decides. Pages and scripts that quote a key are not keys.
-pub fn holds_private_key(path: &str, start: &[u8]) -> bool {
+fn holds_private_key(path: &str, start: &[u8]) -> bool {
     let is_header = |line: &[u8]| {
         line.starts_with(b"-----BEGIN ") && memchr::memmem::find(line, b"PRIVATE KEY").is_some()
     };
@@ -92,6 +120,14 @@ mod tests {
         {
             assert_eq!(reason(path, &[]), None, "{path}");
         }
+    }
+
+    #[test]
+    fn netlifys_files_are_left_out_only_for_a_password() {
+        assert_eq!(by_content("_headers", b"/*\n  basic-auth : me:pw"), Some(PASSWORD));
+        assert_eq!(by_content("a/netlify.toml", b"\"Basic-Auth\" = 'me:pw'"), Some(PASSWORD));
+        assert_eq!(by_content("_headers", b"/docs/basic-auth\n  A: b"), None);
+        assert_eq!(by_content("guide.html", b"Basic-Auth: me:pw"), None);
     }
 
     #[test]

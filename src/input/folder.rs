@@ -1,11 +1,14 @@
-//! Which folder is the build, where none is named.
+//! Which folder is the build, where none is named. `deploy` and `init` both ask here.
 
 use std::path::{Path, PathBuf};
 
 use walkdir::WalkDir;
 
 use super::naming::looks_hashed;
+use super::options::Options;
 use super::package::Package;
+use super::scan::scan;
+use super::server::Server;
 use crate::error::{Error, Result};
 
 /// The output of some frameworks, and for many more a source, which the build copies.
@@ -13,21 +16,14 @@ const PUBLIC: &str = "public";
 const USUAL_FOLDERS: [&str; 4] = ["dist", "build", "out", PUBLIC];
 const TEMPLATE_MARKS: [&str; 2] = ["%PUBLIC_URL%", "<%= BASE_URL %>"];
 
+/// The folder of the build that has been made here.
 pub fn usual_folder() -> Result<PathBuf> {
-    let mut found =
-        Vec::from_iter(USUAL_FOLDERS.into_iter().filter(|name| Path::new(name).is_dir()));
-    let has_home_page = |name: &str| Path::new(name).join("index.html").is_file();
-    if !has_home_page(PUBLIC) && found.iter().any(|name| has_home_page(name)) {
-        found.retain(|name| *name != PUBLIC);
-    }
     let of_framework = match Package::read() {
         Ok(package) => package.usual_output(),
-        Err(error) if found == [PUBLIC] && !has_home_page(PUBLIC) => return Err(error),
+        Err(error) if candidates(None) == [PUBLIC] && !has_home_page(PUBLIC) => return Err(error),
         Err(_) => None,
     };
-    if found.contains(&PUBLIC) && public_is_source(of_framework.as_deref()) {
-        found.retain(|name| *name != PUBLIC);
-    }
+    let found = candidates(of_framework.as_deref());
     match (&found[..], of_framework) {
         ([only], _) => Ok(only.into()),
         ([], Some(folder)) if Path::new(&folder).is_dir() => Ok(folder.into()),
@@ -38,7 +34,45 @@ pub fn usual_folder() -> Result<PathBuf> {
     }
 }
 
-/// Any framework can be told to build into it, so only what it holds can tell.
+/// The folders here that could be the build, each narrowed to what it holds for browsers.
+fn candidates(of_framework: Option<&str>) -> Vec<String> {
+    let mut found =
+        Vec::from_iter(USUAL_FOLDERS.into_iter().filter(|name| Path::new(name).is_dir()));
+    let has_other_site = !has_home_page(PUBLIC) && found.iter().any(|name| has_home_page(name));
+    if found.contains(&PUBLIC) && (has_other_site || public_is_source(of_framework)) {
+        found.retain(|name| *name != PUBLIC);
+    }
+    found.into_iter().map(|folder| browser_part(folder, of_framework)).collect()
+}
+
+/// The part of `folder` that browsers load: all of it, unless the framework is known to use a
+/// subfolder, or a server lies there too.
+pub fn browser_part(folder: &str, of_framework: Option<&str>) -> String {
+    if has_home_page(folder) {
+        return folder.to_owned();
+    }
+    if let Some(inner) = of_framework
+        && Path::new(inner).starts_with(folder)
+        && Path::new(inner).is_dir()
+        && inner != folder
+    {
+        return inner.to_owned();
+    }
+    let options = Options { folder: folder.into(), follow_symlinks: true, ..Options::default() };
+    // Reading the build reports a folder that cannot be scanned.
+    let files = scan(&options).unwrap_or_default().entries;
+    match Server::find(&options.folder, &files).as_ref().and_then(Server::site_folder) {
+        Some(inner) => format!("{folder}/{inner}"),
+        None => folder.to_owned(),
+    }
+}
+
+fn has_home_page(folder: &str) -> bool {
+    Path::new(folder).join("index.html").is_file()
+}
+
+/// Whether `public` is a source. Any framework can be told to build into it, so only what it holds
+/// can tell.
 fn public_is_source(usual_output: Option<&str>) -> bool {
     if let Ok(home) = std::fs::read(Path::new(PUBLIC).join("index.html")) {
         let home = String::from_utf8_lossy(&home);

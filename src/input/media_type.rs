@@ -60,6 +60,11 @@ pub fn original_of(path: &str) -> Option<&str> {
     (!file_name(original).is_empty()).then_some(original)
 }
 
+/// Whether `path` is a source map, or the twin of one.
+pub fn is_source_map(path: &str) -> bool {
+    without_twin_suffix(path).unwrap_or(path).ends_with(".map")
+}
+
 /// Whether `path` is a script, style or wasm module, or the map or compressed twin of one.
 pub fn is_code(path: &str) -> bool {
     let original = original_of(path).unwrap_or(path);

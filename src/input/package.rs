@@ -8,18 +8,25 @@ use serde::Deserialize;
 use crate::charset;
 use crate::error::{Error, Result};
 
-/// Where each framework builds to. Those that are built on another come before it.
-const FRAMEWORK_FOLDERS: [(&str, &str); 12] = [
+/// Where each framework builds what browsers load. One that is built on another comes before it.
+const FRAMEWORK_FOLDERS: [(&str, &str); 19] = [
     ("next", "out"),
     ("nuxt", ".output/public"),
     ("gatsby", "public"),
     ("hexo", "public"),
+    ("@sveltejs/adapter-node", "build/client"),
     ("@sveltejs/kit", "build"),
     ("@docusaurus/core", "build"),
     ("@react-router/dev", "build/client"),
+    ("@remix-run/dev", "build/client"),
+    ("@tanstack/react-start", "dist/client"),
+    ("@solidjs/start", ".output/public"),
+    ("vike", "dist/client"),
     ("react-scripts", "build"),
     ("@11ty/eleventy", "_site"),
+    ("@analogjs/platform", "dist/analog/public"),
     ("@angular/core", "dist/{name}/browser"),
+    ("@astrojs/node", "dist/client"),
     ("astro", "dist"),
     ("vite", "dist"),
 ];

@@ -6,10 +6,13 @@ use std::ops::Deref;
 use std::path::Path;
 use std::sync::Arc;
 
+use rayon::iter::Either;
 use rayon::prelude::*;
 
 use super::encoding::{Encoding, MAX_PARSED_BYTES};
 use super::exclusions::{self, LeftOut};
+use super::expansion::{ExpansionBudget, max_decoded_bytes};
+use super::lfs;
 use super::media_type::HTML;
 use super::options::Options;
 use super::references::References;
@@ -33,6 +36,8 @@ pub struct LocalFile {
     pub type_reason: Option<TypeReason>,
     /// Whether it is text, and valid UTF-8.
     pub is_utf8: bool,
+    /// The size of the real file, if this is only a Git LFS pointer to it.
+    pub lfs_size: Option<u64>,
 }
 
 /// The files of the folder, sorted by path.
@@ -41,49 +46,56 @@ pub struct LocalFiles(Vec<LocalFile>);
 pub struct Folder {
     pub files: LocalFiles,
     pub references: References,
-    pub private_keys: Vec<LeftOut>,
+    /// The files that stay behind for what they hold.
+    pub secrets: Vec<LeftOut>,
 }
 
-pub fn read_all(entries: Vec<ScannedFile>, options: &Options) -> Result<Folder> {
+pub fn read_all(
+    entries: Vec<ScannedFile>,
+    budget: &ExpansionBudget,
+    options: &Options,
+) -> Result<Folder> {
     let references = References::new(options.url.as_ref());
+    // A site with routes may come from a host on which the case of a link does not matter.
+    let references = if options.routes { references.with_links() } else { references };
     let read = |buffer: &mut Vec<u8>, entry: &ScannedFile| {
-        read_one(entry, buffer, &entries, &references, options).map_err(|cause| Error {
+        read_one(entry, buffer, &entries, &references, budget, options).map_err(|cause| Error {
             kind: Kind::Refused,
             ..Error::io("read", &entry.disk, &cause)
         })
     };
     let buffer = || Vec::with_capacity(CHUNK as usize);
-    let files: Vec<Option<LocalFile>> =
-        entries.par_iter().map_init(buffer, read).collect::<Result<_>>()?;
-    let private_keys = entries.iter().zip(&files).filter(|(_, file)| file.is_none());
-    let private_keys = private_keys
-        .map(|(entry, _)| LeftOut { path: entry.path.to_string(), reason: exclusions::PRIVATE_KEY })
-        .collect();
-    Ok(Folder {
-        files: LocalFiles(files.into_iter().flatten().collect()),
-        references,
-        private_keys,
-    })
+    let read: Vec<_> = entries.par_iter().map_init(buffer, read).collect::<Result<_>>()?;
+    budget.check()?;
+    let (files, secrets) = read.into_par_iter().partition_map(|either| either);
+    Ok(Folder { files: LocalFiles(files), references, secrets })
 }
 
-/// Reads one file, or gives `None` for a private key.
+/// Reads one file, or leaves it out if it holds a secret.
 fn read_one(
     ScannedFile { path, disk }: &ScannedFile,
     buffer: &mut Vec<u8>,
     entries: &[ScannedFile],
     references: &References,
+    budget: &ExpansionBudget,
     options: &Options,
-) -> io::Result<Option<LocalFile>> {
+) -> io::Result<Either<LocalFile, LeftOut>> {
     let mut reader = fs::File::open(disk)?;
     buffer.clear();
-    let mut has_more = reader.by_ref().take(CHUNK).read_to_end(buffer)? as u64 == CHUNK;
-    if exclusions::holds_private_key(path, buffer)
+    let first_read = if exclusions::may_hold_password(path) { MAX_PARSED_BYTES } else { CHUNK };
+    let mut has_more = reader.by_ref().take(first_read).read_to_end(buffer)? as u64 == first_read;
+    if let Some(reason) = exclusions::by_content(path, buffer)
         && exclusions::by_rule(path, &options.rules).is_none()
     {
-        return Ok(None);
+        return Ok(Either::Right(LeftOut { path: path.to_string(), reason }));
     }
+    let lfs_size = lfs::pointed_size(buffer);
     let in_build = |path: &str| entries.binary_search_by(|entry| (*entry.path).cmp(path)).is_ok();
-    let decode = |encoding: Encoding| encoding.decode(fs::File::open(disk).ok()?).ok();
+    let decode = |encoding: Encoding| {
+        let mut plain = Vec::new();
+        budget.decode(disk, encoding, 0, &mut plain).ok()?;
+        Some(plain)
+    };
     let Serving { media_type, decoded, reason } = serving::decide(path, buffer, in_build, decode);
     let (encoding, plain) = decoded.unzip();
     if media_type == HTML {
@@ -102,7 +114,7 @@ fn read_one(
     };
     let path = path.clone();
     let disk = disk.clone();
-    Ok(Some(LocalFile {
+    Ok(Either::Left(LocalFile {
         path,
         disk,
         size,
@@ -112,6 +124,7 @@ fn read_one(
         encoding,
         type_reason: reason,
         is_utf8,
+        lfs_size,
     }))
 }
 
@@ -153,13 +166,17 @@ impl LocalFile {
 
     /// Reads the file again, decoded. One that is too large to parse gives no bytes.
     pub fn bytes(&self) -> Result<Vec<u8>> {
+        let limit =
+            if self.encoding.is_some() { max_decoded_bytes(self.size) } else { MAX_PARSED_BYTES };
         let read = match self.encoding {
             _ if self.size > MAX_PARSED_BYTES => Ok(Vec::new()),
-            Some(encoding) => fs::File::open(&self.disk).and_then(|file| encoding.decode(file)),
+            Some(encoding) => {
+                fs::File::open(&self.disk).and_then(|file| encoding.decode(file, limit))
+            }
             None => fs::read(&self.disk),
         };
         let bytes = read.map_err(|cause| Error::io("read", &self.disk, &cause))?;
-        Ok(if bytes.len() as u64 > MAX_PARSED_BYTES { Vec::new() } else { bytes })
+        Ok(if bytes.len() as u64 > limit { Vec::new() } else { bytes })
     }
 
     pub fn is_page(&self) -> bool {

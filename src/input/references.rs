@@ -48,6 +48,7 @@ impl Spelling {
 pub struct References {
     root: Url,
     is_root_known: bool,
+    wants_links: bool,
     found: Mutex<HashMap<Reference, Vec<SitePath>>>,
 }
 
@@ -57,13 +58,19 @@ impl References {
         Self {
             root: root.cloned().unwrap_or_else(unknown),
             is_root_known: root.is_some(),
+            wants_links: root.is_some(),
             found: Mutex::default(),
         }
     }
 
+    /// Gathers links although the site's address is not known.
+    pub fn with_links(self) -> Self {
+        Self { wants_links: true, ..self }
+    }
+
     pub fn add_page(&self, path: &SitePath, bytes: &[u8]) {
         let mut page =
-            if self.is_root_known { html::parse_with_links(bytes) } else { html::parse(bytes) };
+            if self.wants_links { html::parse_with_links(bytes) } else { html::parse(bytes) };
         if page.references.is_empty() {
             return;
         }

@@ -4,16 +4,19 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use super::classify::ClassReason;
+use super::encoding::Encoding;
 use super::exclusions::LeftOut;
+use super::expansion::ExpansionBudget;
 use super::options::Options;
 use super::pages::Absent;
+use super::platforms::{read_routes_file, text_of};
 use super::scan::{Scan, ScannedFile};
 use super::warnings::warn_of_some;
-use crate::charset;
 use crate::error::{Error, Kind, Result};
 use crate::model::{File, Files, MAX_KEY_BYTES, Role, Routes, Source, url_path};
 use crate::routes::{
-    self, Body, Destination, HEADERS_FILE, REDIRECTS_FILE, RULE_FILES, Router, Sources,
+    self, Body, Destination, HEADERS_FILE, NetlifyRules, REDIRECTS_FILE, RULE_FILES, Router,
+    Sources,
 };
 
 type Origins = Vec<(Source, ClassReason)>;
@@ -22,7 +25,9 @@ type Origins = Vec<(Source, ClassReason)>;
 pub fn set_aside(scan: &mut Scan, options: &Options, warnings: &mut Vec<String>) {
     let is_rule_file = |entry: &ScannedFile| RULE_FILES.contains(&&*entry.path);
     if options.routes {
-        let taken = scan.entries.extract_if(.., |entry| is_rule_file(entry));
+        let taken = scan
+            .entries
+            .extract_if(.., |entry| is_rule_file(entry) || is_routes_file(entry, options));
         scan.left_out.extend(
             taken.map(|entry| LeftOut { path: entry.path.to_string(), reason: "read as routes" }),
         );
@@ -51,20 +56,31 @@ pub fn add(
             options.rules.iter().filter(|rule| rule.headers.iter().any(|(set, _)| set == name));
         setting.any(|rule| rule.pattern.matches(path))
     };
+    let budget = ExpansionBudget::default();
+    let is_encoded = |index: usize, name: &str| is_encoded(&origins[index].0, name, &budget);
+    let more = match &options.routes_file {
+        Some(path) => read_routes_file(path)?,
+        None => NetlifyRules::default(),
+    };
     let compiled = routes::compile(&Sources {
         files,
         redirects: &read(&options.folder.join(REDIRECTS_FILE))?,
-        more_rules: &[],
+        more_rules: &more.redirects,
+        more_headers: &more.headers,
         headers: &read(&options.folder.join(HEADERS_FILE))?,
         url: options.url.as_ref(),
         prefix: &options.prefix,
         cache_tag: options.cache_tag.as_deref(),
         is_pinned: &is_pinned,
+        is_encoded: &is_encoded,
     })?;
+    budget.check()?;
+    warn_of_some(warnings, more.warnings);
     warn_of_some(warnings, compiled.rule_warnings);
     warnings.extend(compiled.room_warning);
     warnings.extend(routes::missing_fallback(&compiled.routes, files));
-    warn_of_some(warnings, compiled.long_lifetimes);
+    warn_of_some(warnings, compiled.skipped_headers);
+    warn_of_some(warnings, compiled.header_warnings);
     let bodies = compiled.files.iter().zip(compiled.bodies);
     *origins = bodies.map(|(file, body)| origin(file, body, files, origins)).collect();
     *files = compiled.files;
@@ -92,6 +108,22 @@ pub fn drop_supplied(absent: &mut Vec<Absent>, routes: &Routes, files: &Files) {
     });
 }
 
+/// Whether the file is that of `--routes-file`, as it is where the whole project is deployed.
+fn is_routes_file(file: &ScannedFile, options: &Options) -> bool {
+    options.routes_file.as_deref().is_some_and(|path| {
+        path.file_name() == file.disk.file_name()
+            && path.canonicalize().ok() == file.disk.canonicalize().ok()
+    })
+}
+
+/// Whether a browser could decode the file as the Content-Encoding `name`.
+fn is_encoded(source: &Source, name: &str, budget: &ExpansionBudget) -> bool {
+    match (source, Encoding::from_name(name)) {
+        (Source::Scanned(disk, _), Some(encoding)) => budget.holds(disk, encoding),
+        _ => name.eq_ignore_ascii_case("identity"),
+    }
+}
+
 fn origin(file: &File, body: Body, own: &Files, origins: &Origins) -> (Source, ClassReason) {
     let index = match body {
         Body::Stub(page) => return (Source::Memory(page), ClassReason::Route),
@@ -115,5 +147,5 @@ fn read(path: &Path) -> Result<String> {
         Err(cause) if cause.kind() == ErrorKind::NotFound => Vec::new(),
         Err(cause) => return Err(Error { kind: Kind::Refused, ..Error::io("read", path, &cause) }),
     };
-    Ok(charset::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into_owned()))
+    Ok(text_of(&bytes))
 }

@@ -19,6 +19,12 @@ impl Rule {
     }
 }
 
+/// The words that tell how to publish `path` although assetship would not.
+pub(super) fn keeping_rule(path: &str) -> String {
+    let glob = toml::Value::from(format!("/{}", globset::escape(path)));
+    format!("add to assetship.toml a [[rule]] with `match = {glob}` and `exclude = false`")
+}
+
 /// Globs as in `.gitignore`: one without a slash matches at any depth, and one
 /// that matches a folder matches all that is in it.
 #[derive(Debug, Clone)]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::de::IgnoredAny;
 
-use super::encoding::{Encoding, is_gzip};
+use super::encoding::{Encoding, has_control_bytes, is_gzip, is_unreadable_code, starts_as_utf8};
 use super::html;
 use super::media_type::{
     BINARY, HTML, JSON, SVG, TEXT, WASM, XML, is_code_type, is_embedded, media_type_of,
@@ -31,7 +31,7 @@ pub struct Serving {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum TypeReason {
     Content,
-    GzippedInPlace,
+    CompressedInPlace(Encoding),
     Precompressed(Encoding),
     Download,
 }
@@ -57,20 +57,29 @@ pub fn decide(
             return as_it_is(None);
         }
         let encoding = if is_gzip(start) { Encoding::Gzip } else { named };
-        let served = loaded_type(inner, start, encoding, in_build)
+        let served = loaded_type(inner, in_build, || decode(encoding))
             .and_then(|inner| encoded(inner, encoding, TypeReason::Precompressed(encoding)));
         return served.unwrap_or(as_it_is(Some(TypeReason::Download)));
     }
     if !is_gzip(start) {
+        if is_unreadable_code(path, start)
+            && let Some(plain) = decode(Encoding::Brotli)
+            && !plain.is_empty()
+            && !is_unreadable_code(path, &plain)
+        {
+            let reason = Some(TypeReason::CompressedInPlace(Encoding::Brotli));
+            return Serving { media_type, decoded: Some((Encoding::Brotli, plain)), reason };
+        }
         return as_it_is(reason);
     }
     let inner = match media_type_of(path) {
-        None if extension(path).is_empty() => sniff(&preview(start, Encoding::Gzip)),
+        None if extension(path).is_empty() => sniff(&decode(Encoding::Gzip).unwrap_or_default()),
         named => named.unwrap_or(BINARY),
     };
     // Under any other name gzip is the format itself, or something that the app unpacks.
     if is_read_by_browsers(inner)
-        && let Some(served) = encoded(inner, Encoding::Gzip, TypeReason::GzippedInPlace)
+        && let Some(served) =
+            encoded(inner, Encoding::Gzip, TypeReason::CompressedInPlace(Encoding::Gzip))
     {
         return served;
     }
@@ -81,9 +90,8 @@ pub fn decide(
 /// download: code, or what Unity and Emscripten put beside a wasm module.
 fn loaded_type(
     inner: &str,
-    start: &[u8],
-    encoding: Encoding,
     in_build: impl Fn(&str) -> bool,
+    decode: impl Fn() -> Option<Vec<u8>>,
 ) -> Option<&'static str> {
     let named = media_type_of(inner).unwrap_or(BINARY);
     if is_code_type(named) {
@@ -92,17 +100,7 @@ fn loaded_type(
     let stem = [".data", ".mem", ".symbols.json"].iter().find_map(|end| inner.strip_suffix(end))?;
     let programs = ["loader.js", "wasm", "wasm.gz", "wasm.br"];
     let has_program = programs.iter().any(|end| in_build(&format!("{stem}.{end}")));
-    (has_program || preview(start, encoding).starts_with(b"UnityWebData")).then_some(named)
-}
-
-/// Decodes as much as the first bytes hold.
-fn preview(start: &[u8], encoding: Encoding) -> Vec<u8> {
-    use std::io::Read;
-
-    let mut plain = Vec::new();
-    let _ =
-        encoding.decoder(start).and_then(|decoder| decoder.take(1 << 20).read_to_end(&mut plain));
-    plain
+    (has_program || decode()?.starts_with(b"UnityWebData")).then_some(named)
 }
 
 fn is_read_by_browsers(media_type: &str) -> bool {
@@ -131,8 +129,6 @@ fn sniff(start: &[u8]) -> &'static str {
     let opening = html::opening(start);
     let text = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start).trim_ascii_start();
     let opens_with = |tags: &[&str]| tags.iter().any(|tag| opening.starts_with(tag));
-    let sample = &start[..start.len().min(1024)];
-    let is_utf8 = str::from_utf8(sample).err().is_none_or(|cut| cut.error_len().is_none());
     if html::looks_like_page(start) {
         HTML
     } else if opens_with(&["<svg", "<!doctype svg"]) {
@@ -141,7 +137,7 @@ fn sniff(start: &[u8]) -> &'static str {
         XML
     } else if opens_with(&["{", "["]) && is_json(text) {
         JSON
-    } else if is_utf8 && !has_control_bytes(start) && !opens_with(&["%pdf-"]) {
+    } else if starts_as_utf8(start) && !has_control_bytes(start) && !opens_with(&["%pdf-"]) {
         TEXT
     } else {
         // Many formats are archives inside, and calling them that would help nobody.
@@ -161,15 +157,18 @@ fn is_json(text: &[u8]) -> bool {
     }
 }
 
-fn has_control_bytes(start: &[u8]) -> bool {
-    start.iter().take(1024).any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace())
-}
-
 impl fmt::Display for TypeReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Content => write!(f, "typed by its content"),
-            Self::GzippedInPlace => write!(f, "gzipped in place, so served with that encoding"),
+            Self::CompressedInPlace(Encoding::Gzip) => {
+                write!(f, "gzipped in place, so served with that encoding")
+            }
+            Self::CompressedInPlace(encoding) => write!(
+                f,
+                "compressed in place as {}, so served with that encoding",
+                encoding.name()
+            ),
             Self::Precompressed(encoding) => {
                 write!(
                     f,

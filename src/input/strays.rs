@@ -3,9 +3,9 @@
 
 use std::collections::BTreeMap;
 
-use super::exclusions::{LeftOut, SECRETS, by_rule};
+use super::exclusions::{LeftOut, PASSWORD, SECRETS, by_rule};
 use super::read::LocalFiles;
-use super::rules::Rule;
+use super::rules::{Rule, keeping_rule};
 use super::warnings::warn_of_some;
 use crate::human;
 use crate::model::{extension, file_name};
@@ -40,18 +40,36 @@ pub fn warn(files: &LocalFiles, left_out: &[LeftOut], rules: &[Rule], warnings: 
                        project's source, all of which would be public. Name the build's output";
         warnings.push(project.to_owned());
     }
+    for file in left_out.iter().filter(|file| file.reason == PASSWORD) {
+        warnings.push(format!(
+            "`{}` is left out, as it holds a Basic-Auth password. That password does not protect \
+             the site here; restrict access at the CDN",
+            file.path
+        ));
+    }
     // One below the root was put there by the build, as Flutter does with its assets.
     let is_env =
         |file: &&LeftOut| file.reason == SECRETS && file_name(&file.path).starts_with(".env");
     let bundled = left_out.iter().filter(is_env).filter(|file| file.path.contains('/'));
     let lines = bundled.map(|LeftOut { path, .. }| {
-        let glob = toml::Value::from(format!("/{}", globset::escape(path)));
         format!(
             "`{path}` is left out, as it may hold secrets. If the app loads it and anyone may read \
-             it, add to assetship.toml a [[rule]] with `match = {glob}` and `exclude = false`"
+             it, {}",
+            keeping_rule(path)
         )
     });
     warn_of_some(warnings, lines.collect());
+}
+
+/// Whether a source map has the text of any of its sources.
+pub fn has_sources(map: &[u8]) -> bool {
+    const KEY: &[u8] = b"\"sourcesContent\"";
+    memchr::memmem::find_iter(map, KEY).any(|at| {
+        let is_filler = |byte: &&u8| byte.is_ascii_whitespace() || b":[,nul".contains(byte);
+        let list = map[at + KEY.len()..].iter().take_while(is_filler).count();
+        let (opening, rest) = map[at + KEY.len()..].split_at(list);
+        opening.contains(&b'[') && rest.starts_with(b"\"")
+    })
 }
 
 fn of_published(files: &LocalFiles, rules: &[Rule]) -> Option<String> {
@@ -88,6 +106,9 @@ fn stray_part(path: &str) -> Option<(&str, String)> {
         if SETTINGS.iter().any(|known| known.eq_ignore_ascii_case(name)) {
             return Some((&path[..end], name.to_owned()));
         }
+    }
+    if ["server.js", "server.mjs", "server.cjs"].contains(&path) {
+        return Some((path, format!("/{path}")));
     }
     let (_, written) = path.rsplit_once('.')?;
     SERVER_CODE.contains(&extension(path).as_str()).then(|| (path, format!("*.{written}")))

@@ -35,6 +35,8 @@ pub struct SiteSettings {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub routes: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub routes_file: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub function: Option<String>,
 }
 

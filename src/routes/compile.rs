@@ -3,14 +3,15 @@
 use url::Url;
 
 use super::exemptions::OtherObjects;
-use super::headers::{self, IsPinned};
+use super::fit;
+use super::header_rules::{self, HeaderLine};
+use super::headers::{self, IsEncoded, IsPinned};
 use super::objects::{self, Body};
 use super::path::url_of;
 use super::problem::Problem;
 use super::redirects::{self, RuleLine};
 use super::router::Router;
 use super::rules::{self, LoopCheck};
-use super::{fit, header_rules};
 use crate::error::Result;
 use crate::model::{File, Files, Headers, MAX_KEY_BYTES, Routes, url_path};
 
@@ -22,11 +23,14 @@ pub struct Sources<'a> {
     pub more_rules: &'a [RuleLine],
     /// The text of `_headers`.
     pub headers: &'a str,
+    /// The header blocks of another file, which come after those.
+    pub more_headers: &'a [HeaderLine],
     /// The public address of the site's root. Without it, the prefix is the root's path.
     pub url: Option<&'a Url>,
     pub prefix: &'a str,
     pub cache_tag: Option<&'a str>,
     pub is_pinned: IsPinned<'a>,
+    pub is_encoded: IsEncoded<'a>,
 }
 
 pub struct Compiled {
@@ -38,13 +42,19 @@ pub struct Compiled {
     pub rule_warnings: Vec<String>,
     /// The warning that the function had no room to name every page.
     pub room_warning: Option<String>,
-    pub long_lifetimes: Vec<String>,
+    /// The warnings for header lines that are skipped.
+    pub skipped_headers: Vec<String>,
+    /// The warnings for header blocks that do something unlikely to be meant.
+    pub header_warnings: Vec<String>,
 }
 
 pub fn compile(sources: &Sources) -> Result<Compiled> {
     let mut rule_warnings = Vec::new();
     let mut routes = read_rules(sources, &mut rule_warnings)?;
-    let blocks = header_rules::parse(sources.headers)?;
+    let mut skipped_headers = Vec::new();
+    let header_lines = header_rules::lines(sources.headers);
+    let header_lines = header_lines.iter().chain(sources.more_headers);
+    let blocks = header_rules::parse(header_lines, sources.url, &mut skipped_headers)?;
     fit::check_rules_fit(&routes)?;
 
     routes.added = objects::slash_stubs(sources.files, sources.prefix);
@@ -67,11 +77,19 @@ pub fn compile(sources: &Sources) -> Result<Compiled> {
             }
         })?;
     }
-    let long_lifetimes = headers::apply(&blocks, &mut objects, sources.files, sources.is_pinned)?;
+    let header_warnings = headers::apply(&blocks, &mut objects, &router, sources)?;
     let (files, bodies): (Vec<File>, _) = objects.into_values().unzip();
     let files = Files::from_iter(files);
     let room_warning = fit::fit(&mut routes, &files, &OtherObjects::default())?;
-    Ok(Compiled { routes, files, bodies, rule_warnings, room_warning, long_lifetimes })
+    Ok(Compiled {
+        routes,
+        files,
+        bodies,
+        rule_warnings,
+        room_warning,
+        skipped_headers,
+        header_warnings,
+    })
 }
 
 /// Routes that have their root and rules, and nothing else yet.

@@ -1,4 +1,8 @@
-//! Reading `_headers`, and finding the blocks that apply to a URL.
+//! Reading the blocks of `_headers`. A line that Netlify would pass over is skipped with a warning.
+
+use std::collections::BTreeMap;
+
+use url::Url;
 
 use super::metadata;
 use super::path;
@@ -8,19 +12,29 @@ use crate::model::url_path;
 
 pub const HEADERS_FILE: &str = "_headers";
 
-/// A function that sets one of these makes CloudFront answer 502. A final `-` makes a prefix.
-const FORBIDDEN: [&str; 20] = [
+/// The headers that describe one answer or connection, so that only the server can know them.
+const SERVERS_OWN: [&str; 13] = [
+    "accept-ranges",
+    "age",
     "connection",
     "content-length",
-    "expect",
+    "content-range",
+    "date",
+    "etag",
     "keep-alive",
+    "last-modified",
+    "location",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+];
+/// The other headers that a CloudFront function may not set. A final `-` makes a prefix.
+const FORBIDDEN: [&str; 14] = [
+    "expect",
     "proxy-authenticate",
     "proxy-authorization",
     "proxy-connection",
     "set-cookie",
-    "trailer",
-    "transfer-encoding",
-    "upgrade",
     "via",
     "warning",
     "x-accel-",
@@ -31,141 +45,192 @@ const FORBIDDEN: [&str; 20] = [
     "x-forwarded-proto",
     "x-real-ip",
 ];
-/// These describe one answer, so only the server can know them.
-const SERVERS_OWN: [&str; 9] = [
-    "accept-ranges",
-    "age",
-    "content-range",
-    "date",
-    "etag",
-    "last-modified",
-    "location",
-    "x-amz-website-redirect-location",
-    "x-amz-meta-assetship-",
-];
+/// The headers in which assetship stores routes.
+const RESERVED: [&str; 3] =
+    ["x-amz-website-redirect-location", "x-amz-meta-assetship-", metadata::CARRIED_PREFIX];
+
+/// A path or a header, as it is written in `_headers`.
+#[derive(Debug, Clone)]
+pub struct HeaderLine {
+    /// The file and line, such as `_headers:7`.
+    pub place: String,
+    pub text: String,
+}
 
 /// A path and the headers below it.
 #[derive(Debug)]
 pub struct Block {
-    pub line: usize,
-    /// Canonical, in lower case, with no trailing slash.
-    pattern: String,
-    /// By lower-case name, each once. `! Name` gives an empty value, which undoes earlier blocks.
-    pub headers: Vec<(String, String)>,
+    pub place: String,
+    /// The path, canonical and [`comparable`].
+    pub pattern: String,
+    /// The values by lower-case name. `! Name` gives an empty one, which undoes earlier blocks.
+    pub headers: BTreeMap<String, String>,
 }
 
-pub fn parse(text: &str) -> Result<Vec<Block>> {
-    let mut blocks = Vec::new();
-    problem::all(problem::lines(text).into_iter().map(|(number, line)| {
-        add_line(&mut blocks, number, &line).map_err(|problem| problem.at(HEADERS_FILE, number))
+/// Why a line has no effect.
+enum Rejection {
+    /// The reason, as it reads after "is skipped:".
+    Skip(String),
+    Refuse(Problem),
+}
+
+/// What the lines above have begun.
+#[derive(Clone, Copy, PartialEq)]
+enum Position {
+    BeforePaths,
+    InBlock,
+    InSkippedBlock,
+}
+
+struct Parser<'a> {
+    site: Option<&'a Url>,
+    blocks: Vec<Block>,
+    position: Position,
+}
+
+/// The lines of a `_headers` file, without its comments.
+pub fn lines(text: &str) -> Vec<HeaderLine> {
+    let line = |(number, text)| HeaderLine { place: format!("{HEADERS_FILE}:{number}"), text };
+    problem::lines(text).into_iter().map(line).collect()
+}
+
+/// The blocks of `lines`, for the site at the address `site`.
+pub fn parse<'a>(
+    lines: impl Iterator<Item = &'a HeaderLine>,
+    site: Option<&Url>,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Block>> {
+    let mut parser = Parser { site, blocks: Vec::new(), position: Position::BeforePaths };
+    problem::all(lines.map(|line| match parser.add(line) {
+        Ok(()) => Ok(()),
+        Err(Rejection::Skip(why)) => {
+            warnings.push(format!("{} is skipped: {why}", line.place));
+            Ok(())
+        }
+        Err(Rejection::Refuse(problem)) => Err(problem.into_error().at(&line.place)),
     }))?;
-    Ok(blocks)
+    Ok(parser.blocks)
 }
 
-fn add_line(blocks: &mut Vec<Block>, number: usize, line: &str) -> Result<(), Problem> {
-    problem::check_encoding(line)?;
-    if line.starts_with(['/', '*']) {
-        let pattern = comparable(&path::canonical(&url_path::composed(line)));
-        blocks.push(Block { line: number, pattern, headers: Vec::new() });
-        if line.contains(": ") || line.contains('?') {
-            return Err(Problem::new(
-                format!("`{line}` is not a path"),
-                "Put the path on a line of its own, with no query, and each header below it",
+impl Parser<'_> {
+    fn add(&mut self, HeaderLine { place, text }: &HeaderLine) -> Result<(), Rejection> {
+        problem::check_encoding(text).map_err(Rejection::Refuse)?;
+        let lower_case = text.to_ascii_lowercase();
+        if lower_case.starts_with("basic-auth") || lower_case.contains("basic-auth:") {
+            return Err(refuse(
+                "`Basic-Auth` would publish the password and protect nothing",
+                "Remove it, and restrict access at the CDN",
             ));
         }
-        return Ok(());
+        if !is_meant_as_path(text) {
+            return self.add_header(text);
+        }
+        self.position = Position::InSkippedBlock;
+        let skip = |why| Rejection::Skip(format!("{why}, so its headers are not set"));
+        let path = path_in_site(text, self.site).map_err(skip)?;
+        let pattern = comparable(&path::canonical(&url_path::composed(path)));
+        self.blocks.push(Block { place: place.clone(), pattern, headers: BTreeMap::new() });
+        self.position = Position::InBlock;
+        Ok(())
     }
-    let (name, value) = parse_header(line)?;
-    let Some(block) = blocks.last_mut() else {
-        return Err(Problem::new(
-            format!("`{line}` has no path above it"),
-            "Begin with a line such as `/*`",
-        ));
-    };
-    match block.headers.iter_mut().find(|(known, _)| *known == name) {
-        Some((_, earlier)) if earlier.is_empty() || value.is_empty() => value.clone_into(earlier),
-        Some((_, earlier)) => earlier.extend([", ", value]),
-        None => block.headers.push((name, value.to_owned())),
+
+    fn add_header(&mut self, line: &str) -> Result<(), Rejection> {
+        if self.position == Position::InSkippedBlock {
+            return Ok(());
+        }
+        let (name, value) = split_header(line)?;
+        let Some(block) = self.blocks.last_mut() else {
+            return Err(Rejection::Skip(format!("`{name}` has no path above it, such as `/*`")));
+        };
+        check_header(name, value)?;
+        let joined = block.headers.entry(name.to_ascii_lowercase()).or_default();
+        if joined.is_empty() || value.is_empty() {
+            value.clone_into(joined);
+        } else {
+            joined.extend([", ", value]);
+        }
+        Ok(())
     }
-    Ok(())
 }
 
-fn parse_header(line: &str) -> Result<(String, &str), Problem> {
+/// Whether the line begins a block. A path that lacks its first slash does too, or its headers
+/// would join the block above it. A bare host is the rest of a long value.
+fn is_meant_as_path(line: &str) -> bool {
+    let is_one_word = !line.contains(|c: char| c.is_whitespace() || c == ';');
+    match line.split_once("://") {
+        _ if line.starts_with(['/', '*']) => true,
+        Some(("http" | "https", rest)) => is_one_word && rest.contains('/'),
+        _ => is_one_word && line.contains(['/', '*']) && !line.contains(':'),
+    }
+}
+
+/// The path that a block's first line names in the site, or why it names none.
+fn path_in_site<'a>(line: &'a str, site: Option<&Url>) -> Result<&'a str, String> {
+    if line.contains(": ") || line.contains('?') {
+        return Err("a path must have a line of its own, and no query".to_owned());
+    }
+    if line.starts_with(['/', '*']) {
+        return Ok(line);
+    }
+    let Some((_, address)) = line.split_once("://") else {
+        return Err(format!("`{line}` does not begin with `/`"));
+    };
+    let (host, path) = address.split_at(address.find('/').unwrap_or(address.len()));
+    let own = site.filter(|site| host_matches(host, site.authority()));
+    let in_site = own.and_then(|site| path.strip_prefix(site.path().trim_end_matches('/')));
+    in_site.ok_or_else(|| format!("it is for `{host}`, which is not the site of --url"))
+}
+
+/// Whether `host` fits `pattern`, in which `*` and `:name` stand for one label.
+fn host_matches(pattern: &str, host: &str) -> bool {
+    let fits = |(wanted, label): (&str, &str)| {
+        wanted == "*" || wanted.starts_with(':') || wanted.eq_ignore_ascii_case(label)
+    };
+    pattern.split('.').count() == host.split('.').count()
+        && pattern.split('.').zip(host.split('.')).all(fits)
+}
+
+/// The name and value of a header. The value of `! Name` is empty.
+fn split_header(line: &str) -> Result<(&str, &str), Rejection> {
     let removed = line.strip_prefix('!').map(|name| (name, ""));
-    let (written, value) = removed.or(line.split_once(':')).unwrap_or_default();
-    let written = written.trim();
+    let (name, value) = removed.or(line.split_once(':')).unwrap_or_default();
+    let name = name.trim();
     let value = value.trim();
-    let name = written.to_ascii_lowercase();
-    if ["http", "https"].contains(&name.as_str()) {
-        return Err(Problem::new(
-            format!("`{line}` names a host, and headers can depend only on a path"),
-            "Begin the line with `/`",
-        ));
-    }
     let is_name = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
-    if name.is_empty() || !is_name {
-        return Err(Problem::new(
-            format!("`{line}` is neither a path nor a header"),
-            "Write a path that begins with `/`, and `Name: value` on the lines below it",
-        ));
+    if name.is_empty() || !is_name || ["http", "https"].contains(&name) {
+        return Err(Rejection::Skip("it is neither a path nor `Name: value`".to_owned()));
     }
-    check_name(&name, written)?;
-    let is_ascii = value.bytes().all(|byte| b" \t".contains(&byte) || byte.is_ascii_graphic());
-    if !is_ascii || (value.is_empty() && removed.is_none()) {
-        return Err(Problem::new(
-            format!("The value of `{written}` is empty or not ASCII"),
-            "Give it on one line, and percent-encode other characters",
-        ));
+    if value.is_empty() && removed.is_none() {
+        return Err(Rejection::Skip(format!("`{name}` has no value on its line")));
     }
     Ok((name, value))
 }
 
-fn check_name(name: &str, written: &str) -> Result<(), Problem> {
+fn check_header(written: &str, value: &str) -> Result<(), Rejection> {
+    let name = written.to_ascii_lowercase();
     let is_it =
         |listed: &&str| name == *listed || (listed.ends_with('-') && name.starts_with(listed));
-    if name == "basic-auth" {
-        Err(Problem::new(
-            format!("`{written}` would publish the password and protect nothing"),
-            "Remove it, and restrict access at the CDN",
-        ))
+    if SERVERS_OWN.iter().any(is_it) {
+        Err(Rejection::Skip(format!("`{written}` is the server's to set")))
     } else if FORBIDDEN.iter().any(is_it) {
-        Err(Problem::new(format!("CloudFront forbids setting `{written}`"), "Remove the line"))
-    } else if SERVERS_OWN.iter().any(is_it) || name.starts_with(metadata::CARRIED_PREFIX) {
-        Err(Problem::new(format!("`{written}` is the server's to set"), "Remove the line"))
+        Err(refuse(format!("CloudFront forbids setting `{written}`"), "Remove the line"))
+    } else if RESERVED.iter().any(is_it) {
+        Err(refuse(format!("`{written}` is assetship's to set"), "Remove the line"))
+    } else if !value.bytes().all(|byte| b" \t".contains(&byte) || byte.is_ascii_graphic()) {
+        Err(refuse(
+            format!("The value of `{written}` is not ASCII"),
+            "Percent-encode the other characters",
+        ))
     } else {
         Ok(())
     }
 }
 
-/// Case and a trailing slash make no difference.
+fn refuse(what: impl Into<String>, remedy: &str) -> Rejection {
+    Rejection::Refuse(Problem::new(what, remedy))
+}
+
+/// A path as blocks compare it: case and a trailing slash make no difference.
 pub fn comparable(path: &str) -> String {
     path::without_slash(path).to_ascii_lowercase()
-}
-
-impl Block {
-    /// `path` has been through [`comparable`].
-    pub fn matches(&self, path: &str) -> bool {
-        self.pattern.strip_suffix("/*") == Some(path) || matches(&self.pattern, path)
-    }
-}
-
-/// `*` stands for any text, and `:name` for one segment.
-fn matches(pattern: &str, path: &str) -> bool {
-    if let Some(rest) = pattern.strip_prefix('*') {
-        return (0..=path.len()).any(|skipped| matches(rest, &path[skipped..]));
-    }
-    if pattern.starts_with("/:") {
-        let (name, rest) = first_segment(path);
-        return name.len() > 1 && name.starts_with('/') && matches(first_segment(pattern).1, rest);
-    }
-    match (pattern.as_bytes().first(), path.as_bytes().first()) {
-        (Some(wanted), Some(found)) => wanted == found && matches(&pattern[1..], &path[1..]),
-        (wanted, found) => wanted == found,
-    }
-}
-
-/// `/a` and `/b/c` for `/a/b/c`.
-fn first_segment(path: &str) -> (&str, &str) {
-    let next_slash = path.bytes().skip(1).position(|byte| byte == b'/');
-    path.split_at(next_slash.map_or(path.len(), |slash| slash + 1))
 }

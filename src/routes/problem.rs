@@ -13,16 +13,12 @@ impl Problem {
         Self { what: what.into(), remedy: remedy.into() }
     }
 
-    pub fn at(self, file: &str, line: usize) -> Error {
-        self.into_error().at(&format!("{file}:{line}"))
-    }
-
     pub fn into_error(self) -> Error {
         Error::refused(self.what).hint(self.remedy)
     }
 }
 
-/// Bytes that were not valid text have been replaced. Only a comment may hold those.
+/// Refuses a line in which bytes that were no valid text have been replaced.
 pub fn check_encoding(text: &str) -> Result<(), Problem> {
     if text.contains(char::REPLACEMENT_CHARACTER) {
         return Err(Problem::new(
@@ -36,7 +32,8 @@ pub fn check_encoding(text: &str) -> Result<(), Problem> {
 /// Every value, or else the first error with the others as its details, so that one
 /// run shows all that a file needs.
 pub fn all<T>(results: impl Iterator<Item = Result<T, Error>>) -> Result<Vec<T>, Error> {
-    let (mut values, mut errors) = (Vec::new(), Vec::new());
+    let mut values = Vec::new();
+    let mut errors = Vec::new();
     for result in results {
         match result {
             Ok(value) => values.push(value),

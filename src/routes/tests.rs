@@ -1,5 +1,4 @@
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::function::{Existing, Holder, MAX_FUNCTION_BYTES, Wildcards};
 use super::*;
@@ -27,13 +26,15 @@ fn compiled(files: Vec<File>, redirects: &str, headers: &str, prefix: &str) -> R
         redirects,
         more_rules: &[],
         headers,
+        more_headers: &[],
         url: None,
         prefix,
         cache_tag: None,
         is_pinned: &|path, name| path == "LICENSE" && name == "cache-control",
+        is_encoded: &|_, _| false,
     })?;
     let room = Vec::from_iter(compiled.room_warning);
-    let warnings = [compiled.rule_warnings, room, compiled.long_lifetimes].concat();
+    let warnings = [compiled.rule_warnings, room, compiled.header_warnings].concat();
     Ok(Site { routes: compiled.routes, files: compiled.files, warnings })
 }
 
@@ -459,12 +460,7 @@ fn assert_result_or_refusal(redirects: &str) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 2000,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(crate::testing::seeded())]
 
     #[test]
     fn any_bytes_give_rules_or_a_refusal(bytes in prop::collection::vec(any::<u8>(), 0..200)) {
@@ -539,15 +535,11 @@ fn a_long_lifetime_without_a_hash_is_a_warning_and_a_rule_overrides_it() {
 fn bad_headers_are_refused_by_line() {
     let long = format!("/*\n  Content-Security-Policy: {}", "x".repeat(2048));
     for (headers, expected) in [
-        ("/*\n  Connection: close", "_headers:2: CloudFront forbids"),
+        ("/*\n  Set-Cookie: a=b", "_headers:2: CloudFront forbids"),
         ("/*\n  X-Amz-Cf-Id: 1", "_headers:2: CloudFront forbids"),
-        ("/*\n  Location: /a", "_headers:2: `Location` is the server's"),
         ("/*\n  x-amz-meta-assetship-redirect: 301 /", "_headers:2: `x-amz-meta-assetship"),
         ("/*\n  Basic-Auth: me:secret", "_headers:2: `Basic-Auth` would publish"),
         ("/*\n  X-Name: é", "_headers:2: The value"),
-        ("/*\n  no colon", "_headers:2: `no colon` is neither"),
-        ("X-Frame-Options: DENY", "_headers:1: `X-Frame-Options: DENY` has no path"),
-        ("https://a.example/*\n  A: b", "_headers:1: `https://a.example/*` names a host"),
         (&long, "_headers:1: The headers of"),
     ] {
         let error = refusal("", headers);

@@ -89,10 +89,12 @@ impl Version {
             redirects: &lines.collect::<String>(),
             more_rules: &[],
             headers: "",
+            more_headers: &[],
             url: None,
             prefix: "",
             cache_tag: None,
             is_pinned: &|_, _| false,
+            is_encoded: &|_, _| false,
         };
         let compiled = routes::compile(&sources).unwrap();
         let objects = compiled.files.iter().zip(compiled.bodies).map(|(file, body)| {

@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use jiff::Timestamp;
 use proptest::prelude::*;
 use proptest::sample::Index;
-use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
 
 use super::head::decode_head;
@@ -103,12 +102,7 @@ fn extract(stored: &[u8], wanted: &[Vec<u8>]) -> Vec<Option<Vec<u8>>> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 1000,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(crate::testing::seeded())]
 
     #[test]
     fn any_head_is_refused_or_can_be_worked_with(stored in prop_oneof![1 => bytes(), 9 => edited(stored_head())]) {

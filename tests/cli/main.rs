@@ -1,6 +1,7 @@
 //! The real binary, through the real SDK, against fake S3 and CloudFront on loopback.
 
 mod adoption;
+mod bytes;
 mod cloudflare;
 mod config;
 mod crashes;
@@ -11,6 +12,7 @@ mod deploy;
 mod doctor;
 mod errors;
 mod files;
+mod frameworks;
 mod function;
 mod github;
 mod init;
@@ -21,6 +23,7 @@ mod lock;
 mod log;
 mod meddling;
 mod names;
+mod netlify;
 mod prune;
 mod refusals;
 mod releases;

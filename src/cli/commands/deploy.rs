@@ -77,7 +77,7 @@ pub struct GuardFlags {
 pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     let target = &flags.site.target;
     target.require()?;
-    if flags.function.is_some() && !flags.build.routes {
+    if flags.function.is_some() && !flags.build.has_routes() {
         return Err(Error::usage("--function needs --routes").hint("Add --routes"));
     }
     let delivery = flags.cdn.delivery(target)?;

@@ -1,6 +1,6 @@
 //! The `init` command.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -26,6 +26,9 @@ pub struct Flags {
     /// Your copy of assetship, for the workflow to use as an action
     #[arg(long, value_name = "OWNER/REPO@REF", value_parser = action)]
     pub action: Option<String>,
+    /// The netlify.toml whose rules deploys will follow; by default the one here, if it has rules
+    #[arg(long, value_name = "FILE")]
+    pub routes_file: Option<PathBuf>,
     #[command(flatten)]
     pub routing: Routing,
     #[command(flatten)]
@@ -44,9 +47,11 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     }
     let project = Project::find()?;
     let dir = match flags.dir.as_ref().or(context.invocation.default_dir.as_ref()) {
-        Some(dir) => dir.to_string_lossy().trim().replace('\\', "/"),
+        Some(dir) => with_slashes(dir),
         None => project.build_folder()?,
     };
+    let routes_file =
+        flags.routes_file.as_deref().map(with_slashes).or_else(|| project.routes_file());
     let mut site = SiteSettings {
         dir,
         bucket: target.bucket.as_ref().map(|at| at.bucket.clone()).unwrap_or_default(),
@@ -57,7 +62,8 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         distribution: delivery.distributions,
         cloudflare_zone: delivery.zone,
         url: delivery.url.as_ref().map(ToString::to_string),
-        routes: flags.routing.routes,
+        routes: flags.routing.routes || routes_file.is_some(),
+        routes_file,
         function: flags.routing.function.clone(),
     };
     let mut account = None;
@@ -72,6 +78,10 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     let environment = context.invocation.environment.clone();
     let options = init::Options { account, action: flags.action.clone(), environment };
     Ok(Report::Setup(Box::new(init::init(&project, site, options, observer)?)).into())
+}
+
+fn with_slashes(typed: &Path) -> String {
+    typed.to_string_lossy().trim().replace('\\', "/")
 }
 
 fn needs_look_up(site: &SiteSettings, declines_distributions: bool) -> bool {

@@ -22,6 +22,9 @@ pub struct InspectFlags {
     /// The public address of the folder's root, to check pages against
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
+    /// The site's folder in the bucket, which can show that its files are hashed
+    #[arg(long, value_parser = values::prefix)]
+    pub prefix: Option<String>,
     #[command(flatten)]
     pub missing: Missing,
     #[command(flatten)]
@@ -30,6 +33,7 @@ pub struct InspectFlags {
 
 pub async fn inspect(context: &Context, flags: &InspectFlags) -> Result<Report> {
     let options = input::Options {
+        prefix: flags.prefix.clone().unwrap_or_default(),
         allow_missing: flags.missing.allowed()?,
         ..flags.build.options(&context.invocation, flags.dir.as_deref(), flags.url.as_ref())?
     };

@@ -13,7 +13,7 @@ use crate::input::Rule;
 
 const DEFAULT_FILE: &str = "assetship.toml";
 /// Keys whose values count from the file's folder.
-const PATHS: [&str; 3] = ["dir", "manifest", "local"];
+const PATHS: [&str; 4] = ["dir", "manifest", "routes-file", "local"];
 
 /// Settings by the name of their flag, as they would be typed.
 pub type Settings = BTreeMap<String, Vec<String>>;

@@ -22,6 +22,9 @@ pub struct BuildFlags {
     /// Serve clean URLs and 404.html, and follow _redirects and _headers
     #[arg(long)]
     pub routes: bool,
+    /// Also follow the redirects and headers of this netlify.toml; implies --routes
+    #[arg(long, value_name = "FILE")]
+    pub routes_file: Option<PathBuf>,
     /// Also store about.html and about/index.html as about
     #[arg(long)]
     pub clean_urls: bool,
@@ -31,6 +34,10 @@ pub struct BuildFlags {
 }
 
 impl BuildFlags {
+    pub fn has_routes(&self) -> bool {
+        self.routes || self.routes_file.is_some()
+    }
+
     /// The options for reading `dir`, or else the configured folder, or else the usual one.
     pub fn options(
         &self,
@@ -48,9 +55,10 @@ impl BuildFlags {
             manifests: self.manifest.iter().map(|path| clean_path(path)).collect::<Result<_>>()?,
             rules: invocation.rules.iter().cloned().chain(excluded).collect(),
             follow_symlinks: self.follow_symlinks,
-            routes: self.routes,
+            routes: self.has_routes(),
+            routes_file: self.routes_file.as_deref().map(clean_path).transpose()?,
             // Routes have clean URLs of their own.
-            clean_urls: self.clean_urls && !self.routes,
+            clean_urls: self.clean_urls && !self.has_routes(),
             url: url.map(values::root),
             ..input::Options::default()
         })

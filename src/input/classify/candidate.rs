@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::input::manifest::Located;
 use crate::input::media_type::is_code_type;
-use crate::input::naming::{Token, tokens};
+use crate::input::naming::{Token, framework, tokens};
 use crate::input::pages::Load;
 use crate::input::read::{LocalFile, LocalFiles};
 use crate::model::file_name;
@@ -15,6 +15,8 @@ pub struct Candidate<'a> {
     pub index: usize,
     pub file: &'a LocalFile,
     pub tokens: Vec<Token<'a>>,
+    /// The framework that is known to have hashed it.
+    pub framework: Option<&'static str>,
     pub is_code: bool,
     pub is_loaded_by_page: bool,
     /// Whether a page loads it with a query, as is done for a name that stays the same.
@@ -29,6 +31,7 @@ impl<'a> Candidate<'a> {
         files: &'a LocalFiles,
         manifests: &'a [Located],
         loads: &[Load],
+        roots: &[String],
     ) -> Vec<Self> {
         let mut versioned: HashMap<usize, bool> = HashMap::new();
         for (index, load) in loads.iter().filter_map(|load| Some((load.file?, load))) {
@@ -49,6 +52,9 @@ impl<'a> Candidate<'a> {
             } else {
                 tokens(&files[index].path)
             },
+            framework: roots
+                .iter()
+                .find_map(|root| framework(&format!("{root}{}", files[index].path))),
             is_code: is_code_type(files[index].media_type),
             is_loaded_by_page: versioned.contains_key(&index),
             is_versioned: versioned.get(&index) == Some(&true),

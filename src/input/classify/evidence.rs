@@ -11,9 +11,7 @@ use super::schemes::Schemes;
 use crate::error::Result;
 use crate::input::encoding::narrowed;
 use crate::input::media_type::is_embedded;
-use crate::input::naming::{
-    Alphabet, CONVINCING, LIKELY, PLAUSIBLE, Place, Scheme, Token, framework,
-};
+use crate::input::naming::{Alphabet, CONVINCING, LIKELY, PLAUSIBLE, Place, Scheme, Token};
 use crate::input::read::{LocalFile, LocalFiles};
 use crate::input::search::Searcher;
 
@@ -73,7 +71,7 @@ fn assess<'a>(candidate: &'a Candidate<'a>, schemes: &Schemes) -> Assessment<'a>
         Some(ClassReason::Digest)
     } else if tokens.iter().any(is_added_hash) {
         Some(ClassReason::Renamed)
-    } else if let Some(framework) = framework(&file.path) {
+    } else if let Some(framework) = candidate.framework {
         Some(ClassReason::Framework(framework))
     } else {
         match likeness {

@@ -22,6 +22,7 @@ use self::schemes::Schemes;
 use super::manifest::Located;
 use super::media_type::{SCRIPT, is_code_type, original_of};
 use super::naming::{CONVINCING, PLAUSIBLE, Place, Token, looks_hashed, readings};
+use super::options::Options;
 use super::pages::Load;
 use super::read::{LocalFile, LocalFiles};
 use crate::error::Result;
@@ -41,6 +42,7 @@ pub(super) fn classify(
     files: &LocalFiles,
     manifests: &[Located],
     loads: &[Load],
+    options: &Options,
 ) -> Result<(Vec<Classification>, Schemes)> {
     let mut classifications: Vec<Classification> =
         files.par_iter().map(|file| classify_by_kind(file, files)).collect();
@@ -48,9 +50,10 @@ pub(super) fn classify(
         classifications[index].role = Role::Manifest;
         classifications[index].reason = ClassReason::Manifest;
     }
+    let roots = options.root_folders();
     let open =
         (0..files.len()).filter(|index| classifications[*index].reason == ClassReason::NoHash);
-    let candidates = Candidate::all(open.collect(), files, manifests, loads);
+    let candidates = Candidate::all(open.collect(), files, manifests, loads, &roots);
     let schemes = Schemes::establish(&candidates);
     let build_folders = build_folders(&candidates);
     for (candidate, proof) in candidates.iter().zip(evidence::weigh(&candidates, &schemes, files)?)

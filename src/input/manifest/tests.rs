@@ -1,10 +1,13 @@
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
 use serde_json::{Value, json};
 
 use super::*;
 use crate::error::Kind;
 use crate::input::Build;
 use crate::model::{Class, Role};
-use crate::testing::{folder_with, random_path};
+use crate::testing::{folder_with, random_path, seeded};
 
 const SCRIPT: &str = "js/app.c04f7b1e.js";
 /// Of an empty file.
@@ -136,6 +139,47 @@ fn damage_never_panics_and_a_cut_is_always_located() {
             damaged[end] = rng.u8(..);
             let entries = Manifest::parse(&damaged).ok().flatten().map(|manifest| manifest.entries);
             assert!(entries.is_none_or(|entries| !entries.is_empty()));
+        }
+    }
+}
+
+/// JSON made of the keys and values that manifests have, in any arrangement.
+fn manifest_like() -> impl Strategy<Value = Value> {
+    let words = "file css src name inputs outputs entryPoint paths version files assets entrypoints \
+                 logical_path allFiles integrity sha256-AA app.js js/app.c04f7b1e.js /js/ ../a.js \
+                 //h https://h/é/app.c04f7b1e.js é%.js . / ?# a\\b.css";
+    let word = || select(Vec::from_iter(words.split(' ').chain([""]).map(str::to_owned)));
+    let leaf =
+        prop_oneof![8 => word().prop_map(Value::from), 1 => any::<bool>().prop_map(Value::from)];
+    let object = move |inner| vec((word(), inner), 0..4).prop_map(Value::from_iter);
+    let value = leaf.prop_recursive(3, 24, 4, move |inner| {
+        prop_oneof![1 => vec(inner.clone(), 0..4).prop_map(Value::from), 3 => object(inner)]
+    });
+    object(value.boxed())
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn any_bytes_give_a_manifest_or_a_reason(
+        json in manifest_like(),
+        noise in vec(any::<u8>(), 0..8),
+        at in any::<prop::sample::Index>(),
+    ) {
+        let mut bytes = json.to_string().into_bytes();
+        let at = at.index(bytes.len());
+        bytes.splice(at..at, noise);
+        match Manifest::parse(&bytes) {
+            Ok(manifest) => prop_assert!(manifest.is_none_or(|found| !found.entries.is_empty())),
+            Err(reason) => prop_assert!(!reason.is_empty()),
+        }
+    }
+
+    #[test]
+    fn any_json_gives_a_build_or_a_refusal_with_a_hint(json in manifest_like()) {
+        if let Err(error) = read_with("manifest.json", &json, &[SCRIPT, "app.js"]) {
+            prop_assert!(error.kind == Kind::Refused && error.hint.is_some(), "{error}");
         }
     }
 }

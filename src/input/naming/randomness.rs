@@ -59,6 +59,8 @@ pub enum Alphabet {
     Hex = 16,
     Base32 = 32,
     Base36 = 36,
+    /// Turbopack's. It has dots, so it is not among [`ALL`](Self::ALL), which any name is read in.
+    Base40 = 40,
     Base64 = 64,
 }
 
@@ -74,6 +76,7 @@ impl Alphabet {
             Self::Hex => matches!(byte, b'0'..=b'9' | b'a'..=b'f'),
             Self::Base32 => matches!(byte, b'2'..=b'7' | b'A'..=b'Z'),
             Self::Base36 => matches!(byte, b'0'..=b'9' | b'a'..=b'z'),
+            Self::Base40 => matches!(byte, b'0'..=b'9' | b'a'..=b'z' | b'_' | b'-' | b'~' | b'.'),
             Self::Base64 => byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'$'),
         })
     }

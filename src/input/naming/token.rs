@@ -6,6 +6,8 @@ use super::randomness::{Alphabet, CONVINCING, score};
 use crate::input::media_type::media_type_of;
 use crate::model::file_name;
 
+pub const UUID_LENGTH: usize = 36;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Place {
     /// The first part of the name, up to a dot.
@@ -36,7 +38,7 @@ impl Token<'_> {
     pub fn is_typical(&self) -> bool {
         let has_shape = match self.scheme.alphabet {
             Alphabet::Hex => true,
-            Alphabet::Base36 => false,
+            Alphabet::Base36 | Alphabet::Base40 => false,
             Alphabet::Base32 | Alphabet::Base64 => self.scheme.place != Place::Whole,
         };
         has_shape && self.score > CONVINCING
@@ -91,12 +93,14 @@ pub fn readings(text: &str, place: Place) -> impl Iterator<Item = Token<'_>> {
 
 /// Whether the name holds a UUID, which is random, but names a thing and not its content.
 fn has_uuid(name: &str) -> bool {
-    let is_uuid = |window: &[u8]| {
-        window.iter().enumerate().all(|(at, byte)| {
-            if [8, 13, 18, 23].contains(&at) { *byte == b'-' } else { byte.is_ascii_hexdigit() }
-        })
-    };
-    name.as_bytes().windows(36).any(is_uuid)
+    name.as_bytes().windows(UUID_LENGTH).any(is_uuid)
+}
+
+/// Whether these [`UUID_LENGTH`] bytes are a UUID.
+pub fn is_uuid(text: &[u8]) -> bool {
+    text.iter().enumerate().all(|(at, byte)| {
+        if [8, 13, 18, 23].contains(&at) { *byte == b'-' } else { byte.is_ascii_hexdigit() }
+    })
 }
 
 impl fmt::Display for Scheme {

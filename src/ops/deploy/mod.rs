@@ -1,5 +1,7 @@
 //! `deploy`: a build becomes the live release.
 
+mod exposed;
+mod lfs;
 mod plan;
 mod undo;
 

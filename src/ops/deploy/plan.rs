@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::Options;
+use super::{Options, exposed, lfs};
 use crate::engine::apply::ContentSource;
 use crate::engine::function::FunctionClaim;
 use crate::engine::gaps::PageChanges;
@@ -17,6 +17,7 @@ use crate::model::{Release, SitePath};
 use crate::outcome::Observer;
 use crate::plan::adoption::{self, Originals};
 use crate::plan::diff::{self, Plan, Policy};
+use crate::plan::guards;
 use crate::plan::history::History;
 use crate::state::Snapshot;
 
@@ -26,8 +27,10 @@ pub async fn plan(
     build: &PendingBuild,
     options: &Options,
 ) -> Result<PlannedRun> {
-    let (build, history, plan) = compare(site, snapshot, build, options).await?;
+    let (build, history, mut plan) = compare(site, snapshot, build, options).await?;
     let borrowed = check(site, snapshot, &history, &plan, &build, options).await?;
+    adjust_removals(site, snapshot, &history, &mut plan, &build, options).await?;
+    exposed::warn_of_new_maps(&*site.observer, &history, &build).await?;
     warn_if_routes_end(&*site.observer, &history, &build);
     let request = RunRequest {
         plan,
@@ -114,6 +117,7 @@ async fn check(
     for warning in guards.check(plan, history)? {
         observer.warn(warning);
     }
+    lfs::check(bucket, build, plan, history, &options.checks.allow_missing).await?;
     let borrowed = find_borrowed(site, plan, build, options).await?;
     if !guards.overwrite_immutable {
         overwrites::check(bucket, observer, (snapshot, history), plan, build).await?;
@@ -122,6 +126,29 @@ async fn check(
     routes::check_root(routes, &site.invalidator, &options.delivery).await?;
     routes::check_proxies(routes, &site.invalidator, &options.delivery, bucket.name()).await?;
     Ok(borrowed)
+}
+
+/// Leaves for `prune` what visitors may still need, and removes at once what should be private.
+async fn adjust_removals(
+    site: &Site,
+    snapshot: &Snapshot,
+    history: &History,
+    plan: &mut Plan,
+    build: &Build,
+    options: &Options,
+) -> Result<()> {
+    if options.keep_removed {
+        return Ok(());
+    }
+    guards::spare(plan, history, |path| build.is_build_data(path));
+    if !options.guards.allow_mass_removal
+        && !exposed::replaces_server(history, build)
+        && let Some(warning) = guards::spare_other_app(plan, history)
+    {
+        site.observer.warn(warning);
+        return Ok(());
+    }
+    exposed::withdraw(site, snapshot, history, build, plan).await
 }
 
 fn warn_if_routes_end(observer: &dyn Observer, history: &History, build: &Build) {

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use super::read_text;
 use crate::error::{Error, Result};
-use crate::input::Package;
+use crate::input::{self, NETLIFY_FILE, Package};
 
 const OUTPUT_FOLDERS: [&str; 4] = ["dist", "build", "out", "_site"];
 const LOCK_FILES: [(&str, Manager); 6] = [
@@ -44,6 +44,8 @@ pub struct Project {
     pub lock_folder: String,
     /// The file that names Node's version, from the root.
     pub node_version_file: Option<String>,
+    /// Whether the repository keeps files in Git LFS.
+    pub uses_lfs: bool,
 }
 
 impl Project {
@@ -65,6 +67,7 @@ impl Project {
             manager,
             unpinned_pnpm_major: unpinned_pnpm_major(manager, &root.join(&lock_folder)),
             lock_folder,
+            uses_lfs: uses_lfs(root, &upwards),
             node_version_file: version_files.find(|file| root.join(file).is_file()),
         })
     }
@@ -103,18 +106,27 @@ impl Project {
         Ok(if names.is_empty() { ".".to_owned() } else { names.join("/") })
     }
 
-    /// The site need not have been built yet.
+    /// The project's netlify.toml, if it has redirects or headers.
+    pub fn routes_file(&self) -> Option<String> {
+        input::has_netlify_rules(Path::new(NETLIFY_FILE)).then(|| NETLIFY_FILE.to_owned())
+    }
+
+    /// The folder that the build writes for browsers. The site need not have been built yet.
     pub fn build_folder(&self) -> Result<String> {
         let exists = |folder: &str| Path::new(folder).is_dir();
         let present: Vec<&str> = OUTPUT_FOLDERS.into_iter().filter(|name| exists(name)).collect();
-        match (self.package.usual_output(), &present[..]) {
-            (Some(usual), present) if exists(&usual) || present.is_empty() => Ok(usual),
-            (_, [only]) => Ok((*only).to_owned()),
+        let usual = self.package.usual_output();
+        let folder = match (usual.as_deref(), &present[..]) {
+            (Some(usual), present) if exists(usual) || present.is_empty() => usual,
+            (_, [only]) => only,
             // Last, as most bundlers keep their sources in it.
-            (_, []) if exists("public") && self.build_script().is_none() => Ok("public".to_owned()),
-            _ => Err(Error::usage("It is not clear which folder the build writes")
-                .hint("Name it, as in `assetship init dist`")),
-        }
+            (_, []) if exists("public") && self.build_script().is_none() => "public",
+            _ => {
+                return Err(Error::usage("It is not clear which folder the build writes")
+                    .hint("Name it, as in `assetship init dist`"));
+            }
+        };
+        Ok(input::browser_part(folder, usual.as_deref()))
     }
 }
 
@@ -150,6 +162,25 @@ fn unpinned_pnpm_major(manager: Manager, lock_folder: &Path) -> Option<u32> {
     })
 }
 
+/// Whether a `.gitattributes` that Git knows, or one on the way up to the root, turns LFS on.
+fn uses_lfs(root: &Path, upwards: &[String]) -> bool {
+    let tracked =
+        git(&["ls-files", "-z", "--full-name", "--", ":/*.gitattributes"]).unwrap_or_default();
+    let above = upwards.iter().map(|folder| format!("{folder}.gitattributes"));
+    let mut files = above.chain(tracked.split_terminator('\0').map(str::to_owned));
+    let is_lfs = |line: &str| {
+        !line.trim_start().starts_with('#')
+            && line.split_whitespace().any(|word| word == "filter=lfs")
+    };
+    files.any(|file| read_text(&root.join(file)).lines().any(is_lfs))
+}
+
+/// The first line that Git prints, if it runs.
+fn git(args: &[&str]) -> Option<String> {
+    let output = Command::new("git").args(args).stdin(Stdio::null()).output().ok()?;
+    String::from_utf8(output.stdout).ok()?.lines().next().map(str::to_owned)
+}
+
 fn with_slashes(folder: &Path) -> String {
     folder.iter().map(|name| format!("{}/", name.to_string_lossy())).collect()
 }
@@ -157,10 +188,6 @@ fn with_slashes(folder: &Path) -> String {
 /// The remote's default branch, or a local one with a usual name. The branch that is checked out
 /// comes last, as it may be the one on which assetship is being tried.
 fn main_branch() -> String {
-    let git = |args: &[&str]| {
-        let output = Command::new("git").args(args).stdin(Stdio::null()).output().ok()?;
-        String::from_utf8(output.stdout).ok()?.lines().next().map(str::to_owned)
-    };
     let of_remote = git(&["symbolic-ref", "--quiet", "refs/remotes/origin/HEAD"]);
     if let Some(name) =
         of_remote.as_ref().and_then(|full| full.strip_prefix("refs/remotes/origin/"))

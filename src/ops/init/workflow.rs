@@ -120,6 +120,9 @@ jobs:
 
     fn build(&self) -> String {
         let mut steps = CHECKOUT.to_owned();
+        if self.project.uses_lfs {
+            steps += "    lfs: true\n";
+        }
         match self.project.build_script() {
             Some(script) => {
                 steps += &self.install("");

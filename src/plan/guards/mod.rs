@@ -2,11 +2,14 @@
 
 mod growth;
 mod losses;
+mod sparing;
 
 pub use growth::Growth;
 use growth::check_growth;
 pub use losses::warn_of_no_home;
 use losses::{HOME, check_emptied_pages, check_home_page, check_losses};
+
+pub use sparing::{spare, spare_other_app};
 
 use super::diff::{Plan, WriteReason};
 use super::history::History;

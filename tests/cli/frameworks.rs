@@ -1,0 +1,87 @@
+//! Builds of frameworks that also make a server, and apps that share a bucket.
+
+use crate::support::*;
+
+const SERVER: &str = "import { PassThrough } from \"node:stream\"; export const key = 'secret';";
+
+/// The app in `client/`, beside its server.
+fn split(version: u32) -> Build {
+    let build = Build::default().with("server/index.js", SERVER);
+    app(version)
+        .files()
+        .fold(build, |build, (path, bytes)| build.with(&format!("client/{path}"), bytes))
+}
+
+fn next_assets(script: &str, picture: &str) -> Build {
+    Build::default()
+        .with("chunks/0cz1d0mv5g_q7.js", "shared")
+        .with(&format!("chunks/{script}.js"), script)
+        .with(&format!("media/{picture}.png"), noise(1, 50))
+}
+
+#[test]
+fn deploy_and_init_both_pick_the_part_for_browsers() {
+    for (package, folder) in [("@react-router/dev", "build"), ("astro", "dist"), ("other", "out")] {
+        let site = Site::new();
+        site.write_file(".git/keep", "");
+        site.write_file("package.json", format!("{{\"dependencies\": {{\"{package}\": \"1\"}}}}"));
+        split(1).write_to(&site.path(folder));
+        site.run(["deploy", folder]).exits(2).mentions(&format!("Deploy `{folder}/client`"));
+        assert_no_writes(&site.aws.calls());
+        site.run(["deploy"]).succeeds();
+        site.assert_holds_only(&app(1));
+        site.run(["init"]).succeeds().has("settings/dir", format!("{folder}/client"));
+    }
+}
+
+#[test]
+fn a_server_that_was_published_goes_with_the_next_deploy() {
+    let site = Site::new();
+    site.write_file("assetship.toml", "[[rule]]\nmatch = '/server/index.js'\nexclude = false");
+    site.deploy(&split(1).with("server/chunks/old.js", "1")).succeeds();
+    site.deploy(&split(2)).succeeds();
+    assert_eq!(site.cdn.visit("/server/chunks/old.js").status, 200);
+    site.deploy_and_verify(&app(3)).succeeds().warns_of("change any keys");
+    assert!(
+        !site.keys().iter().any(|key| key.starts_with("server/") || key == "client/index.html")
+    );
+    assert_ne!(site.cdn.visit("/server/chunks/old.js").status, 200);
+    assert!(site.bucket.get(&format!("client/{}", app(2).asset("lazy"))).is_some());
+}
+
+#[test]
+fn a_prefix_is_evidence_as_a_folder_is() {
+    let site = Site::new();
+    let first = next_assets("3tr-4q24ztw8l", "hero.17sp0jdb2cv28").with("release/icon.png", "a");
+    for build in [&first, &next_assets("0uyl~6art.dov", "hero.2j_3n579n3jox")] {
+        site.deploy(build).args(["--prefix", "_next/static"]).succeeds();
+    }
+    site.assert_holds_under("_next/static/", &first);
+    for key in site.keys() {
+        let expected = if key.contains("release/") { MUTABLE } else { IMMUTABLE };
+        assert_eq!(site.header(&key, "cache-control"), expected, "{key}");
+    }
+}
+
+#[test]
+fn the_results_of_gatsbys_queries_stay_until_prune() {
+    let query = "page-data/sq/d/63159454.json";
+    let site = Site::after(&[&app(1).with(query, "{}"), &app(2)]);
+    assert!(site.bucket.get(query).is_some());
+    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.assert_holds_only(&app(2));
+}
+
+#[test]
+fn two_apps_under_one_prefix_do_not_remove_each_other() {
+    let [shop, blog] = ["shop", "blog"].map(|name| Build::default().with_pages(name, 3, 1));
+    let site = Site::after(&[&shop]);
+    for build in [&blog, &shop, &blog] {
+        site.deploy_and_verify(build).succeeds().warns_of("--prefix");
+        site.assert_holds(&shop);
+        site.assert_holds(&blog);
+    }
+    site.deploy(&shop).arg("--allow-mass-removal").succeeds().omits("--prefix");
+    site.assert_holds_only(&shop);
+    Site::after(&[&app(1)]).deploy(&blog).exits(2).mentions("home page");
+}
