@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use tokio::task::JoinSet;
 use tokio::time::Instant;
+use tracing::debug;
 use url::Url;
 
 use super::check::{Checked, Failure, Service, Witness, check};
@@ -259,7 +260,10 @@ impl Verifier {
 
     fn record(&mut self, Checked { probe, answer, judgement }: Checked) {
         match judgement {
-            Ok(()) => self.passed.push(probe.url.path().to_owned()),
+            Ok(()) => {
+                debug!("Verdict on {}: right", http_log::shown_url(&probe.url));
+                self.passed.push(probe.url.path().to_owned());
+            }
             Err(problem) if problem.is_harmless() => {
                 self.harmless.push(Failure { probe, answer, problem });
             }
@@ -280,10 +284,9 @@ impl Verifier {
             let mut mismatch = describe::mismatch(&self.root, failure, case);
             let verdict = case.verdict(&failure.problem);
             let url = http_log::shown_url(&failure.probe.url);
-            tracing::debug!(
-                "Verdict on {url}: {verdict:?}, as it gave {} ({case:?})",
-                mismatch.found
-            );
+            // The query of a redirect's target may hold a token.
+            let found = mismatch.found.split('?').next().unwrap_or_default();
+            debug!("Verdict on {url}: {verdict:?}, as it gave {found} ({case:?})");
             if verdict == Verdict::Warning {
                 warnings.push(mismatch);
                 continue;

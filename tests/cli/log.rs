@@ -64,6 +64,37 @@ fn log_has_each_request_to_aws_with_its_status_and_id() {
 }
 
 #[test]
+fn log_has_each_request_to_the_edge_and_to_cloudflare_and_each_verdict() {
+    let site = Site::after(&[&app(1)]);
+    let zone = site.aws.create_zone(ZoneOrigin::Bucket(site.bucket.name().into()));
+    let cdn = ["--cloudflare-zone", zone.id(), "--url", &zone.url()];
+    let deployed = logged(site.deploy(&app(2))).args(cdn).succeeds();
+    assert_logs_each(&deployed, &site.aws.take_calls());
+    deployed.mentions("debug: cloudflare POST ");
+
+    site.bucket.remove("logo.png");
+    let url = site.cdn.url();
+    let failed = logged(site.run(["verify", "--url", &url, "--timeout", "0s"])).exits(3);
+    assert_logs_each(&failed, &site.aws.take_calls());
+    failed.mentions(&format!("Verdict on {url}/index.html: right"));
+    let verdict = format!("Verdict on {url}/logo.png: ");
+    let mut lines = failed.stderr.lines();
+    assert!(lines.any(|line| line.contains(&verdict) && line.contains("HTTP 403")), "{failed}");
+}
+
+#[test]
+fn query_of_a_redirect_is_not_logged() {
+    let site = Site::after(&[&app(1)]);
+    let login = site.aws.create_distribution(&site.bucket).url() + "/?ticket=dummy-ticket&next=";
+    site.cdn.configure(|cdn| cdn.redirect_to = Some(login));
+    let verify = site.run(["verify", "--url", &site.cdn.url(), "--timeout", "0s"]);
+    let failed = logged(verify).exits(3);
+    let log: Vec<_> = failed.stderr.lines().filter(|line| line.contains(" debug: ")).collect();
+    assert_each(&log, |line| !line.contains("dummy-ticket"));
+    failed.mentions("?ticket=*");
+}
+
+#[test]
 fn log_has_each_step_of_the_lock() {
     let site = Site::new();
     let held = site.aws.inject(Fault::HoldReply, write_of("index.html"));

@@ -47,7 +47,8 @@ fn routes_belong_to_the_release() {
 
 #[test]
 fn without_the_flag_the_files_are_uploaded_with_one_warning() {
-    let (site, build) = (Site::new(), with_rules("not a rule").with("_headers", "nor this"));
+    let site = Site::new();
+    let build = with_rules("not a rule").with("_headers", "nor this");
     let deployed = site.deploy(&build).succeeds();
     assert_eq!(deployed.warns_of("--routes").document["warnings"].as_array().unwrap().len(), 1);
     site.assert_holds_only(&build);
@@ -65,7 +66,8 @@ fn a_bad_rule_is_refused_before_any_write() {
 #[test]
 fn rule_files_read_alike_however_they_were_saved() {
     let site = Site::new();
-    let (redirects, headers) = ("/café /pricing 302\n/n/* /:splat\n", "/*\n  X-A: b c\n");
+    let redirects = "/café /pricing 302\n/n/* /:splat\n";
+    let headers = "/*\n  X-A: b c\n";
     let read = |encode: &dyn Fn(&str) -> Vec<u8>| {
         let build =
             with_rules("").with("_redirects", encode(redirects)).with("_headers", encode(headers));
@@ -97,7 +99,8 @@ fn thousands_of_exact_redirects_need_no_function() {
 
 #[test]
 fn redirects_follow_the_path_at_which_the_site_is_served() {
-    let (site, build) = (Site::new(), with_rules("/old /pricing"));
+    let site = Site::new();
+    let build = with_rules("/old /pricing");
     let deploy = || site.deploy(&build).args(["--routes", "--prefix", "shop"]);
     deploy().succeeds();
     assert_eq!(site.header("shop/old", REDIRECT), "/shop/pricing");

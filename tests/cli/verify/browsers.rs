@@ -17,7 +17,7 @@ fn wordy_app(version: u32) -> Build {
 fn compressed_answers_are_checked_by_head_or_decoded() {
     let site = Site::after(&[&wordy_app(1)]);
     verify(&site, &wordy_app(1)).succeeds();
-    assert!(take_visits(&site).iter().all(any(Op::EdgeHead)));
+    assert_each(&take_visits(&site), any(Op::EdgeHead));
     assert_eq!(site.cdn.visit_as_browser("/").header("content-encoding"), Some("br"));
 
     site.cdn.configure(|cdn| cdn.strip_etags = true);
@@ -48,7 +48,8 @@ fn twin_that_the_cdn_routes_to_must_exist() {
         .with("big.js", "big()")
         .with("big.js.br", brotli(b"big()"));
     deploy_or_roll_back(&site, &build).succeeds();
-    assert!(take_visits(&site).iter().all(any(Op::EdgeHead)), "a twin's ETag is proof enough");
+    // A twin's ETag is proof enough.
+    assert_each(&take_visits(&site), any(Op::EdgeHead));
     verify(&site, &build).arg("--deep").succeeds();
 
     deploy_or_roll_back(&site, &build.with("tiny.js", "1"))

@@ -84,7 +84,7 @@ fn each_failure_is_listed_with_expected_and_found() {
         .text()
         .exits(3)
         .mentions("/logo.png")
-        .mentions("403")
+        .fails_with("found HTTP 403")
         .mentions("/version.json")
         .mentions("/robots.txt")
         .mentions("max-age=86400")
@@ -108,7 +108,7 @@ fn weak_etags_are_compared_without_downloading() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.weak_etags = true);
     verify(&site, &app(1)).succeeds();
-    assert!(site.aws.calls().iter().all(any(Op::EdgeHead)));
+    assert_each(&site.aws.calls(), any(Op::EdgeHead));
 
     let same_length = app(1).with("version.json", "{\"version\":7}");
     verify(&site, &same_length).exits(3).mentions("version.json");
@@ -141,7 +141,7 @@ fn stale_answers_are_retried_until_they_are_fresh() {
     verify(&site, &app(1)).succeeds();
     site.cdn.configure(|cdn| cdn.invalidation_time = DAY);
     site.deploy(&app(2)).succeeds();
-    verify(&site, &app(2)).text().exits(3).mentions("index.html").mentions("cache");
+    verify(&site, &app(2)).text().exits(3).fails_with("index.html").fails_with("cache");
 
     site.aws.take_calls();
     let mut running = verify_patiently(&site, &app(2)).args(["--timeout", "100s"]).spawn();
@@ -175,9 +175,9 @@ fn header_passes_basic_auth_and_is_never_shown_or_stored() {
     site.run(["releases", "show", "1"]).succeeds().omits(token);
     let mut to_aws = site.aws.calls();
     to_aws.retain(|call| !call.op.is_edge());
-    assert!(to_aws.iter().all(|call| call.header("authorization") != Some(SECRET)));
+    assert_each(&to_aws, |call| call.header("authorization") != Some(SECRET));
 
-    verify(&site, &app(1)).text().exits(3).mentions("401").mentions("--header");
+    verify(&site, &app(1)).text().exits(3).fails_with("found HTTP 401").mentions("--header");
 }
 
 #[test]
@@ -230,14 +230,14 @@ fn redirect_loop_is_a_failure() {
     let site = Site::after(&[&app(1)]);
     let url = site.cdn.url();
     site.cdn.configure(|cdn| cdn.redirect_to = Some(url));
-    verify(&site, &app(1)).text().exits(3).mentions("redirect");
+    verify(&site, &app(1)).text().exits(3).fails_with("endless redirects");
 }
 
 #[test]
 fn site_with_nothing_deployed_does_not_pass() {
     let site = Site::new();
     verify_url(&site, "/").exits(3);
-    verify_live_release(&site).exits(1).mentions("release");
+    verify_live_release(&site).exits(1).fails_with("has no release");
 }
 
 #[test]

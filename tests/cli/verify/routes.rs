@@ -123,7 +123,8 @@ fn failing_function_is_wrong() {
 
 #[test]
 fn leaving_out_the_flag_on_a_site_with_routes_is_named() {
-    let (site, build) = (Site::new(), app(1).with("_redirects", "/old /about/"));
+    let site = Site::new();
+    let build = app(1).with("_redirects", "/old /about/");
     site.deploy(&build).arg("--routes").succeeds();
     verify(&site, &build).exits(3).mentions("pass --routes here too");
     site.deploy(&build).arg("--dry-run").succeeds().warns_of("has routes");

@@ -12,7 +12,8 @@ fn large_site(version: u32) -> Build {
 
 #[test]
 fn small_change_to_a_large_site_checks_the_change_and_a_sample() {
-    let (v1, v2) = (large_site(1), large_site(2));
+    let v1 = large_site(1);
+    let v2 = large_site(2);
     let site = Site::after(&[&v1]);
     let deployed = site.deploy_and_verify(&v2).text().succeeds();
     deployed.mentions("500 of 5,002 URLs");

@@ -38,7 +38,7 @@ fn file_that_is_spelled_with_a_plus_is_served_so_and_stays_fresh() {
 fn file_with_a_space_keeps_its_key_though_a_page_means_the_one_with_a_plus() {
     let site = Site::after(&[&app(1)]);
     let build = with_page("<script src=/a+b.js></script>").with("a+b.js", "1").with("a b.js", "22");
-    deploy_or_roll_back(&site, &build).exits(3).mentions("/a+b.js").mentions("write `%2B`");
+    deploy_or_roll_back(&site, &build).exits(3).fails_with("/a+b.js").mentions("write `%2B`");
     assert_eq!(site.bucket.get("a b.js").unwrap().body(), "22");
 }
 

@@ -187,7 +187,7 @@ fn home_page_is_where_redirects_lead() {
     };
     let site = Site::new();
     deploy_or_roll_back(&site, &build("de")).arg("--routes").succeeds().warns_of("gone.js");
-    deploy_or_roll_back(&site, &build("en")).arg("--routes").exits(3).mentions("gone.js");
+    deploy_or_roll_back(&site, &build("en")).arg("--routes").exits(3).fails_with("gone.js");
 }
 
 #[test]
@@ -262,7 +262,7 @@ fn url_that_the_edge_will_never_serve_gets_its_verdict_in_twenty_seconds() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.folder_indexes = false);
     let started = Instant::now();
-    site.deploy_and_verify(&app(2)).exits(3).mentions("/about/");
+    site.deploy_and_verify(&app(2)).exits(3).fails_with("/about/");
     let seconds = started.elapsed().as_secs();
     assert!((20..90).contains(&seconds), "{seconds} s");
 }

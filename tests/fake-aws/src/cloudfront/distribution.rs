@@ -18,7 +18,7 @@ use crate::world::Shared;
 
 #[derive(Clone, Debug)]
 pub struct DistributionOptions {
-    /// Such as `/production`.
+    /// The origin path, such as `/production`.
     pub origin_path: String,
     pub settings: DistributionSettings,
     /// Serves `/a/` from `a/index.html`, and `/a` from that or `a.html`. On by default;
@@ -30,13 +30,13 @@ pub struct DistributionOptions {
     pub error_page: Option<(String, u16)>,
     /// A viewer-request function, as steps in order.
     pub rewrites: Vec<Rewrite>,
-    /// Runs after `rewrites`.
+    /// A function that runs after `rewrites`.
     pub function: Option<Arc<dyn EdgeFunction>>,
     /// Answers every request as a function that CloudFront throttles does.
     pub throttle_function: bool,
     /// A response headers policy that allows this origin, or `*`, in answer to an `Origin` header.
     pub cors_origin: Option<&'static str>,
-    /// On by default.
+    /// Whether the edge compresses, which it does by default.
     pub compress: bool,
     pub browser_ttl: Option<BrowserTtl>,
     pub firewall: Option<Firewall>,
@@ -94,7 +94,8 @@ pub(crate) struct DistributionState {
     pub(super) address: SocketAddr,
     pub(super) bucket: String,
     pub(super) options: DistributionOptions,
-    /// By the path as spelled after any function: `/a`, `/a/` and `/a/index.html` are cached apart.
+    /// The cached copies, by the path as spelled after any function: `/a`, `/a/` and
+    /// `/a/index.html` are cached apart.
     pub(super) cache: HashMap<String, Cached>,
     pub(super) invalidations: Vec<Invalidation>,
     pub(super) requests: RequestCounter,
@@ -141,7 +142,7 @@ impl Distribution {
         self.visit_accepting(path, "identity")
     }
 
-    /// The same for the copy that browsers get, whose body may be compressed.
+    /// Like [`visit`](Self::visit), for the copy that browsers get, whose body may be compressed.
     pub fn visit_as_browser(&self, path: &str) -> Reply {
         self.visit_accepting(path, "gzip, deflate, br, zstd")
     }
