@@ -111,13 +111,13 @@ without_each_right() {
   without s3:AbortMultipartUpload "" multipart
   without cloudfront:GetDistribution "" ""
   without cloudfront:CreateInvalidation invalidate ""
-  without cloudfront:GetInvalidation invalidate ""
+  without cloudfront:GetInvalidation "" invalidate
 }
 
 with_each_fault_of_the_distribution() {
   local policy
   step "doctor finds each fault of the distribution"
-  finds Deploy routes "" "${cdn[@]}" --routes
+  finds Deploy "" routes "${cdn[@]}" --routes
   configure '.Origins.Items[0].OriginPath = "/live"'
   finds Deploy "edge origin" "" "${cdn[@]}"
   finds Deploy "" "" "${cdn[@]}" --prefix live
@@ -129,7 +129,7 @@ with_each_fault_of_the_distribution() {
     --cache-policy-config '{"Name": "sticky", "MinTTL": 86400}')
   configure "del(.CacheTagConfig) | .DefaultCacheBehavior.CachePolicyId = \"$policy\" |
     .CustomErrorResponses = {Quantity: 2, Items: [{ErrorCode: (403, 404), ResponsePagePath: \"/index.html\", ResponseCode: \"200\"}]}"
-  finds Inspect "missing_file cache_tags" cache_policy "${cdn[@]}" --invalidate tag
+  finds Inspect cache_tags "missing_file cache_policy" "${cdn[@]}" --invalidate tag
 
   configure '.DefaultCacheBehavior.FunctionAssociations = {Quantity: 0}'
   aws s3api put-bucket-policy --bucket "$bucket" --policy "$(aws s3api get-bucket-policy --bucket "$bucket" |
@@ -141,7 +141,7 @@ with_each_fault_of_the_bucket() {
   step "doctor finds each fault of the bucket"
   lifecycle '{"Status": "Enabled", "Filter": {"Prefix": "assets/"}, "Expiration": {"Days": 30}}'
   aws s3api put-bucket-versioning --bucket "$bucket" --versioning-configuration Status=Enabled
-  finds Inspect expiry "abandoned_uploads old_versions"
+  finds Inspect "" "expiry abandoned_uploads old_versions"
 }
 
 with_routes() {

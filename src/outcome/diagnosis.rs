@@ -35,10 +35,14 @@ pub enum CheckName {
     Multipart,
     WriteState,
     ConditionalWrite,
+    Acl,
     Edge,
+    FileHeaders,
     MissingFile,
     Routes,
+    Cors,
     StateHidden,
+    HomePage,
     PageCaching,
     FolderUrls,
     Invalidate,
@@ -64,8 +68,9 @@ impl fmt::Display for CheckName {
 #[serde(rename_all = "snake_case")]
 pub enum CheckStatus {
     Passed,
-    /// Advice: deploys and visitors are unharmed.
+    /// Deploys work, but something should be mended.
     Warning,
+    /// A deploy would fail.
     Failed,
     NotChecked,
 }
@@ -98,7 +103,7 @@ impl Check {
     }
 
     pub fn of_error(name: CheckName, status: CheckStatus, error: Error) -> Self {
-        let mut message = error.message;
+        let mut message = error.to_string();
         // A narrow role is meant to be denied some settings, so the policy's reasons are noise.
         if status != CheckStatus::NotChecked && !error.details.is_empty() {
             message = format!("{message}: {}", error.details.join("; "));

@@ -11,7 +11,7 @@ use crate::routes::visible_headers;
 
 /// The longest that browsers may keep a page, in seconds. Beyond it, a page noticeably outlives
 /// its deploy.
-pub const MAX_PAGE_LIFETIME: u64 = 3600;
+const MAX_PAGE_LIFETIME: u64 = 3600;
 
 /// Without `--deep`, no larger file is downloaded only to see whether it can be decoded.
 const MAX_TRIAL_DECODE_BYTES: u64 = 4 << 20;

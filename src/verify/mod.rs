@@ -22,7 +22,6 @@ pub use check::{Failure, Witness};
 pub use checklist::{Checklist, Contents};
 pub use client::{Client, Fetched, Network};
 pub use describe::FOLDER_URL_REMEDY;
-pub use judge::MAX_PAGE_LIFETIME;
 pub use probe::Redirects;
 pub use remote::discover;
 pub use verdict::{Before, Case, Verdict, verdict_on};

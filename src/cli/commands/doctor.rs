@@ -60,6 +60,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     let delivery = flags.cdn.delivery(target)?;
     let options = Options {
         host: host(delivery.url.as_ref(), &flags.header),
+        origin: header_value(&flags.header, "origin").map(str::to_owned),
         delivery,
         timeout: flags.timeout,
         routes: flags.routing.routes,
@@ -74,7 +75,10 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
 /// The host that the site is asked for: that of a `Host` header, or else of the URL.
 fn host(url: Option<&Url>, headers: &[String]) -> String {
     let Some(url) = url else { return String::new() };
+    header_value(headers, "host").unwrap_or(url.authority()).to_ascii_lowercase()
+}
+
+fn header_value<'a>(headers: &'a [String], wanted: &str) -> Option<&'a str> {
     let mut pairs = headers.iter().filter_map(|header| header.split_once(':'));
-    let sent = pairs.find(|(name, _)| name.trim().eq_ignore_ascii_case("host"));
-    sent.map_or(url.authority(), |(_, value)| value.trim()).to_ascii_lowercase()
+    pairs.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted)).map(|(_, value)| value.trim())
 }

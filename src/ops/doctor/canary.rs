@@ -15,6 +15,8 @@ use crate::tasks::{GRACE, locked, random_id};
 /// A header that only the routes function can bring to a visitor.
 pub const CARRIED_HEADER: &str = "x-assetship-doctor";
 const NAME_START: &str = "assetship-doctor-";
+/// How the names of test objects end. Earlier versions wrote `.ogg`.
+const NAME_ENDS: [&str; 6] = [".png", ".js", ".module.js", ".woff2", "/index.html", ".ogg"];
 const ID_LENGTH: usize = 32;
 /// The age at which a test object can belong to no run that is still going.
 const ABANDONED_AFTER: Duration = Duration::from_hours(1);
@@ -34,10 +36,22 @@ impl Canary {
         Ok(Self { name, to_remove: Mutex::default(), writing: tokio::sync::Mutex::default() })
     }
 
-    /// Cloudflare caches this extension, a wildcard rewrite leaves it alone, and it has no
-    /// compressed twin.
+    /// The name of the main test file. Cloudflare caches its extension, functions that list
+    /// extensions have it on their list, and it has no precompressed copy.
     pub fn file(&self) -> String {
-        format!("{}.ogg", self.name)
+        format!("{}.png", self.name)
+    }
+
+    pub fn script(&self) -> String {
+        format!("{}.js", self.name)
+    }
+
+    pub fn module(&self) -> String {
+        format!("{}.module.js", self.name)
+    }
+
+    pub fn font(&self) -> String {
+        format!("{}.woff2", self.name)
     }
 
     pub fn page(&self) -> String {
@@ -46,7 +60,7 @@ impl Canary {
 
     /// The path of a script that is never written.
     pub fn missing_script(&self) -> String {
-        format!("{}.js", self.name)
+        format!("{}.missing.js", self.name)
     }
 
     pub fn body(&self, edition: u32) -> String {
@@ -127,10 +141,11 @@ pub async fn delete(bucket: &Bucket, path: &str) -> Result<()> {
     }
 }
 
-fn is_canary(path: &str) -> bool {
-    let parts = path.strip_prefix(NAME_START).and_then(|rest| rest.split_at_checked(ID_LENGTH));
+/// Whether `path` is a test object of any run, in any folder.
+pub fn is_canary(path: &str) -> bool {
+    let parts = path.split_once(NAME_START).and_then(|(_, rest)| rest.split_at_checked(ID_LENGTH));
     parts.is_some_and(|(id, rest)| {
-        id.bytes().all(|byte| byte.is_ascii_hexdigit()) && [".ogg", "/index.html"].contains(&rest)
+        id.bytes().all(|byte| byte.is_ascii_hexdigit()) && NAME_ENDS.contains(&rest)
     })
 }
 

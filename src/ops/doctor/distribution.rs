@@ -2,13 +2,11 @@
 
 use std::time::Duration;
 
+use super::edge::UNMASK_ERRORS;
 use crate::cdn::{Behavior, Distribution, Lifetimes};
 use crate::human;
 use crate::model::{Headers, url_path};
 use crate::outcome::{Check, CheckName};
-
-pub const UNMASK_ERRORS: &str = "Browsers would run that as a script. Remove the custom error \
-    response that turns 403 or 404 into 200, and route by function; see docs/aws.md";
 
 /// How long pages ask an edge to keep them.
 const PAGE_SECONDS: u64 = 300;
@@ -122,7 +120,7 @@ pub fn error_responses(distribution: &Distribution) -> Check {
     match distribution.masked_statuses.iter().find(|status| [403, 404].contains(*status)) {
         Some(status) => {
             let message = format!("`{id}` answers a {status} with a page and HTTP 200");
-            Check::failed(CheckName::MissingFile, message).remedy(UNMASK_ERRORS)
+            Check::warning(CheckName::MissingFile, message).remedy(UNMASK_ERRORS)
         }
         None => Check::passed(
             CheckName::MissingFile,

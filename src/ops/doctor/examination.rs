@@ -2,14 +2,16 @@
 
 use super::canary::Canary;
 use super::distribution::{self, Place};
-use super::invalidation::Trial;
-use super::visitor::Visitor;
-use super::{Options, Services, edge, lifecycle, routes, storage};
+use super::edge::{Edge, Served};
+use super::invalidation::InvalidationTest;
+use super::inventory::Inventory;
+use super::{Options, Services, lifecycle, pages, routes, storage};
 use crate::cdn::Distribution;
 use crate::engine::Site;
 use crate::error::{Kind, Result};
+use crate::model::WriteOptions;
 use crate::outcome::{Check, CheckName, CheckStatus, Work};
-use crate::store::Bucket;
+use crate::store::{Bucket, Store};
 
 /// Runs the checks, and keeps their results even if it is interrupted.
 pub struct Doctor<'a> {
@@ -18,6 +20,8 @@ pub struct Doctor<'a> {
     services: &'a Services,
     options: &'a Options,
     canary: &'a Canary,
+    /// How the next deploy would write its objects.
+    write_options: WriteOptions,
 }
 
 impl<'a> Doctor<'a> {
@@ -27,7 +31,14 @@ impl<'a> Doctor<'a> {
         options: &'a Options,
         canary: &'a Canary,
     ) -> Self {
-        Self { checks: Vec::new(), site, services, options, canary }
+        Self {
+            checks: Vec::new(),
+            site,
+            services,
+            options,
+            canary,
+            write_options: site.write_options.clone(),
+        }
     }
 
     pub async fn run(&mut self) {
@@ -37,23 +48,15 @@ impl<'a> Doctor<'a> {
         }
         let distributions = self.read_distributions().await;
         let folder = self.served_folder(&distributions);
-        let bucket = self.site.bucket.folder(&folder);
-        self.try_files(&bucket).await;
-        self.try_state().await;
-
-        let (client, root) = (&self.services.client, self.options.delivery.url.as_ref());
-        let visitor = root.map(|root| Visitor { client, root, folder: &folder });
-        match &visitor {
-            Some(visitor) if self.has_passed(CheckName::Write) => {
-                self.try_edge(visitor, &bucket).await
+        let inventory = Inventory::read(&self.site.bucket).await;
+        for inner in [Some(&*folder), inventory.script_folder()].into_iter().flatten() {
+            if !inner.is_empty() {
+                let _ = self.canary.adopt_leftovers(&self.site.bucket.folder(inner)).await;
             }
-            Some(_) => self.skip(CheckName::Edge, "There is no file to ask for"),
-            None => self.note(
-                Check::not_checked(CheckName::Edge, "There is no address to ask")
-                    .remedy("Pass the site's public address with --url"),
-            ),
         }
-        self.try_invalidation(visitor.as_ref(), &bucket, &folder).await;
+        self.try_files(&self.site.bucket.folder(&folder)).await;
+        self.try_state().await;
+        self.try_delivery(&inventory, &folder).await;
 
         self.site.observer.stage("Reading the settings", Work::Unmeasured);
         for distribution in &distributions {
@@ -91,11 +94,23 @@ impl<'a> Doctor<'a> {
             listed.map(|()| format!("Listed `{}`", bucket.address(""))),
         ));
         if self.has_passed(CheckName::List) {
-            self.note(storage::history(state).await);
+            self.read_history().await;
             // The history's check has reported any failure to list its folder.
             let _ = self.canary.adopt_leftovers(state.folder()).await;
         }
         true
+    }
+
+    /// Reads the history, so that the test objects are written as the next deploy would write.
+    async fn read_history(&mut self) {
+        let read = storage::history(self.site).await.map(|(check, write_options)| {
+            self.site.bucket.write_with(&write_options);
+            self.site.state.folder().write_with(&write_options.for_state());
+            self.services.store.write_with(&write_options);
+            self.write_options = write_options;
+            check
+        });
+        self.note_tried(CheckName::History, read);
     }
 
     async fn read_distributions(&mut self) -> Vec<Distribution> {
@@ -125,9 +140,6 @@ impl<'a> Doctor<'a> {
         if !self.has_passed(CheckName::Delete) {
             return self.skip(CheckName::Write, "Nothing is written that could not be deleted");
         }
-        if bucket.prefix() != self.site.bucket.prefix() {
-            let _ = self.canary.adopt_leftovers(bucket).await;
-        }
         self.note(storage::write(bucket, self.canary).await);
         if self.has_passed(CheckName::Write) {
             self.note(storage::read(bucket, self.canary).await);
@@ -149,52 +161,86 @@ impl<'a> Doctor<'a> {
         }
     }
 
-    async fn try_edge(&mut self, visitor: &Visitor<'_>, bucket: &Bucket) {
-        let canary = self.canary;
+    /// Tries the way from the bucket to a visitor, with the test file that is in `folder`.
+    async fn try_delivery(&mut self, inventory: &Inventory, folder: &str) {
+        let edge = self.options.delivery.url.as_ref().map(|root| Edge {
+            client: &self.services.client,
+            root,
+            bucket: &self.site.bucket,
+            canary: self.canary,
+            inventory,
+        });
+        let served = self.find_served(edge.as_ref(), folder).await;
+        let stored_path = format!("{folder}{}", self.canary.file());
+        let invalidation = InvalidationTest {
+            invalidator: &self.site.invalidator,
+            delivery: &self.options.delivery,
+            path: served.as_ref().map_or(&stored_path, |served| &served.path),
+            timeout: self.options.timeout,
+        };
+        let invalidated = if let (Some(edge), Some(served)) = (&edge, &served) {
+            self.try_edge(edge, served, folder.is_empty()).await;
+            invalidation.through_edge(edge).await
+        } else {
+            self.check_acl(inventory, &stored_path).await;
+            invalidation.without_edge("no file came through the edge").await
+        };
+        self.note_tried(CheckName::Invalidate, invalidated);
+    }
+
+    async fn find_served(&mut self, edge: Option<&Edge<'_>>, folder: &str) -> Option<Served> {
+        let Some(edge) = edge else {
+            let check = Check::not_checked(CheckName::Edge, "There is no address to ask");
+            self.note(check.remedy("Pass the site's public address with --url"));
+            return None;
+        };
+        if !self.has_passed(CheckName::Write) {
+            self.skip(CheckName::Edge, "There is no file to ask for");
+            return None;
+        }
         self.site.observer.stage("Trying the edge", Work::Unmeasured);
-        self.note(edge::serves(visitor, canary).await);
-        if !self.has_passed(CheckName::Edge) {
-            return;
-        }
-        self.note_tried(CheckName::MissingFile, edge::missing_file(visitor, canary).await);
-        if self.options.routes {
-            self.note_tried(CheckName::Routes, routes::at_edge(visitor, canary).await);
-        }
-        if !visitor.folder.is_empty() {
-            return;
-        }
-        if self.has_passed(CheckName::WriteState) && self.services.state_store.is_none() {
-            self.note(edge::hides_state(visitor, canary).await);
-        }
-        if let Err(error) = canary.put(bucket, &canary.page(), 1, &edge::page_headers()).await {
-            return self.note(Check::of_error(CheckName::PageCaching, CheckStatus::Failed, error));
-        }
-        self.note_tried(CheckName::PageCaching, edge::page_lifetime(visitor, canary).await);
-        if !self.options.routes {
-            self.note_tried(CheckName::FolderUrls, edge::folder_urls(visitor, canary).await);
+        let found = edge.find_served(folder).await;
+        let message = found.as_ref().map(|served| format!("Fetched {}", edge.url(&served.path)));
+        self.note(Check::of_result(CheckName::Edge, message.map_err(Clone::clone)));
+        found.ok()
+    }
+
+    async fn check_acl(&mut self, inventory: &Inventory, test_file: &str) {
+        if self.write_options.acl.is_none()
+            && self.has_passed(CheckName::Write)
+            && let Some((old, _)) = inventory.sample()
+        {
+            self.note_tried(CheckName::Acl, storage::acl(&self.site.bucket, old, test_file).await);
         }
     }
 
-    async fn try_invalidation(
-        &mut self,
-        visitor: Option<&Visitor<'_>>,
-        bucket: &Bucket,
-        folder: &str,
-    ) {
-        let trial = Trial {
-            invalidator: &self.site.invalidator,
-            delivery: &self.options.delivery,
-            canary: self.canary,
-            folder,
-            timeout: self.options.timeout,
-        };
-        let tried = match visitor {
-            Some(visitor) if self.has_passed(CheckName::Edge) => {
-                trial.through_edge(visitor, bucket).await
-            }
-            _ => trial.without_edge("no file came through the edge").await,
-        };
-        self.note_tried(CheckName::Invalidate, tried);
+    /// `serves_root` is false where the CDN sends only a folder of assets to the bucket.
+    async fn try_edge(&mut self, edge: &Edge<'_>, served: &Served, serves_root: bool) {
+        self.note(edge.file_headers(served));
+        self.note_tried(CheckName::MissingFile, edge.missing_file(served).await);
+        if self.options.routes {
+            self.note(routes::at_edge(edge, served, self.options.function.is_some()).await);
+        }
+        let origin = self.options.origin.as_deref();
+        if origin.is_some() || (serves_root && edge.inventory.is_asset_host()) {
+            self.note_tried(CheckName::Cors, edge.cors(served, origin).await);
+        }
+        if !serves_root {
+            return;
+        }
+        if self.has_passed(CheckName::WriteState) && self.services.state_store.is_none() {
+            self.note(edge.hides_state().await);
+        }
+        if edge.inventory.is_asset_host() {
+            return;
+        }
+        if edge.inventory.has_home_page {
+            self.note_tried(CheckName::HomePage, pages::home(edge).await);
+        }
+        self.note_tried(CheckName::PageCaching, pages::caching(edge).await);
+        if !self.has_passed(CheckName::Routes) {
+            self.note_tried(CheckName::FolderUrls, pages::folder_urls(edge).await);
+        }
     }
 
     async fn check_distribution(&mut self, found: &Distribution) {
@@ -229,7 +275,7 @@ impl<'a> Doctor<'a> {
         let place = self.place();
         let was_tried = self.checks.iter().any(|check| check.name == CheckName::Routes);
         if options.routes && !was_tried {
-            self.note(routes::in_settings(distributions, place));
+            self.note(routes::in_settings(distributions, place, options.function.is_some()));
         }
         if let Some(name) = &options.function {
             let root = place.root(distributions.first().unwrap_or(&Distribution::default()));

@@ -2,37 +2,33 @@
 
 use std::time::Duration;
 
-use tokio::time::Instant;
-
-use super::canary::{Canary, file_headers};
-use super::visitor::{Visitor, holds};
+use super::canary::file_headers;
+use super::edge::Edge;
 use crate::engine::invalidate::Invalidator;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::human;
 use crate::model::{Delivery, Files};
-use crate::outcome::{Check, CheckName};
-use crate::store::Bucket;
+use crate::outcome::{Check, CheckName, CheckStatus};
+use crate::retry::Poll;
 
 const NAME: CheckName = CheckName::Invalidate;
-/// As long as a deploy waits for the edge to catch up with a completed invalidation.
+/// How long a deploy waits for the edge to catch up with a completed invalidation.
 const CATCH_UP_TIME: Duration = Duration::from_mins(2);
 const MAX_PAUSE: Duration = Duration::from_secs(5);
 
-pub struct Trial<'a> {
+/// One invalidation of the test file at `path`.
+pub struct InvalidationTest<'a> {
     pub invalidator: &'a Invalidator,
     pub delivery: &'a Delivery,
-    pub canary: &'a Canary,
-    /// The site's folder that holds the canary.
-    pub folder: &'a str,
+    pub path: &'a str,
     pub timeout: Duration,
 }
 
-impl Trial<'_> {
-    /// For an edge that has served the canary, which lies in `bucket`.
-    pub async fn through_edge(&self, visitor: &Visitor<'_>, bucket: &Bucket) -> Result<Check> {
-        let (canary, url) = (self.canary, visitor.url(&self.canary.file()));
-        canary.put(bucket, &canary.file(), 2, &file_headers()).await?;
-        if !holds(&visitor.get(&url).await?, &canary.body(1)) {
+impl InvalidationTest<'_> {
+    /// Replaces a file that `edge` has served, and looks for the new one after the invalidation.
+    pub async fn through_edge(&self, edge: &Edge<'_>) -> Result<Check> {
+        edge.canary.put(edge.bucket, self.path, 2, &file_headers()).await?;
+        if !edge.holds(&edge.get(self.path).await?, 1) {
             return self.without_edge("the edge had kept no copy").await;
         }
         if !self.has_cdn() {
@@ -41,13 +37,12 @@ impl Trial<'_> {
                 "Pass --distribution or --cloudflare-zone, so that deploys invalidate it",
             ));
         }
-        if !self.invalidate().await? {
-            return Ok(self.pending());
+        if let Some(unconfirmed) = self.invalidate().await? {
+            return Ok(unconfirmed);
         }
-        let deadline = Instant::now() + self.timeout.min(CATCH_UP_TIME);
-        let mut pause = Duration::from_millis(200);
-        while !holds(&visitor.get(&url).await?, &canary.body(2)) {
-            if Instant::now() >= deadline {
+        let mut poll = Poll::new(self.timeout.min(CATCH_UP_TIME), MAX_PAUSE);
+        while !edge.holds(&edge.get(self.path).await?, 2) {
+            if !poll.wait().await {
                 let message =
                     "Replaced and invalidated the file, and the edge still serves the old one";
                 return Ok(Check::failed(NAME, message).remedy(
@@ -55,8 +50,6 @@ impl Trial<'_> {
                      --cloudflare-zone",
                 ));
             }
-            tokio::time::sleep_until(deadline.min(Instant::now() + pause)).await;
-            pause = (pause * 2).min(MAX_PAUSE);
         }
         Ok(Check::passed(
             NAME,
@@ -69,29 +62,37 @@ impl Trial<'_> {
         if !self.has_cdn() {
             return Ok(Check::not_checked(NAME, format!("No CDN was given, and {why}")));
         }
-        if !self.invalidate().await? {
-            return Ok(self.pending());
-        }
-        Ok(Check::passed(NAME, format!("An invalidation completed, with no effect to see: {why}")))
+        let passed = format!("An invalidation completed, with no effect to see: {why}");
+        Ok(self.invalidate().await?.unwrap_or_else(|| Check::passed(NAME, passed)))
     }
 
     fn has_cdn(&self) -> bool {
         !self.delivery.distributions.is_empty() || self.delivery.zone.is_some()
     }
 
-    /// Whether it completed in time.
-    async fn invalidate(&self) -> Result<bool> {
-        let path = format!("{}{}", self.folder, self.canary.file());
+    /// Sends the invalidation and waits for it. If it is not known to have completed, this gives
+    /// the check that says so.
+    async fn invalidate(&self) -> Result<Option<Check>> {
+        let paths = [self.path.into()];
         let mut planned =
-            self.invalidator.plan_paths([path.into()], &Files::default(), self.delivery).await?;
+            self.invalidator.plan_paths(paths, &Files::default(), self.delivery).await?;
         planned.zone_timeout = self.timeout;
         let tickets = self.invalidator.send(&planned).await?;
-        self.invalidator.wait(&tickets, self.timeout).await
-    }
-
-    fn pending(&self) -> Check {
-        let waited = human::duration(self.timeout);
-        Check::not_checked(NAME, format!("An invalidation was still in progress after {waited}"))
-            .remedy("Raise --timeout")
+        Ok(match self.invalidator.wait(&tickets, self.timeout).await {
+            Ok(true) => None,
+            Ok(false) => {
+                let waited = human::duration(self.timeout);
+                let message = format!("An invalidation was still in progress after {waited}");
+                Some(Check::not_checked(NAME, message).remedy("Raise --timeout"))
+            }
+            Err(error) => {
+                let message = format!(
+                    "An invalidation was accepted, so deploys work. They cannot wait for it, and \
+                     may end with \"could not check\" if it is slow. {}",
+                    error.message
+                );
+                Some(Check::of_error(NAME, CheckStatus::Warning, Error { message, ..error }))
+            }
+        })
     }
 }

@@ -41,8 +41,9 @@ async fn expiry(rules: &[LifecycleRule], folder: &Bucket) -> Check {
         let address = folder.address(inside);
         let message = format!("Lifecycle rule `{}` expires or archives `{address}*`", rule.id);
         if holds_the_site(folder, inside).await {
-            return Check::failed(NAME, message).remedy(
-                "Remove the rule, as a live file can be years old; `assetship prune` frees space",
+            return Check::warning(NAME, message).remedy(
+                "Remove the rule, or it will take files from the live site: a deploy does not \
+ upload an unchanged file again, so it can be years old. `assetship prune` frees space",
             );
         }
         check = Check::warning(NAME, message).remedy("See to it that no build writes there");

@@ -5,10 +5,11 @@ mod distribution;
 mod edge;
 mod examination;
 mod invalidation;
+mod inventory;
 mod lifecycle;
+mod pages;
 mod routes;
 mod storage;
-mod visitor;
 
 use std::time::Duration;
 
@@ -35,6 +36,8 @@ pub struct Options {
     pub delivery: Delivery,
     /// The name by which requests ask for the site; empty without `--url`.
     pub host: String,
+    /// The value of an `Origin` header among the `--header`s.
+    pub origin: Option<String>,
     pub timeout: Duration,
     pub no_lock: bool,
     pub routes: bool,
@@ -84,12 +87,11 @@ pub async fn doctor(
 
 fn failure_of(diagnosis: &Diagnosis) -> Option<Error> {
     let failed = diagnosis.checks.iter().filter(|check| check.status == CheckStatus::Failed);
-    let details: Vec<String> =
-        failed.map(|check| format!("{}: {}", check.name, check.message)).collect();
-    if details.is_empty() {
+    let names: Vec<String> = failed.map(|check| check.name.to_string()).collect();
+    if names.is_empty() {
         return None;
     }
-    let message = format!("{} failed", human::count(details.len(), "check"));
-    let error = Error::new(Kind::Verification, message).details(details);
+    let message = format!("{} failed: {}", human::count(names.len(), "check"), names.join(", "));
+    let error = Error::new(Kind::Verification, message);
     Some(error.hint("Apply each check's remedy, then run `assetship doctor` again"))
 }

@@ -1,8 +1,8 @@
 //! Whether the edge runs the function that `--routes` relies on.
 
-use super::canary::{CARRIED_HEADER, Canary};
+use super::canary::CARRIED_HEADER;
 use super::distribution::Place;
-use super::visitor::Visitor;
+use super::edge::{Edge, Served};
 use crate::cdn::Distribution;
 use crate::error::Result;
 use crate::model::STATE_FOLDER;
@@ -13,25 +13,31 @@ const SIGNATURE: &str = "x-assetship-function";
 const ATTACH: &str = "Attach the function that `assetship routes --code` prints to both viewer \
                       events; see docs/routes.md";
 
-pub async fn at_edge(visitor: &Visitor<'_>, canary: &Canary) -> Result<Check> {
-    let file = visitor.get(&visitor.url(&canary.file())).await?;
+/// Looks for the function's work in what the edge answers. `is_required` is whether `--function`
+/// names it, as a deploy otherwise only warns of the rules that do not work.
+pub async fn at_edge(edge: &Edge<'_>, served: &Served, is_required: bool) -> Check {
     // The function answers for this folder itself, and signs the answer.
-    let state = visitor.get(&visitor.url(STATE_FOLDER)).await;
-    let lacking = if file.answer.headers.get(CARRIED_HEADER).is_none() {
+    let state = edge.get(STATE_FOLDER).await;
+    let lacking = if served.fetched.answer.headers.get(CARRIED_HEADER).is_none() {
         "viewer-response, so it sends no redirects and none of `_headers`"
     } else if !state.is_ok_and(|state| state.answer.headers.get(SIGNATURE).is_some()) {
         "viewer-request, so it follows no wildcards"
     } else {
-        return Ok(Check::passed(NAME, "The edge runs the routes function on both viewer events"));
+        return Check::passed(NAME, "The edge runs the routes function on both viewer events");
     };
-    Ok(Check::failed(NAME, format!("The edge lacks the routes function on {lacking}"))
-        .remedy(ATTACH))
+    unattached(format!("The edge lacks the routes function on {lacking}"), is_required)
+}
+
+fn unattached(message: String, is_required: bool) -> Check {
+    let check =
+        if is_required { Check::failed(NAME, message) } else { Check::warning(NAME, message) };
+    check.remedy(ATTACH)
 }
 
 /// Looks for the function in the distributions' settings, where the edge could not be asked.
-pub fn in_settings(distributions: &[Distribution], place: Place) -> Check {
+pub fn in_settings(distributions: &[Distribution], place: Place, is_required: bool) -> Check {
     match attachment_fault(distributions, place, None) {
-        Some(fault) => Check::failed(NAME, fault).remedy(ATTACH),
+        Some(fault) => unattached(fault, is_required),
         None => Check::not_checked(NAME, "Only a file that comes through --url can show them"),
     }
 }

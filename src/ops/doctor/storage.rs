@@ -3,19 +3,36 @@
 use bytes::Bytes;
 
 use super::canary::{self, Canary, file_headers};
+use crate::engine::{self, Site};
 use crate::error::{Error, Kind, Result};
-use crate::model::{Content, ETag, Md5};
+use crate::model::{Content, ETag, Md5, WriteOptions};
 use crate::outcome::{Check, CheckName, CheckStatus};
 use crate::retry::{Backoff, Cause, request};
-use crate::state::{State, lacks_conditional_writes};
+use crate::state::lacks_conditional_writes;
 use crate::store::{Bucket, Guard, Multipart};
 
-pub async fn history(state: &State) -> Check {
-    let described = state.load().await.map(|snapshot| match snapshot.head.live {
+/// Reads the history, and gives the options with which the next deploy would write.
+pub async fn history(site: &Site) -> Result<(Check, WriteOptions)> {
+    let snapshot = site.state.load().await?;
+    let history = engine::history::read(&snapshot, &*site.observer).await?;
+    let message = match snapshot.head.live {
         Some(release) => format!("Read the history: release {release} is live"),
         None => "There is no release yet; the first deploy adopts the files that are there".into(),
-    });
-    Check::of_result(CheckName::History, described)
+    };
+    Ok((Check::passed(CheckName::History, message), site.write_options_after(&history)))
+}
+
+/// Checks, as a deploy without `--acl` does, that the site is not public by its files' ACLs.
+/// `old` is one of those files, and `new` the test file.
+pub async fn acl(bucket: &Bucket, old: &str, new: &str) -> Result<Check> {
+    if !bucket.is_public(old).await? || bucket.is_public(new).await? {
+        return Ok(Check::passed(CheckName::Acl, "New files are no more private than old ones"));
+    }
+    let message = format!("Anyone can read `{old}` through its ACL, and a new file is private");
+    Ok(Check::failed(CheckName::Acl, message).remedy(
+        "Pass `--acl public-read`, here and to deploy, and let the role do `s3:PutObjectAcl`. If \
+         visitors do not depend on ACLs, pass `--acl none`",
+    ))
 }
 
 /// Deletes a key that is not there, which proves the right before anything depends on it.

@@ -4,47 +4,68 @@ use crate::outcome::{CheckStatus, Diagnosis, Setup};
 use crate::report::console::Line;
 use crate::report::escape;
 
-/// On stdout and alone, so that it can be piped to a file or to the AWS CLI.
+/// Where a check's text starts, after its status.
+const TEXT_COLUMN: usize = 13;
+const MAX_COLUMNS: usize = 80;
+
+/// The IAM policy. It is alone on stdout, so that it can be piped to a file or to the AWS CLI.
 pub fn policy(setup: &Setup) -> Vec<Line> {
     let Some(policy) = &setup.policy else { return Vec::new() };
     let json = serde_json::to_string_pretty(policy).expect("a policy is plain data");
     escape::json(&json).lines().map(|line| Line::default().plain(line)).collect()
 }
 
+/// Lists the checks with the worst last, where a terminal leaves them in view.
 pub fn checks(diagnosis: &Diagnosis) -> Vec<Line> {
-    const NAME_COLUMN: usize = 13;
-    const TEXT_COLUMN: usize = 32;
     let mut lines = Vec::new();
-    for check in &diagnosis.checks {
-        let status = match check.status {
-            CheckStatus::Passed => Line::default().green("passed"),
-            CheckStatus::Warning => Line::default().yellow("warning"),
-            CheckStatus::Failed => Line::default().red("FAILED"),
-            CheckStatus::NotChecked => Line::default().dim("not checked"),
-        };
-        let named = status.pad_to(NAME_COLUMN).bold(check.name.to_string());
-        lines.push(named.pad_to(TEXT_COLUMN).plain(&check.message));
-        if let Some(remedy) = &check.remedy {
-            lines.push(Line::default().pad_to(TEXT_COLUMN).cyan("remedy: ").plain(remedy));
+    for (status, label) in [
+        (CheckStatus::Passed, Line::default().green("passed")),
+        (CheckStatus::NotChecked, Line::default().dim("not checked")),
+        (CheckStatus::Warning, Line::default().yellow("warning")),
+        (CheckStatus::Failed, Line::default().red("FAILED")),
+    ] {
+        for check in diagnosis.checks.iter().filter(|check| check.status == status) {
+            let name = format!("{}:", check.name);
+            let start = label.clone().pad_to(TEXT_COLUMN).bold(&name);
+            lines.extend(paragraph(start, name.len(), &check.message));
+            if let Some(remedy) = &check.remedy {
+                let start = Line::default().pad_to(TEXT_COLUMN).cyan("remedy:");
+                lines.extend(paragraph(start, "remedy:".len(), remedy));
+            }
         }
     }
     lines
 }
 
-pub fn tally(diagnosis: &Diagnosis) -> Vec<(&'static str, String)> {
-    let mut facts = vec![("Passed", diagnosis.count(CheckStatus::Passed).to_string())];
-    for (label, status) in [
-        ("Failed", CheckStatus::Failed),
-        ("Warnings", CheckStatus::Warning),
-        ("Not checked", CheckStatus::NotChecked),
-    ] {
-        let found = diagnosis.checks.iter().filter(|check| check.status == status);
-        let names: Vec<String> = found.map(|check| check.name.to_string()).collect();
-        if !names.is_empty() {
-            facts.push((label, names.join(", ")));
+/// Continues `start`, whose text is `used` columns wide, with `text` wrapped at words. A word
+/// that is too long for any line, such as a URL, stays whole.
+fn paragraph(start: Line, mut used: usize, text: &str) -> Vec<Line> {
+    let mut lines = Vec::new();
+    let mut line = start;
+    for word in text.split(' ') {
+        let width = word.chars().count();
+        if TEXT_COLUMN + used + 1 + width > MAX_COLUMNS {
+            lines.push(line);
+            line = Line::default().pad_to(TEXT_COLUMN).plain(word);
+            used = width;
+        } else {
+            line = line.plain(" ").plain(word);
+            used += 1 + width;
         }
     }
-    facts
+    lines.push(line);
+    lines
+}
+
+pub fn tally(diagnosis: &Diagnosis) -> Vec<(&'static str, String)> {
+    let counts = [
+        ("Passed", diagnosis.count(CheckStatus::Passed)),
+        ("Not checked", diagnosis.count(CheckStatus::NotChecked)),
+        ("Warnings", diagnosis.count(CheckStatus::Warning)),
+        ("Failed", diagnosis.count(CheckStatus::Failed)),
+    ];
+    let found = counts.into_iter().filter(|(_, count)| *count > 0);
+    found.map(|(label, count)| (label, count.to_string())).collect()
 }
 
 pub fn facts(setup: &Setup) -> Vec<(&'static str, String)> {

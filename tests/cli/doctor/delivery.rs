@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use fake_aws::{BrowserTtl, Caching, Fault, Firewall, FirewallAction, Op, Rewrite, ZoneOrigin};
+use fake_aws::{Caching, Fault, Firewall, FirewallAction, Op, Rewrite, ZoneOrigin};
 
 use super::support::*;
 use crate::support::*;
@@ -14,7 +14,6 @@ fn each_missing_right_on_the_distribution_is_named() {
     site.cdn.configure(|cdn| cdn.settings.caching = Caching::Policy(0, 31_536_000));
     for (op, failed, not_checked) in [
         (Op::CreateInvalidation, &["invalidate"][..], &[][..]),
-        (Op::GetInvalidation, &["invalidate"], &[]),
         (Op::GetDistribution, &[], &["origin"]),
         (Op::GetCachePolicy, &[], &["cache_policy"]),
     ] {
@@ -95,18 +94,10 @@ fn a_slow_invalidation_is_waited_for_until_the_timeout() {
 }
 
 #[test]
-fn a_page_in_place_of_a_missing_script_fails() {
+fn state_that_is_served_is_a_warning() {
     let site = healthy();
-    site.cdn.configure(|cdn| cdn.spa_fallback = true);
-    finds(&site, doctor(&site), &["missing_file"], &[]).mentions("custom error response");
-    finds(&site, without_url(&site), &["missing_file"], &[]);
-}
-
-#[test]
-fn state_that_is_served_and_folders_that_are_not_are_warnings() {
-    let site = healthy();
-    site.cdn.configure(|cdn| (cdn.function, cdn.folder_indexes) = (None, false));
-    finds(&site, doctor(&site), &[], &["state_hidden", "folder_urls"]);
+    site.cdn.configure(|cdn| cdn.function = None);
+    finds(&site, doctor(&site), &[], &["state_hidden"]);
 }
 
 #[test]
@@ -121,14 +112,6 @@ fn a_cache_policy_that_overrides_cache_control_is_a_warning() {
         site.cdn.configure(|cdn| cdn.settings.caching = caching);
         finds(&site, without_url(&site), &[], warned);
     }
-}
-
-#[test]
-fn pages_that_browsers_keep_for_hours_fail() {
-    let site = healthy();
-    site.cdn
-        .configure(|cdn| cdn.browser_ttl = Some(BrowserTtl { seconds: 14_400, on_pages: true }));
-    finds(&site, doctor(&site), &["page_caching"], &[]).mentions("4h");
 }
 
 #[test]
@@ -173,16 +156,18 @@ fn unusual_set_ups_that_work_pass() {
 #[test]
 fn routes_need_the_function_on_both_events() {
     let site = healthy();
-    for (on_request, on_response, failed, found) in [
+    for (on_request, on_response, warned, found) in [
         (true, false, &["routes"][..], "on viewer-response"),
         (false, true, &["routes"], "on viewer-request"),
         (true, true, &[], "runs the routes function"),
     ] {
         let function = Arc::new(Function { on_request, on_response });
         site.cdn.configure(|cdn| cdn.function = Some(function));
-        finds(&site, doctor(&site).arg("--routes"), failed, &[]).mentions(found);
+        finds(&site, doctor(&site).arg("--routes"), &[], warned).mentions(found);
     }
     site.cdn.configure(|cdn| cdn.function = None);
-    finds(&site, doctor(&site).arg("--routes"), &["routes"], &["state_hidden"]);
-    finds(&site, without_url(&site).arg("--routes"), &["routes"], &[]).mentions("no function");
+    finds(&site, doctor(&site).arg("--routes"), &[], &["routes", "state_hidden"]);
+    finds(&site, without_url(&site).arg("--routes"), &[], &["routes"]).mentions("no function");
+    let named = doctor(&site).args(["--routes", "--function", "edge"]);
+    finds(&site, named, &["routes", "function"], &["state_hidden"]);
 }

@@ -104,23 +104,25 @@ fn a_lifecycle_rule_counts_where_it_reaches_the_site() {
     let markers =
         "<Expiration><ExpiredObjectDeleteMarker>true</ExpiredObjectDeleteMarker></Expiration>";
     let tagged = "<Filter><And><Tag><Key>a</Key><Value>b</Value></Tag></And></Filter>";
-    for (rule, failed, warned) in [
-        (under(""), &["expiry"][..], &[][..]),
-        (under("assets/"), &["expiry"], &[]),
-        (format!("{on}<Prefix>.asset</Prefix>{expire}"), &["expiry"], &[]),
-        (to("DEEP_ARCHIVE"), &["expiry"], &[]),
-        (under("logs/"), &[], &["expiry"]),
-        (to("GLACIER_IR"), &[], &[]),
-        (format!("{on}{markers}"), &[], &[]),
-        (format!("{on}{tagged}{expire}"), &[], &[]),
-        (format!("<Status>Disabled</Status>{expire}"), &[], &[]),
+    for (rule, remedy) in [
+        (under(""), Some("Remove the rule")),
+        (under("assets/"), Some("Remove the rule")),
+        (format!("{on}<Prefix>.asset</Prefix>{expire}"), Some("Remove the rule")),
+        (to("DEEP_ARCHIVE"), Some("Remove the rule")),
+        (under("logs/"), Some("no build writes there")),
+        (to("GLACIER_IR"), None),
+        (format!("{on}{markers}"), None),
+        (format!("{on}{tagged}{expire}"), None),
+        (format!("<Status>Disabled</Status>{expire}"), None),
     ] {
         site.bucket
             .configure(|bucket| bucket.settings.lifecycle_rules.splice(1.., [rule]).for_each(drop));
-        finds(&site, site.run(["doctor"]), failed, warned);
+        let warned = remedy.map(|_| "expiry");
+        let outcome = finds(&site, site.run(["doctor"]), &[], warned.as_slice());
+        outcome.mentions(remedy.unwrap_or("No lifecycle rule expires"));
     }
     site.bucket.configure(|bucket| bucket.settings.lifecycle_rules[1] = under("pr-"));
-    finds(&site, site.run(["doctor", "--prefix", "pr-7"]), &["expiry"], &[]);
+    finds(&site, site.run(["doctor", "--prefix", "pr-7"]), &[], &["expiry"]);
     finds(&site, site.run(["doctor", "--prefix", "live"]), &[], &[]);
 }
 
@@ -136,14 +138,18 @@ fn what_only_costs_money_is_a_warning() {
 }
 
 #[test]
-fn text_has_a_line_for_each_check_and_its_remedy() {
+fn text_fits_80_columns_and_ends_with_what_failed() {
     let site = healthy();
     site.bucket.configure(|bucket| bucket.denied_actions = vec!["s3:DeleteObject"]);
     let printed = doctor(&site).text().exits(3);
-    let mut lines = printed.stdout.lines().skip_while(|line| !line.starts_with("FAILED"));
-    assert!(lines.next().unwrap().contains("delete"), "{printed}");
-    assert!(lines.next().unwrap().contains("s3:DeleteObject"), "{printed}");
-    assert!(printed.stderr.contains("1 check failed"), "{printed}");
+    let (_, failure) = printed.stdout.split_once("FAILED       delete: ").unwrap();
+    assert!(failure.contains("remedy: ") && failure.contains("s3:DeleteObject"), "{printed}");
+    assert!(failure.lines().skip(1).all(|line| line.starts_with(' ')), "{printed}");
+    assert!(printed.stderr.contains("1 check failed: delete"), "{printed}");
+    for line in printed.stdout.lines().chain(printed.stderr.lines()) {
+        let is_one_word = !line.trim().contains(' ');
+        assert!(line.chars().count() <= 80 || is_one_word, "{line}");
+    }
 }
 
 #[test]

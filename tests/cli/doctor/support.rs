@@ -33,7 +33,12 @@ impl EdgeFunction for Function {
 
 /// A deployed site with nothing to fault.
 pub fn healthy() -> Site {
-    let site = Site::after(&[&app(1)]);
+    healthy_with(&app(1))
+}
+
+/// The same with `build` live, unless it is empty.
+pub fn healthy_with(build: &Build) -> Site {
+    let site = if build.paths().next().is_some() { Site::after(&[build]) } else { Site::new() };
     site.bucket.configure(|bucket| bucket.settings.lifecycle_rules = vec![ABORT_UPLOADS.into()]);
     site.cdn.configure(|cdn| cdn.function = Some(Arc::new(Function::default())));
     site

@@ -39,7 +39,11 @@ pub(crate) fn answer_visit(shared: &Shared, call: &Call) -> Reply {
         (now, zone.origin.clone())
     };
     let reply = match origin {
-        ZoneOrigin::Bucket(name) => from_bucket(&shared.world().buckets[&name], &call.key),
+        ZoneOrigin::Bucket(name) => {
+            let world = shared.world();
+            let exact_keys = world.zones[&call.resource].options.exact_keys;
+            from_bucket(&world.buckets[&name], &call.key, exact_keys)
+        }
         ZoneOrigin::Distribution(id) => {
             let mut onward = call.clone();
             (onward.op, onward.resource) = (Op::EdgeGet, id);
@@ -53,9 +57,10 @@ pub(crate) fn answer_visit(shared: &Shared, call: &Call) -> Reply {
     reply.with("cf-cache-status", "MISS")
 }
 
-fn from_bucket(bucket: &BucketState, path: &str) -> Reply {
+fn from_bucket(bucket: &BucketState, path: &str, exact_keys: bool) -> Reply {
     let key = decode_key(&path[1..]);
     let keys = [key.clone(), format!("{key}index.html"), format!("{key}/index.html")];
+    let keys = if exact_keys { &keys[..1] } else { &keys };
     let Some(object) = keys.iter().find_map(|key| bucket.objects.get(key)) else {
         return Reply::empty(404);
     };

@@ -21,6 +21,8 @@ pub enum ZoneOrigin {
 
 #[derive(Clone, Debug, Default)]
 pub struct ZoneOptions {
+    /// Serves no folder's index from a bucket, not even at `/`, as R2 does without a rewrite rule.
+    pub exact_keys: bool,
     /// Refuses a purge in which an item has this text.
     pub rejected_text: Option<String>,
     /// Answers 429 with `Retry-After` until then, as after the account's other traffic.

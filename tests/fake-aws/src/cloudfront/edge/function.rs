@@ -30,6 +30,8 @@ pub enum Rewrite {
     FolderIndexes,
     /// Whatever has no extension becomes `/index.html`.
     SinglePage,
+    /// Whatever neither starts nor ends with one of these becomes `/index.html`.
+    SinglePageExcept(&'static [&'static str]),
     /// `/a.js` and `/a.css` gain `.br`, for a visitor who accepts that.
     BrotliTwins,
 }
@@ -45,6 +47,11 @@ impl Rewrite {
                 format!("{}/index.html", uri.trim_end_matches('/'))
             }
             Self::SinglePage if !has_extension => "/index.html".to_owned(),
+            Self::SinglePageExcept(listed)
+                if !listed.iter().any(|part| uri.starts_with(part) || uri.ends_with(part)) =>
+            {
+                "/index.html".to_owned()
+            }
             Self::BrotliTwins if is_code && Accepted::by(&request.accept_encoding).brotli => {
                 format!("{uri}.br")
             }
