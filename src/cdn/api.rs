@@ -8,9 +8,6 @@ use super::Distribution;
 use crate::error::{Error, Result};
 use crate::retry::Attempt;
 
-/// A CDN's settings, if it shows them.
-pub type Layout = Option<Distribution>;
-
 /// The most paths and wildcards that one request may hold.
 #[derive(Debug, Clone, Copy)]
 pub struct BatchSize {
@@ -59,7 +56,7 @@ pub trait Cdn: Send + Sync {
     }
 
     /// Reads how the CDN maps URLs to origins. Only CloudFront tells.
-    async fn layout(&self, _id: &str) -> Attempt<Layout> {
+    async fn settings(&self, _id: &str) -> Attempt<Option<Distribution>> {
         Ok(None)
     }
 

@@ -7,6 +7,6 @@ mod distribution;
 mod retrying;
 
 #[cfg(test)]
-pub use api::{BatchSize, Cdn, Layout, Limits, Submission};
+pub use api::{BatchSize, Cdn, Limits, Submission};
 pub use distribution::{Behavior, Distribution, Hosts, Lifetimes};
 pub use retrying::{RetryingCdn, Ticket};

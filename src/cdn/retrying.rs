@@ -44,7 +44,7 @@ impl RetryingCdn {
     /// Reads a distribution's settings, or gives `None` where that is not allowed. A deploy needs
     /// no right to read them, and only a distribution that does not exist is worth stopping for.
     pub async fn settings(&self, target: &str) -> Result<Option<Distribution>> {
-        match retry::request(target, || self.0.layout(target)).await {
+        match retry::request(target, || self.0.settings(target)).await {
             Ok(settings) => Ok(settings),
             Err(fault)
                 if fault.error.kind == Kind::AccessDenied || fault.cause == Cause::Unsupported =>

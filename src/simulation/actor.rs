@@ -12,7 +12,7 @@ use super::command::{Command, Flags};
 use super::function::FunctionCall;
 use super::model::Model;
 use super::version::is_hashed;
-use crate::cdn::{BatchSize, Cdn, Layout, Limits, Submission};
+use crate::cdn::{BatchSize, Cdn, Distribution, Limits, Submission};
 use crate::engine::Interrupt;
 use crate::error::{Error, Kind};
 use crate::model::{Content, ETag, Headers, Object, WriteOptions};
@@ -237,8 +237,8 @@ impl Cdn for Actor {
         Limits { largest: size, modest: size }
     }
 
-    async fn layout(&self, _: &str) -> Attempt<Layout> {
-        self.call(false, async { Ok(Layout::default()) }).await
+    async fn settings(&self, _: &str) -> Attempt<Option<Distribution>> {
+        self.call(false, async { Ok(None) }).await
     }
 
     async fn invalidate(&self, id: &str, paths: &[String], reference: &str) -> Attempt<Submission> {

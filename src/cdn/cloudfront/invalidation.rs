@@ -21,7 +21,7 @@ impl Cdn for CloudFront {
         }
     }
 
-    async fn layout(&self, distribution: &str) -> Attempt<Option<Distribution>> {
+    async fn settings(&self, distribution: &str) -> Attempt<Option<Distribution>> {
         self.get_distribution(distribution).await
     }
 
