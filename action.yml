@@ -8,7 +8,7 @@ branding:
 # environment, assetship.toml and the tool's defaults still apply.
 inputs:
   command:
-    description: deploy, verify, prune, rollback, destroy or doctor
+    description: deploy, verify, prune, rollback, hold, resume, destroy or doctor
     default: deploy
   dir:
     description: The build folder, for deploy and verify
@@ -48,6 +48,12 @@ inputs:
     description: true to deploy or roll back although files are missing
   label:
     description: A name for the release
+  if-newer:
+    description: true to skip a deploy that is older than the live release, as when an old run is re-run
+  hold:
+    description: true for rollback to also refuse every deploy until resume
+  reason:
+    description: Why deploys are on hold, for hold and for rollback with hold
   invalidate:
     description: auto, exact or tag
   wait:
@@ -87,8 +93,14 @@ outputs:
     description: The site's address (deploy, rollback, verify)
     value: ${{ steps.run.outputs.url }}
   changed:
-    description: true or false (deploy, rollback, prune, destroy)
+    description: true or false (deploy, rollback, hold, resume, prune, destroy)
     value: ${{ steps.run.outputs.changed }}
+  skipped:
+    description: true if if-newer skipped the deploy, else false (deploy, rollback)
+    value: ${{ steps.run.outputs.skipped }}
+  held:
+    description: true if deploys are on hold (hold, resume, rollback with hold, or a deploy that a hold refused)
+    value: ${{ steps.run.outputs.held }}
   uploaded:
     description: Files uploaded (deploy, rollback)
     value: ${{ steps.run.outputs.uploaded }}
@@ -193,6 +205,9 @@ runs:
         INPUT_FUNCTION: ${{ inputs.function }}
         INPUT_ALLOW_MISSING: ${{ inputs.allow-missing }}
         INPUT_LABEL: ${{ inputs.label }}
+        INPUT_IF_NEWER: ${{ inputs.if-newer }}
+        INPUT_HOLD: ${{ inputs.hold }}
+        INPUT_REASON: ${{ inputs.reason }}
         INPUT_INVALIDATE: ${{ inputs.invalidate }}
         INPUT_WAIT: ${{ inputs.wait }}
         INPUT_VERIFY_ALL: ${{ inputs.verify-all }}

@@ -18,12 +18,12 @@ lines() {
 }
 
 case ${INPUT_COMMAND:-} in
-  deploy | verify | prune | rollback | destroy | doctor) args=("$INPUT_COMMAND") ;;
-  *) refuse "The command input must be deploy, verify, prune, rollback, destroy or doctor." ;;
+  deploy | verify | prune | rollback | hold | resume | destroy | doctor) args=("$INPUT_COMMAND") ;;
+  *) refuse "The command input must be deploy, verify, prune, rollback, hold, resume, destroy or doctor." ;;
 esac
 
 # With `=`, a value that starts with a dash is still a value.
-for name in bucket prefix region endpoint-url state config env url label \
+for name in bucket prefix region endpoint-url state config env url label reason \
   cloudflare-zone function invalidate timeout keep older-than; do
   read_input "$name"
   [[ -z $value ]] || args+=("--$name=$value")
@@ -34,7 +34,7 @@ for name in distribution header manifest exclude; do
   while IFS= read -r line; do args+=("--$name=$line"); done < <(lines)
 done
 
-for name in routes allow-missing wait verify-all rollback-on-failure deep dry-run; do
+for name in routes allow-missing wait verify-all rollback-on-failure if-newer hold deep dry-run; do
   read_input "$name"
   case $value in
     true | True | TRUE) args+=("--$name") ;;

@@ -42,6 +42,7 @@ jobs:
     environment: production
     outputs:
       release: ${{ steps.deploy.outputs.release }}
+      skipped: ${{ steps.deploy.outputs.skipped }}
     steps:
       - uses: actions/download-artifact@v8
         with:
@@ -59,9 +60,12 @@ jobs:
           prefix: build
           distribution: ${{ vars.DISTRIBUTION }}
           url: ${{ vars.SITE_URL }}/build/
+          if-newer: true
 
   server:
     needs: assets
+    # An old run that is re-run uploads no assets, so it must not start its server.
+    if: needs.assets.outputs.skipped != 'true'
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v7

@@ -9,7 +9,7 @@ on:
 permissions:
   contents: read
 
-# assetship's lock keeps runs apart. This keeps an older commit from going last.
+# One run at a time. An old run that is re-run can still come last, so if-newer skips it.
 concurrency: deploy
 
 jobs:
@@ -60,4 +60,5 @@ jobs:
           url: ${{ vars.SITE_URL }}
           routes: ${{ vars.FUNCTION != '' }}
           function: ${{ vars.FUNCTION }}
+          if-newer: true
           rollback-on-failure: true

@@ -52,6 +52,7 @@ jobs:
       url: ${{ steps.deploy.outputs.url }}
     outputs:
       url: ${{ steps.deploy.outputs.url }}
+      skipped: ${{ steps.deploy.outputs.skipped }}
     steps:
       - uses: actions/download-artifact@v8
         with:
@@ -75,6 +76,7 @@ jobs:
             /_redirects
             /_headers
           label: ${{ github.event.pull_request.title }}
+          if-newer: true
 
   destroy:
     if: github.event.action == 'closed' && github.event.pull_request.head.repo.full_name == github.repository
@@ -96,7 +98,7 @@ jobs:
   # Keeps one comment on the pull request, which it finds again by its first line.
   comment:
     needs: [deploy, destroy]
-    if: ${{ !cancelled() && (needs.deploy.result == 'success' || needs.destroy.result == 'success') }}
+    if: ${{ !cancelled() && needs.deploy.outputs.skipped != 'true' && (needs.deploy.result == 'success' || needs.destroy.result == 'success') }}
     runs-on: ubuntu-latest
     permissions:
       pull-requests: write

@@ -10,7 +10,7 @@ on:
 permissions:
   contents: read
 
-# One commit at a time, so that an older one cannot go last.
+# One run at a time. An old run that is re-run can still come last, so if-newer skips it.
 concurrency: deploy
 
 jobs:
@@ -42,6 +42,8 @@ jobs:
     environment:
       name: staging
       url: ${{ steps.deploy.outputs.url }}
+    outputs:
+      skipped: ${{ steps.deploy.outputs.skipped }}
     steps:
       - uses: actions/download-artifact@v8
         with:
@@ -61,11 +63,14 @@ jobs:
           routes: ${{ vars.FUNCTION != '' }}
           function: ${{ vars.FUNCTION }}
           label: build ${{ github.run_number }}
+          if-newer: true
           rollback-on-failure: true
 
-  # Give this environment required reviewers to hold the build here.
+  # Give this environment required reviewers to make the build wait here.
   production:
     needs: staging
+    # A build that staging skipped was not verified there.
+    if: needs.staging.outputs.skipped != 'true'
     runs-on: ubuntu-latest
     permissions:
       id-token: write
@@ -91,4 +96,5 @@ jobs:
           routes: ${{ vars.FUNCTION != '' }}
           function: ${{ vars.FUNCTION }}
           label: build ${{ github.run_number }}
+          if-newer: true
           rollback-on-failure: true

@@ -43,6 +43,7 @@ test("deploy sets its outputs and writes a summary", async () => {
     release: "1",
     url,
     changed: "true",
+    skipped: "false",
     uploaded: String(sizes.length),
     "uploaded-bytes": String(sizes.reduce((sum, size) => sum + size)),
     unchanged: "0",
@@ -96,6 +97,20 @@ test("rollback restores the release that it is given", async () => {
   const { outputs } = await succeed({ ...target, command: "rollback", release: "1", header: EDGE_HEADERS, "allow-missing": "true", "verify-all": "true" });
   assert.deepEqual([outputs.release, outputs.changed], ["3", "true"]);
   await succeed({ binary: BINARY, command: "verify", dir: first, url, header: EDGE_HEADERS });
+});
+
+test("a hold refuses a deploy until resume, and its reason stays text", async () => {
+  const reason = "$(id) is broken\n::warning::reason";
+  const held = await succeed({ ...target, command: "hold", reason });
+  assert.deepEqual(held.outputs, { changed: "true", held: "true" });
+
+  const { status, log, outputs } = await runAction({ ...site, dir: second, "if-newer": "true" });
+  assert.deepEqual([status, outputs], [4, { held: "true" }], log);
+  assert.match(log, /^::error.*\$\(id\) is broken/m);
+  assert.doesNotMatch(log, /^\s*::warning::reason/m);
+
+  const resumed = await succeed({ ...target, command: "resume" });
+  assert.deepEqual(resumed.outputs, { changed: "true", held: "false" });
 });
 
 test("prune deletes the other release's two chunks, but not in a dry run", async () => {

@@ -86,7 +86,7 @@ test("destroy is confirmed by a prefix or by --yes, never by default", async () 
 });
 
 test("every input reaches the tool as a flag that it has", async () => {
-  const help = ["deploy", "verify", "prune"].map((name) => execFileSync(process.env.BINARY, [name, "--help"])).join();
+  const help = ["deploy", "verify", "prune", "rollback"].map((name) => execFileSync(process.env.BINARY, [name, "--help"])).join();
   const notFlags = ["command", "dir", "release", "args", "working-directory", "binary", "token", "cache"];
   for (const name of Object.keys(action.inputs).filter((name) => !notFlags.includes(name))) {
     const [, flag] = await argumentsFor({ [name]: "true" });
