@@ -13,8 +13,10 @@ use crate::error::{Error, Result};
 use crate::human;
 use crate::model::{Class, Exemptions, Files, RouteRule, Routes, folders_above};
 
-/// More rules than this cannot fit however short they are, so no time is spent on trying.
-const MAX_FUNCTION_RULES: usize = MAX_FUNCTION_BYTES / 10;
+/// The most rules in the function, however short. CloudFront limits the instructions of a request.
+const MAX_FUNCTION_RULES: usize = 300;
+/// The most bytes of rules that could fit once abbreviated. No time is spent on trying more.
+const MAX_RULE_BYTES: usize = 3 * MAX_FUNCTION_BYTES;
 /// The deepest folder, and the most letters of a name, that a start may end at.
 const MAX_START_DEPTH: usize = 12;
 
@@ -49,13 +51,15 @@ pub fn fit(routes: &mut Routes, files: &Files, others: &OtherObjects) -> Result<
 pub fn check_rules_fit(routes: &Routes) -> Result<()> {
     let mut rules: Vec<&RouteRule> =
         function_rules(routes).into_iter().map(|(_, rule)| rule).collect();
-    let count = rules.len();
-    if count > MAX_FUNCTION_RULES {
-        rules.sort_by_key(|rule| table::cost_of(rule));
-        rules.truncate(MAX_FUNCTION_RULES);
-    }
-    let table = Table::of_rules(&routes.root, rules);
-    if fits(&table) { Ok(()) } else { Err(too_large(&table, count)) }
+    rules.sort_by_key(|rule| table::cost_of(rule));
+    let totals = rules.iter().take(MAX_FUNCTION_RULES).scan(0, |total, rule| {
+        *total += table::cost_of(rule);
+        Some(*total)
+    });
+    let (tried, beyond) =
+        rules.split_at(totals.take_while(|total| *total <= MAX_RULE_BYTES).count());
+    let table = Table::of_rules(&routes.root, tried.to_vec());
+    if beyond.is_empty() && fits(&table) { Ok(()) } else { Err(too_large(&table, beyond)) }
 }
 
 fn fits(table: &Table) -> bool {
@@ -76,7 +80,7 @@ fn shrink<'a>(table: &Table<'a>) -> Result<Table<'a>> {
             }
         }
     }
-    Err(too_large(&smaller, table.rules().len()))
+    Err(too_large(&smaller, &[]))
 }
 
 fn folder_start(entry: &Entry, depth: usize) -> Option<&str> {
@@ -121,16 +125,18 @@ fn merge_if_large(start: &str, group: &[&Entry], max_bytes: usize) -> Option<Ent
     if bytes > max_bytes.max(merged.bytes) { Some(merged) } else { None }
 }
 
-/// The refusal for a table that does not fit. It holds the cheapest of `count` rules.
-fn too_large(table: &Table, count: usize) -> Error {
+/// The refusal for rules that do not fit: those of the table, and any costlier ones `beyond` it.
+fn too_large(table: &Table, beyond: &[&RouteRule]) -> Error {
+    let count = table.rules().len() + beyond.len();
     let rows = table.rows_by_cost();
     let counts = Vec::from_iter(1..=rows.len());
     let room = counts.partition_point(|count| fits(&table.with_only(&rows[..*count])));
-    let costliest = table.rules()[*rows.last().expect("the program alone fits")];
+    let in_table = rows.last().map(|row| &table.rules()[*row]);
+    let costliest = beyond.last().or(in_table).expect("the program alone fits");
     let error = Problem::new(
         format!(
-            "The function's {} do not fit in the 10 KB that CloudFront takes, and {} of them must \
-             go. `{:.200}` is among those that cost most",
+            "The function has no room for its {}, and {} of them must go: it holds 10 KB, and \
+             {MAX_FUNCTION_RULES} rules at most. `{:.200}` costs most",
             human::count(count, "rule"),
             human::grouped((count - room).max(1)),
             costliest.to_string(),

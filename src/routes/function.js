@@ -4,8 +4,9 @@
 // CloudFront's runtime is ES 5.1 with some additions. It accepts code with other syntax,
 // and then answers every visitor with a 503.
 //
-// function.rs also drops spaces, so end each statement with a semicolon, put strings in double
-// quotes, and keep spaces and quotes out of regular expressions.
+// Code with a table is minified by simple rules. So end each statement with a semicolon, put
+// strings in double quotes, put a space before the colon of a `?`, and keep spaces, quotes and the
+// names of variables out of regular expressions.
 
 /**
  * @typedef {AWSCloudFrontFunction.Request} ViewerRequest
@@ -13,9 +14,9 @@
  * @typedef {object} Table What table.rs makes of a release.
  * @property {string} [site] The address of the site whose deploy published it.
  * @property {string} root The URL path from which all other paths count.
- * @property {string[]} rules Each has these cells, with spaces between: how a path starts, such as
- *   `/docs/*`; the target; a regular expression for the path after `/docs`; the status; and any host.
- *   After the status, `!` forces the rule and `a` keeps it from assets.
+ * @property {string[]} rules Each has these cells, with spaces between: the pattern, with {} for a
+ *   named segment; the target, with {0} for the first value; the status; and any host. After the
+ *   status, `!` forces the rule and `a` keeps it from assets.
  * @property {string[]} words What a backtick and a number in base 36 stand for in a rule.
  * @property {string} assets The extensions of assets.
  * @property {Record<string, string>} names The paths that a rule leaves alone, by its index and their
@@ -166,25 +167,53 @@ function findRule(uri, request) {
   const host = request.headers.host && request.headers.host.value.toLowerCase();
   const type = extension(path).toLowerCase();
   const isAsset = type && table.assets.split(" ").includes(type);
+  const names = path.split("/");
   for (let i = 0; i < table.rules.length; i++) {
     const row = table.rules[i];
-    const length = row.search(/\/?[*\s]/);
+    const length = row.search(/\/?[*{\s]/);
     if (!path.startsWith(row.slice(0, length))) continue;
-    const cells = row.replace(/`(.)/g, (_, n) => table.words[parseInt(n, 36)]).split(" ");
-    if ((cells[4] && cells[4] !== host) || (isAsset && cells[3].includes("a"))) continue;
-    const values = new RegExp("^" + cells[2] + "/?$").exec(path.slice(length));
+    const values = capture(row.slice(0, row.indexOf(" ")).split("/"), names, 1, 1);
     if (!values) continue;
-    const status = parseInt(cells[3], 10);
+    const cells = row.replace(/`(.)/g, (_, n) => table.words[parseInt(n, 36)]).split(" ");
+    if ((cells[3] && cells[3] !== host) || (isAsset && cells[2].includes("a"))) continue;
+    const status = parseInt(cells[2], 10);
     // In a target's query, a bare & would start another parameter.
-    const to = cells[1].replace(/\{(\d+)\}/g, (_, n) => values[n].replace(/^\//, "").replace(/&/g, "%26"));
+    const to = cells[1].replace(/\{(\d+)\}/g, (_, n) => values[n].replace(/&/g, "%26"));
     if (status !== 200 && to.replace(/\/\/$/, "/") === path) continue;
     if (status === 404 || isNamed(table, i, path)) return null;
-    if (!cells[3].includes("!") && isExempt(table, length, path, type)) return null;
+    if (!cells[2].includes("!") && isExempt(table, length, path, type)) return null;
     // A second slash at the start would name another host.
     const target = to.replace(/^\/+/, () => table.root);
     return { status: status, to: status === 200 ? canonical(target) : target };
   }
   return null;
+}
+
+/**
+ * What each {} and * stands for, if the segments of a pattern from `i` on match those of a path from
+ * `j` on. Regular expressions would be shorter, but compiling one costs as much as ten of these.
+ * @param {string[]} parts
+ * @param {string[]} names
+ * @param {number} i
+ * @param {number} j
+ * @returns {string[] | null}
+ */
+function capture(parts, names, i, j) {
+  const values = [];
+  for (; i < parts.length; i++, j++) {
+    const name = names[j] || "";
+    if (parts[i].endsWith("*")) {
+      const start = parts[i].slice(0, -1);
+      for (let end = names.length; name.startsWith(start) && end >= (start ? j + 1 : j); end--) {
+        const later = capture(parts, names, i + 1, end);
+        if (later) return values.concat(names.slice(j, end).join("/").slice(start.length).replace(/^\//, ""), later);
+      }
+      return null;
+    }
+    if (parts[i] === "{}" && name) values.push(name);
+    else if (parts[i] !== name) return null;
+  }
+  return names[j] ? null : values;
 }
 
 /**

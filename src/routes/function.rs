@@ -1,7 +1,12 @@
 //! The code of the CloudFront Function: the program in function.js, and a table.
 
+mod minify;
+
+use std::sync::LazyLock;
+
 use serde_json::{Value, json};
 
+use self::minify::minify;
 use super::metadata::{CARRIED_PREFIX, REDIRECT};
 use super::table::Table;
 pub use super::table::function_rules as rules;
@@ -71,46 +76,29 @@ pub(super) fn code_size(table: &Table) -> usize {
     assemble(None, Some(&table.to_json())).len()
 }
 
-/// The program without its comments. With a table it is also packed, to leave that more room.
+/// The program without its comments. With a table it is also minified, to leave that more room.
 fn assemble(settings: Option<&str>, table: Option<&Value>) -> String {
-    let (base, table_part) = PROGRAM.split_once(TABLE_PART).expect("the program has both parts");
-    let rest = if table.is_some() { table_part } else { IN_PLACE_OF_TABLE_PART };
-    let is_code = |line: &&str| {
-        let line = line.trim_start();
-        !line.is_empty() && !["//", "/*", "*"].iter().any(|comment| line.starts_with(comment))
+    static MINIFIED: LazyLock<String> = LazyLock::new(|| minify(&body(PROGRAM)) + "\n");
+    let own_settings = PROGRAM.lines().find(|line| line.starts_with(SETTINGS));
+    let settings = settings.or(own_settings).expect("the program has settings");
+    let json = ascii_json(table.unwrap_or(&Value::Null));
+    let program = if table.is_some() {
+        MINIFIED.clone()
+    } else {
+        let (base, _) = PROGRAM.split_once(TABLE_PART).expect("the program has both parts");
+        body(base) + IN_PLACE_OF_TABLE_PART + "\n"
     };
-    let mut code = format!("{MARK}\n");
-    for line in base.lines().chain(rest.lines()).filter(is_code) {
-        code += &if line.starts_with(SETTINGS) {
-            format!("{}\n", settings.unwrap_or(line))
-        } else if line.starts_with(TABLE) {
-            format!("{TABLE}{};\n", ascii_json(table.unwrap_or(&Value::Null)))
-        } else if table.is_some() {
-            without_spaces(line)
-        } else {
-            format!("{line}\n")
-        };
-    }
-    if table.is_some() { code + "\n" } else { code }
+    format!("{MARK}\n{settings}\n{TABLE}{json};\n{program}")
 }
 
-/// A line of the program with only the spaces in its strings and between its words.
-fn without_spaces(line: &str) -> String {
-    let is_word = |letter: char| letter.is_ascii_alphanumeric() || letter == '_';
-    let mut packed = String::new();
-    for (index, piece) in line.split('"').enumerate() {
-        if index % 2 == 1 {
-            packed += &format!("\"{piece}\"");
-            continue;
-        }
-        for token in piece.split_whitespace() {
-            if packed.ends_with(is_word) && token.starts_with(is_word) {
-                packed.push(' ');
-            }
-            packed += token;
-        }
-    }
-    packed
+/// The lines of a program that are neither blank, comments, its settings nor its table.
+fn body(program: &str) -> String {
+    let is_code = |line: &&str| {
+        let line = line.trim_start();
+        let others = ["//", "/*", "*", SETTINGS, TABLE];
+        !line.is_empty() && !others.iter().any(|start| line.starts_with(start))
+    };
+    program.lines().filter(is_code).flat_map(|line| [line, "\n"]).collect()
 }
 
 /// The JSON in ASCII. Some other characters, such as U+2028, would end a line in ES 5.1.

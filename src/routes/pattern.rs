@@ -79,28 +79,8 @@ impl<'a> Pattern<'a> {
             Segment::Named(_) => format!("/{named}"),
             Segment::Star(start) => format!("/{start}{splat}"),
         };
-        super::path::canonical(&self.segments().map(fill).collect::<String>())
-    }
-
-    /// A regular expression for what follows [`Self::prefix`] in a matching path. Its groups are
-    /// the values of [`Self::capture`], but that a star's may have a slash in front.
-    pub fn regex_after_prefix(self) -> String {
-        let escape = |text: &str| {
-            let marks = ['$', '(', ')', '.'];
-            marks
-                .iter()
-                .fold(text.to_owned(), |text, mark| text.replace(*mark, &format!("\\{mark}")))
-        };
-        let mut regex = String::new();
-        for segment in self.segments() {
-            regex += &match segment {
-                Segment::Literal(text) => format!("/{}", escape(text)),
-                Segment::Named(_) => "/([^/]+)".to_owned(),
-                Segment::Star("") => "(/.*|)".to_owned(),
-                Segment::Star(start) => format!("/{}(.*)", escape(start)),
-            };
-        }
-        regex.split_off(escape(self.prefix()).len())
+        let filled: String = self.segments().map(fill).collect();
+        if filled.is_empty() { "/".to_owned() } else { filled }
     }
 
     /// `target`, with each of this pattern's placeholders replaced by `value` of its index.

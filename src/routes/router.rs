@@ -320,8 +320,9 @@ impl Router {
         let from = Pattern(&rule.from);
         let splats =
             self.splat_of_a_file(rule).into_iter().chain([SAMPLE.to_owned(), String::new()]);
-        let paths =
-            splats.flat_map(|splat| path::with_and_without_slash(&from.with(SAMPLE, &splat)));
+        let paths = splats.flat_map(|splat| {
+            path::with_and_without_slash(&path::canonical(&from.with(SAMPLE, &splat)))
+        });
         let mut samples = Vec::new();
         for path in paths {
             if !samples.contains(&path) && self.rule_on(host, &path) == Some(index) {

@@ -1,11 +1,13 @@
 //! The data that the function needs beyond the objects: its rules, and the paths that they match
 //! and must leave to the bucket. function.js describes the shape.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+mod abbreviate;
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
+use self::abbreviate::abbreviate;
 use super::exemptions::{self, min_binding_len, starts_with_any};
 use super::path::ASSET_EXTENSIONS;
 use super::pattern::Pattern;
@@ -14,10 +16,6 @@ use crate::model::{Exemptions, Files, RouteRule, Routes, folder_of};
 
 /// The endings in which the URLs of one page differ, so that its name is written once.
 const ENDINGS: [&str; 4] = ["/index.html", ".html", "/", ""];
-/// The character that marks an abbreviation. It is escaped in all that users wrote.
-const WORD_MARK: char = '`';
-/// The most abbreviations, as each is numbered by one digit or capital letter.
-const MAX_WORDS: u32 = 36;
 /// The bytes of JSON around a name or an abbreviation.
 const PUNCTUATION_BYTES: usize = 3;
 
@@ -202,23 +200,12 @@ fn split_ending(path: &str) -> (&str, u8) {
 }
 
 impl Rows {
-    /// Abbreviates what rules repeat, such as their targets' folders. The first cell stays plain, as
-    /// the function compares it for every rule.
+    /// The first cell is never abbreviated, as the function compares it for every rule.
     fn new(rules: &[&RouteRule]) -> Self {
         let mut rests: Vec<String> = rules.iter().map(|rule| later_cells(rule)).collect();
-        let mut words = Vec::new();
-        for digit in (0..MAX_WORDS).filter_map(|number| char::from_digit(number, MAX_WORDS)) {
-            let Some(word) = best_abbreviation(&rests) else { break };
-            let mark = format!("{WORD_MARK}{}", digit.to_ascii_uppercase());
-            for rest in &mut rests {
-                *rest = rest.replace(&word, &mark);
-            }
-            words.push(word);
-        }
+        let words = abbreviate(&mut rests);
         let text = |(rule, rest): (&&RouteRule, String)| {
-            let from = Pattern(&rule.from);
-            let star = if from.is_exact() { "" } else { "*" };
-            format!("{}{star} {rest}", from.fixed_part())
+            format!("{} {rest}", Pattern(&rule.from).with("{}", "*"))
         };
         let texts = rules.iter().zip(rests).map(text).collect();
         Self { texts, words }
@@ -232,34 +219,10 @@ fn later_cells(rule: &RouteRule) -> String {
     let (status, target) = if rule.is_stop() {
         (404, String::new())
     } else {
-        (rule.status, from.fill(&rule.to, |index| format!("{{{}}}", index + 1)))
+        (rule.status, from.fill(&rule.to, |index| format!("{{{index}}}")))
     };
     let force = if rule.force { "!" } else { "" };
     let assets = if rule.skips_assets() { "a" } else { "" };
     let host = rule.host.as_ref().map(|host| format!(" {host}")).unwrap_or_default();
-    format!("{target} {} {status}{force}{assets}{host}", from.regex_after_prefix())
-}
-
-/// The start or end of some `texts` that saves most as an abbreviation, if any saves anything.
-fn best_abbreviation(texts: &[String]) -> Option<String> {
-    let mut uses: HashMap<&str, usize> = HashMap::new();
-    for text in texts {
-        let mut pieces = text.split(WORD_MARK);
-        let first = pieces.next();
-        for piece in first.into_iter().chain(pieces.map(|piece| &piece[1..])) {
-            let cuts = piece.match_indices(['/', ' ', '{']).map(|(at, _)| at);
-            let parts = cuts.flat_map(|at| [&piece[..=at], &piece[at..]]);
-            for part in parts.filter(|part| part.len() < piece.len()).chain([piece]) {
-                *uses.entry(part).or_default() += 1;
-            }
-        }
-    }
-    // A word that starts like a mark's number could be found inside a mark.
-    let is_number = |letter: char| letter.is_ascii_digit() || letter.is_ascii_uppercase();
-    let savings = uses.into_iter().filter(|(word, _)| !word.starts_with(is_number));
-    let savings = savings.filter_map(|(word, uses)| {
-        let saved = word.len().saturating_sub(2) * uses;
-        Some((saved.checked_sub(word.len() + PUNCTUATION_BYTES + 1)?, Reverse(word)))
-    });
-    savings.max().map(|(_, Reverse(word))| word.to_owned())
+    format!("{target} {status}{force}{assets}{host}")
 }

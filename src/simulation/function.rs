@@ -63,9 +63,9 @@ impl Table {
         for (index, row) in self.rules.iter().enumerate() {
             let row = self.unabbreviated(row);
             let cells: Vec<&str> = row.split(' ').collect();
-            let [from, to, _, mode] = cells[..] else { panic!("no rule here has a host: {row}") };
+            let [from, to, mode] = cells[..] else { panic!("no rule here has a host: {row}") };
             let Some(splat) = capture(from, url) else { continue };
-            let to = to.replace("{1}", splat);
+            let to = to.replace("{0}", splat);
             let status = mode[..3].parse().unwrap();
             if (is_asset && mode.contains('a')) || (status != 200 && to == url) {
                 continue;

@@ -1,6 +1,6 @@
 // What Netlify would answer: its own matcher, with the shadowing and pretty URLs that it documents.
 import redirector from "netlify-redirector";
-import { CHUNK, pathOf } from "./random-site.js";
+import { CHUNK, CROWDED, pathOf } from "./random-site.js";
 
 /** The visit gives `undefined` where docs/routes.md lists a difference. */
 export async function netlify(files, rules, host) {
@@ -16,7 +16,7 @@ export async function netlify(files, rules, host) {
   const isPageWithSlash = (path) => /.\/$/.test(path) && path !== "/404/" && !fileAt(path) && `${decodeURIComponent(path.slice(1, -1))}.html` in files;
   const ruleAt = (path) => {
     const rule = match(path);
-    return rule && (rule.force || !(fileAt(path) || (isPageWithSlash(path) && !isExact(rule)))) ? rule : null;
+    return rule && (rule.force || !(fileAt(path) || (isPageWithSlash(path) && (!isExact(rule) || rule.status >= 400)))) ? rule : null;
   };
   const isFolder = (path) => fileAt(path)?.endsWith("index.html") && !/(\/|index\.html|index)$/.test(path);
 
@@ -71,10 +71,14 @@ function hasExactRule(rules, path) {
   return rules.some((line) => bare(pathOf(line)) === bare(path));
 }
 
-/** Assets are left alone by a rewrite to a page, and beside hashed files by any rule without `!`. */
+/**
+ * A rewrite to a page and a rule that adds a slash leave assets alone. Any rule without `!` leaves
+ * alone what may be a hashed file, and a folder with too many pages.
+ */
 function isSpared(path, rule) {
-  const isAsset = /\.(js|png)$/.test(path);
-  return isAsset && (rule.status === 200 || (!rule.force && path.startsWith(`/${CHUNK.split("/")[0]}/`)));
+  const skipsAssets = rule.status === 200 || rule.to === `${path}/`;
+  const mayBeHashed = /^\/[^/]+\.glb$/.test(path) || (path.startsWith(`/${CHUNK.split("/")[0]}/`) && /\.[^/]+$/.test(path));
+  return (skipsAssets && /\.(js|png)$/.test(path)) || (!rule.force && (mayBeHashed || path.startsWith(`/${CROWDED}`)));
 }
 
 function withQuery(location, query) {

@@ -4,6 +4,9 @@ const NAMES = ["a", "ab", "b", "docs", "v1.2", "é", "x y", "c+d"];
 const STATUSES = [200, 200, 200, 301, 301, 302, 303, 307, 308, 404, 410];
 export const HOSTS = ["site.example", "www.site.example"];
 export const CHUNK = "assets/index-Dn7vcR06.js";
+const MODEL = "ship-B7xQk2mA.glb";
+/** A folder that some sites fill with more pages than the function can name. */
+export const CROWDED = "docs/archive/";
 
 export function randomSite(seed) {
   let state = Math.imul(seed + 1, 0x9e3779b1);
@@ -15,13 +18,15 @@ export function randomSite(seed) {
   const several = (least, most, make) => Array.from({ length: least + below(most - least + 1) }, make);
   const stem = () => several(1, 2, () => pick(NAMES)).join("/");
 
-  const files = { "index.html": `<script type="module" src="/${CHUNK}"></script>`, "404.html": "missing", [CHUNK]: "0" };
+  const files = { "index.html": `<script type="module" src="/${CHUNK}"></script>`, "404.html": "missing", [CHUNK]: `fetch("/${MODEL}")`, [MODEL]: "0" };
+  files[".vite/manifest.json"] = JSON.stringify({ "index.html": { file: CHUNK, isEntry: true, assets: [MODEL] } });
   for (const path of several(2, 9, () => stem() + pick([".html", ".html", "/index.html", "/index.html", ".png", ""]))) {
     const clashes = (other) => other.startsWith(`${path}/`) || path.startsWith(`${other}/`);
     if (!Object.keys(files).some(clashes)) files[path] = `the file ${path}`;
   }
   const urlOf = (path) => `/${encodeURI(path).replaceAll("+", "%2B")}`;
-  const fileUrl = () => urlOf(pick(Object.keys(files))).replace(pick([/$/, /(?<!index)\.html$/, /index\.html$/]), "");
+  const served = Object.keys(files).filter((path) => !path.startsWith("."));
+  const fileUrl = () => urlOf(pick(served)).replace(pick([/$/, /(?<!index)\.html$/, /index\.html$/]), "");
   const exactUrl = () => pick([fileUrl, () => urlOf(stem() + pick(["", "", "/", ".html", "/index.html"]))])();
 
   const rule = () => {
@@ -42,7 +47,12 @@ export function randomSite(seed) {
   const rules = several(1, 7, rule);
 
   const strange = ["//other.example", "/%2Fother.example", "/%5Cother.example", "/c+d", "/%c3%a9", "/100%", "/a%26b", "/.assetship/head.json"];
-  const named = [...Object.keys(files).map(urlOf), ...rules.map((line) => pathOf(line).replace(/:id:?/, "7").replaceAll("*", () => pick(["", "a", "a/b"])).replace(/#.*/, ""))];
+  const spared = ["/gone.glb", "/a/gone.glb", "/assets/gone.glb", "/assets/7"];
+  if (seed % 10 === 5 && !("docs" in files)) {
+    for (let n = 0; n < 150; n++) files[`${CROWDED}${"long-title-".repeat(5)}${n}.html`] = `page ${n}`;
+    spared.push(urlOf(Object.keys(files).at(-1)), `/${CROWDED}`, `/${CROWDED}gone`, `/${CROWDED.slice(0, -1)}`);
+  }
+  const named = [...served.map(urlOf), ...spared, ...rules.map((line) => pathOf(line).replace(/:id:?/, "7").replaceAll("*", () => pick(["", "a", "a/b"])).replace(/#.*/, ""))];
   const url = () =>
     pick([exactUrl, () => pick(named), () => pick(named).replace(/\/?$/, () => pick([urlOf(stem()), "/", "/gone.js", pick(strange)]))])() +
     pick(["", "", "", "?q=1&q=a%20b&flag"]);
