@@ -155,7 +155,7 @@ fn change<'a>(run: &'a PlannedRun, url: &'a Url, checks: &'a Checks) -> Change<'
         Some(build) if checks.url.is_none() => contents.as_spelled_in(build),
         _ => contents,
     };
-    let changes_function = !run.function_updates.is_empty();
+    let changes_function = !run.functions.is_idle();
     Change::new(url, contents, &run.release, run.live.as_ref(), build)
         .by(&run.writes, &run.removals, &run.stale)
         .with_function(changes_function, &run.unfinished)

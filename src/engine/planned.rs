@@ -7,14 +7,14 @@ use url::Url;
 
 use super::access::{self, AccessCheck};
 use super::apply::ContentSource;
-use super::function::{self, FunctionClaim};
+use super::function::{FunctionChoice, FunctionPlan, FunctionRequest};
 use super::invalidate::{InvalidationOptions, Invalidations};
 use super::site::Site;
 use super::{history, routes, shared_bucket};
 use crate::error::Result;
 use crate::model::{Class, Delivery, File, Release, Routes, RunId, SitePath, WriteOptions};
 use crate::outcome::{Action, Change, Counts, RunReport};
-use crate::plan::diff::{Plan, Removal, Write};
+use crate::plan::diff::{Cached, Plan, Removal, Write};
 use crate::plan::history::History;
 use crate::plan::invalidation::urls_of;
 use crate::state::Snapshot;
@@ -37,7 +37,7 @@ pub struct RunRequest {
     /// See [`Release::borrowed`].
     pub borrowed: Vec<SitePath>,
     pub routes: Option<Routes>,
-    pub function: Option<FunctionClaim>,
+    pub function: FunctionChoice,
     /// Where the release records that the site is served.
     pub delivery: Delivery,
     /// Where to invalidate. It differs from `delivery` when a failed deploy is undone.
@@ -62,7 +62,7 @@ pub struct PlannedRun {
     pub unfinished: Vec<Release>,
     /// What the look has learned of the live site.
     pub baseline: Baseline,
-    pub function_updates: Vec<function::Update>,
+    pub functions: FunctionPlan,
     /// The invalidations are a draft until the run has refined them.
     pub invalidations: Invalidations,
     pub source: Arc<ContentSource>,
@@ -88,21 +88,31 @@ pub async fn plan_run(
     let mut warnings =
         shared_bucket::plan(&site.bucket, &plan, routes.as_mut(), request.restores.is_some())
             .await?;
-    routes::mark_stale(&mut plan, history, routes.as_ref());
+    let wanted = FunctionRequest {
+        routes: routes.as_ref(),
+        files: &plan.files,
+        choice: &request.function,
+        is_deploy: request.restores.is_none(),
+    };
+    let mut functions = site.functions.plan(wanted, &snapshot.head, history).await?;
+    // A rollback restores the files in any case.
+    if request.restores.is_none() {
+        functions.require_access()?;
+    }
+    let routes = routes.map(|routes| Routes { function: functions.name.clone(), ..routes });
+    routes::order_writes(&mut plan, history, routes.as_ref(), &functions);
+
     warnings.extend(uninvalidated_warnings(&plan, history, &served));
     history::add_missed_paths(&mut plan, snapshot, history, &served).await?;
+    routes::mark_stale(&mut plan.stale, history, routes.as_ref(), &functions);
     warnings.extend(disowned_warnings(&plan));
+    warnings.append(&mut functions.warnings);
 
     let owed = history.owed_delivery(&served);
     let invalidator = &site.invalidator;
     let invalidations =
         invalidator.draft(&plan.stale, &plan.files, &owed, request.invalidation).await?;
     let url_root = invalidator.url_root(&owed, owed.distributions.first()).await;
-
-    let functions =
-        site.functions.plan(routes.as_ref(), &plan.files, history, request.function).await?;
-    warnings.extend(functions.warnings);
-    let routes = routes.map(|routes| Routes { function: functions.name, ..routes });
 
     let id = snapshot.head.next_run();
     let mut write_options = site.write_options_after(history);
@@ -129,7 +139,8 @@ pub async fn plan_run(
     });
     let is_settled = is_recorded
         && plan.is_settled(history)
-        && functions.updates.is_empty()
+        && functions.is_idle()
+        && !functions.changes_claims
         && snapshot.head.unfinished().next().is_none();
 
     let previous = live.map(|live| live.id);
@@ -145,7 +156,7 @@ pub async fn plan_run(
         size: (&plan.files).into(),
         previous_size: history.own_live().map(|live| (&live.files).into()),
         changes: changes(&plan),
-        routes: routes::changes(history, routes.as_ref(), &functions.updates),
+        routes: routes::changes(history, routes.as_ref(), &functions),
         left_out: request.source.build().map(|build| build.left_out.clone()).unwrap_or_default(),
         changed_urls: changed_urls(&plan, owed.url.as_ref(), &url_root),
         ..RunReport::default()
@@ -163,6 +174,8 @@ pub async fn plan_run(
         is_foreign: request.is_foreign,
     };
     let unfinished = history.unfinished.iter().map(|journal| &journal.release);
+    // The next run can tell from the journal's routes what a cache in front must drop.
+    let stale_files = plan.stale.into_iter().filter(|(_, cached)| *cached != Cached::InFront);
     Ok(PlannedRun {
         release: Arc::new(release),
         original: original.cloned().map(Arc::new),
@@ -170,11 +183,11 @@ pub async fn plan_run(
         stray_probes: access::stray_probes(history),
         writes: plan.writes,
         removals: plan.removals,
-        stale: plan.stale.into_keys().collect(),
+        stale: stale_files.map(|(path, _)| path).collect(),
         live: live.cloned(),
         unfinished: unfinished.filter(|release| release.routes.is_some()).cloned().collect(),
         baseline: Baseline::default(),
-        function_updates: functions.updates,
+        functions,
         invalidations,
         source: Arc::new(request.source),
         warnings,

@@ -1,22 +1,93 @@
 //! What routes add to a plan.
 
-use super::function::{Functions, Update};
-use super::history;
+use std::collections::BTreeMap;
+use std::ops::Bound;
+
+use super::function::FunctionPlan;
 use super::invalidate::Invalidator;
 use crate::cdn::Distribution;
 use crate::error::{Error, Result};
-use crate::model::{Delivery, Files, RouteRule, Routes};
-use crate::outcome::{Observer, RouteChanges};
-use crate::plan::diff::{Cached, Plan};
+use crate::model::{Delivery, Headers, Phase, Release, RouteRule, Routes, SitePath};
+use crate::outcome::RouteChanges;
+use crate::plan::diff::{Cached, Displaced, Plan};
 use crate::plan::history::History;
-use crate::routes::{self, Pattern, SAMPLE};
-use crate::state::Snapshot;
+use crate::routes::{self, Pattern, Router, SAMPLE};
 
-/// Marks all that a changed wildcard answers for, in any release that visitors may be seeing.
-pub fn mark_stale(plan: &mut Plan, history: &History, new: Option<&Routes>) {
-    for release in history.current() {
-        for path in routes::stale_paths(release.routes.as_ref(), new) {
-            plan.stale.insert(path, Cached::Untagged);
+/// The paths that a cache in front of the function must drop, as the rules that answer for them
+/// differ from those of a release that visitors may be seeing.
+fn paths_of_changed_rules(
+    history: &History,
+    new: Option<&Routes>,
+    functions: &FunctionPlan,
+) -> Vec<SitePath> {
+    let live = history.live.as_ref().and_then(|live| live.routes.as_ref());
+    let unfinished = history.unfinished.iter().map(|journal| journal.release.routes.as_ref());
+    let mut paths = Vec::new();
+    for old in [live].into_iter().chain(unfinished) {
+        // What the wildcards leave to the bucket changes their answers as much as they do.
+        let spare_other_paths = old.zip(new).is_some_and(|(old, new)| old.exempt != new.exempt);
+        if functions.was_out_of_step || spare_other_paths {
+            paths.extend(routes::paths_of_changed_rules(old, None));
+            paths.extend(routes::paths_of_changed_rules(None, new));
+        } else {
+            paths.extend(routes::paths_of_changed_rules(old, new));
+        }
+    }
+    paths
+}
+
+/// Adds to `stale` what a cache in front of the function must drop: all that a wildcard answers
+/// for, where the rule or its target changes.
+pub fn mark_stale(
+    stale: &mut BTreeMap<SitePath, Cached>,
+    history: &History,
+    new: Option<&Routes>,
+    functions: &FunctionPlan,
+) {
+    let has_changed_under = |start: &str| {
+        let mut from_start = stale.range::<str, _>((Bound::Included(start), Bound::Unbounded));
+        from_start.next().is_some_and(|(path, _)| path.starts_with(start))
+    };
+    let mut paths = routes::paths_of_changed_targets(new, has_changed_under);
+    paths.extend(paths_of_changed_rules(history, new, functions));
+    for path in paths {
+        stale.entry(path).or_insert(Cached::InFront);
+    }
+}
+
+/// Orders the writes so that every target is there before a rule leads to it.
+///
+/// Redirects go last. Ahead of a new function go the pages and redirects that it may lead to and
+/// that replace no page, but for redirects that lead to one of its wildcards.
+pub fn order_writes(
+    plan: &mut Plan,
+    history: &History,
+    routes: Option<&Routes>,
+    functions: &FunctionPlan,
+) {
+    let has_new_function = !functions.is_idle();
+    let routes = routes.filter(|_| has_new_function);
+    let router = routes.map(|routes| (&routes.root, Router::new(routes, &plan.files)));
+    let leads_to_wildcard = |location: &str| {
+        let Some((root, router)) = &router else { return false };
+        let path = location.split(['?', '#']).next().and_then(|url| url.strip_prefix(*root));
+        path.is_some_and(|path| router.function_rule_for(&format!("/{path}")).is_some())
+    };
+    for write in &mut plan.writes {
+        let file = &plan.files[write.index];
+        let replaces_redirect = |old: &Displaced| {
+            let mut versions = history.versions(&file.path);
+            versions.any(|version| version.is_redirect() && version.size == old.object.size)
+        };
+        if let Some(location) = file.headers.get(Headers::REDIRECT) {
+            let is_early =
+                has_new_function && write.displaces.is_none() && !leads_to_wildcard(location);
+            write.phase = if is_early { Phase::NewRedirects } else { Phase::Redirects };
+        } else if has_new_function
+            && write.phase == Phase::Pages
+            && write.displaces.as_ref().is_none_or(replaces_redirect)
+        {
+            write.phase = Phase::NewPages;
         }
     }
 }
@@ -25,41 +96,35 @@ pub fn mark_stale(plan: &mut Plan, history: &History, new: Option<&Routes>) {
 pub fn changes(
     history: &History,
     new: Option<&Routes>,
-    updates: &[Update],
+    functions: &FunctionPlan,
 ) -> Option<RouteChanges> {
     let live = history.live.as_ref().and_then(|live| live.routes.as_ref());
     let mut changes = RouteChanges::between(live, new);
-    for update in updates {
-        changes.get_or_insert_default().published.push(update.name.clone());
+    for name in functions.published() {
+        changes.get_or_insert_default().published.push(name.clone());
     }
     changes
 }
 
-/// Takes a site's wildcards out of its function, so that another site can have that.
-/// The site is being destroyed, so a failure here stops nothing.
-pub async fn withdraw(functions: &Functions, snapshot: &Snapshot, observer: &dyn Observer) {
-    // No release of the first format has routes.
-    if snapshot.head.format == 1 {
-        return;
-    }
-    let emptied = async {
-        let history = history::read(snapshot, observer).await?;
-        let plan = functions.plan(None, &Files::default(), &history, None).await?;
-        plan.warnings.into_iter().for_each(|warning| observer.warn(warning));
-        functions.publish(&functions.stage(&plan.updates).await?).await
-    };
-    if let Err(error) = emptied.await {
-        observer.warn(format!("The site's wildcards may still be in its function: {error}"));
-    }
-}
-
-/// Redirects were made for the prefix, before the distribution could say where that is served.
+/// Refuses routes that were made for another URL path than the site is served at. Without `--url`
+/// they are made for the prefix, before the distribution or the live release could say otherwise.
 pub async fn check_root(
     routes: Option<&Routes>,
     invalidator: &Invalidator,
     delivery: &Delivery,
+    history: &History,
 ) -> Result<()> {
     let Some(Routes { root, .. }) = routes else { return Ok(()) };
+    if let Some(Release { id, routes: Some(live), delivery: recorded, .. }) = &history.live
+        && let Some(url) = recorded.url.as_ref().filter(|_| delivery.url.is_none())
+        && live.root != *root
+    {
+        let message = format!(
+            "Release {id} has its routes at `{}`, and without --url they would move to `{root}`",
+            live.root
+        );
+        return Err(Error::refused(message).hint(format!("Pass --url {url}")));
+    }
     let served_at = invalidator.url_root(delivery, delivery.distributions.first()).await;
     if served_at == *root {
         return Ok(());

@@ -8,11 +8,13 @@ use futures_util::FutureExt;
 use super::access;
 use super::apply::Writer;
 use super::confirm::{self, Checks};
+use super::function::Staged;
+use super::invalidate::WAIT_TIME;
 use super::lock::Held;
 use super::planned::PlannedRun;
 use super::site::Site;
 use crate::cdn::Ticket;
-use crate::error::{Result, SiteState};
+use crate::error::{Error, Result, SiteState};
 use crate::model::{Head, Phase, Release, RunId, RunStatus};
 use crate::outcome::{InvalidationStatus, Partial, RunReport, Work};
 use crate::state::{Lease, Snapshot};
@@ -39,6 +41,7 @@ pub async fn plan_and_lock(
         let begin = |head: &mut Head| {
             head.format = head.format.max(run.release.format());
             head.begin(restores);
+            run.functions.begin(head);
         };
         if let Some(held) = queue.acquire(&snapshot, command, begin).await? {
             return Ok((run, Some(held)));
@@ -91,10 +94,19 @@ async fn release(
     // A failed proof stops the journal too, and is the cause to report.
     proof.and(journal)?;
     let refined = site.invalidator.refine(std::mem::take(&mut run.invalidations)).map(Ok);
-    ((), run.invalidations) = tokio::try_join!(apply(site, &writer, run, checks), refined)?;
+    let (applied, refined) = tokio::try_join!(apply(site, &writer, run, checks), refined)?;
+    run.invalidations = refined;
+    if let Applied::OnlyFiles(cause) = applied {
+        // The run stays unfinished, so that the next one takes up the function and the removals.
+        site.invalidator.send(&run.invalidations).await?;
+        let id = run.report.restores.unwrap_or_default();
+        return Err(
+            cause.at(&format!("The files of release {id} are restored, but not its wildcards"))
+        );
+    }
     let tickets = invalidate_and_record(site, lease, run).await?;
     packing.join_all().await.into_iter().collect::<Result<()>>()?;
-    commit(lease, run.release.id, site.state.now()).await?;
+    commit(lease, run, site.state.now()).await?;
     site.visible.set(SiteState::Live);
     Ok(tickets)
 }
@@ -128,12 +140,20 @@ async fn store_journal(lease: &Lease, run: &PlannedRun) -> Result<()> {
     lease.archive().store_journal(run.release.clone(), writes, run.stale.clone()).await
 }
 
+/// How far a run's changes were made.
+enum Applied {
+    Everything,
+    /// A rollback has restored the files, and this kept it from restoring the wildcards.
+    OnlyFiles(Error),
+}
+
+/// Makes the run's changes, in an order in which nothing names what is not there.
 async fn apply(
     site: &Site,
     writer: &Arc<Writer>,
     run: &mut PlannedRun,
     checks: &Checks,
-) -> Result<()> {
+) -> Result<Applied> {
     access::delete_probes(&site.bucket, &*site.observer, &run.stray_probes).await;
     if let Some(check) = &run.access_check {
         let edge = checks.client.as_ref().zip(run.release.delivery.url.as_ref());
@@ -145,19 +165,51 @@ async fn apply(
         let bytes = run.report.counts.uploaded_bytes;
         site.observer.stage("Uploading", Work::Uploads { files, bytes });
     }
-    let drafts = site.functions.stage(&run.function_updates).await?;
+    let staged = unless_rollback(run, site.functions.stage(&run.functions, &*site.observer).await)?;
     write_phase(writer, run, Phase::Assets).await?;
     Box::pin(confirm::look(site, run, checks, Stage::AfterAssets)).await?;
 
     let writes_more = run.writes.iter().any(|write| write.phase != Phase::Assets);
-    if writes_more || !run.removals.is_empty() {
+    if writes_more || !run.removals.is_empty() || !run.functions.is_idle() {
         site.visible.set(SiteState::PartlyUpdated);
     }
     write_phase(writer, run, Phase::OtherFiles).await?;
+    write_phase(writer, run, Phase::NewPages).await?;
+    write_phase(writer, run, Phase::NewRedirects).await?;
+    let switched = switch_function(site, run, staged, checks).await;
+    let switched = unless_rollback(run, switched)?;
     write_phase(writer, run, Phase::Pages).await?;
     write_phase(writer, run, Phase::ServiceWorkers).await?;
-    site.functions.publish(&drafts).await?;
-    writer.remove_all(&run.removals).await
+    write_phase(writer, run, Phase::Redirects).await?;
+    if let Err(cause) = switched {
+        // The old rules may still lead to what would be removed.
+        return Ok(Applied::OnlyFiles(cause));
+    }
+    writer.remove_all(&run.removals).await?;
+    Ok(Applied::Everything)
+}
+
+/// Publishes the staged code, waits until every edge runs it, and looks at the URLs that wildcards
+/// kept from the first look.
+async fn switch_function(
+    site: &Site,
+    run: &mut PlannedRun,
+    staged: Result<Staged>,
+    checks: &Checks,
+) -> Result<()> {
+    let staged = staged?;
+    if run.functions.is_idle() {
+        return Ok(());
+    }
+    let limit = checks.timeout.unwrap_or(WAIT_TIME);
+    site.functions.publish(&run.functions, &staged, limit, &*site.observer).await?;
+    Box::pin(confirm::look(site, run, checks, Stage::AfterFunction)).await
+}
+
+/// Stops a deploy at trouble with the function. A rollback restores the files in any case, and so
+/// gets the error back to end with.
+fn unless_rollback<T>(run: &PlannedRun, outcome: Result<T>) -> Result<Result<T>> {
+    if run.report.restores.is_some() { Ok(outcome) } else { outcome.map(Ok) }
 }
 
 async fn write_phase(writer: &Arc<Writer>, run: &mut PlannedRun, phase: Phase) -> Result<()> {
@@ -186,8 +238,13 @@ async fn invalidate_and_record(
     Ok(tickets)
 }
 
-async fn commit(lease: &Lease, id: RunId, now: jiff::Timestamp) -> Result<()> {
+async fn commit(lease: &Lease, run: &PlannedRun, now: jiff::Timestamp) -> Result<()> {
+    let id = run.release.id;
+    let commit = |head: &mut Head| {
+        head.commit(id, now);
+        head.functions = run.functions.claims.clone();
+    };
     let is_released =
         |head: &Head| head.runs.get(&id).is_some_and(|run| run.status == RunStatus::Released);
-    lease.finish(|head| head.commit(id, now), is_released).await
+    lease.finish(commit, is_released).await
 }

@@ -47,8 +47,13 @@ pub enum Role {
 pub enum Phase {
     Assets,
     OtherFiles,
+    /// Pages that a new function may lead to. Without one, they go with the other pages.
+    NewPages,
+    /// Redirects that a new function may lead to.
+    NewRedirects,
     Pages,
     ServiceWorkers,
+    Redirects,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -97,7 +102,11 @@ impl File {
 
     /// Whether it is a page with no content. A redirect needs none, so it does not count.
     pub fn is_empty_page(&self) -> bool {
-        self.role == Role::Page && self.size == 0 && self.headers.get(Headers::REDIRECT).is_none()
+        self.role == Role::Page && self.size == 0 && !self.is_redirect()
+    }
+
+    pub fn is_redirect(&self) -> bool {
+        self.headers.get(Headers::REDIRECT).is_some()
     }
 
     /// Whether an object with this ETag is known to hold this file's bytes.

@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Not;
 use std::time::Duration;
 
@@ -30,6 +30,8 @@ pub struct Head {
     /// A prune has begun to delete pages and has not yet invalidated them.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub prune_owes_invalidation: bool,
+    #[serde(default, skip_serializing_if = "FunctionClaims::is_empty")]
+    pub functions: FunctionClaims,
     /// When deploys were put on hold, if they are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub held_since: Option<Timestamp>,
@@ -75,6 +77,23 @@ pub struct Run {
     /// A prune has begun on it, so it can no longer be restored.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub expired: bool,
+}
+
+/// The CloudFront Functions that follow a site's runs.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FunctionClaims {
+    /// The functions that may hold the site's wildcards.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub claimed: BTreeSet<String>,
+    /// Whether `--function none` was passed, and no function has been named since.
+    #[serde(default, rename = "declined", skip_serializing_if = "Not::not")]
+    pub is_declined: bool,
+}
+
+impl FunctionClaims {
+    fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 impl LeaseClaim {
@@ -211,6 +230,7 @@ impl Default for Head {
             runs: BTreeMap::new(),
             lease: None,
             prune_owes_invalidation: false,
+            functions: FunctionClaims::default(),
             held_since: None,
         }
     }

@@ -17,7 +17,7 @@ pub use content::{Content, Reader, Source};
 pub use delivery::Delivery;
 pub use digest::{ETag, Md5, Md5Writer};
 pub use file::{Class, File, Files, Phase, Role};
-pub use head::{Head, LeaseClaim, RunId, RunStatus};
+pub use head::{FunctionClaims, Head, LeaseClaim, RunId, RunStatus};
 pub use headers::Headers;
 pub use object::Object;
 pub use path::{

@@ -3,12 +3,14 @@
 //! The head says nothing of a destroy until the files are gone. One that fails thus leaves a site
 //! with some files missing, which a deploy mends, and which no prune takes any further.
 
-use crate::engine::invalidate::Invalidations;
-use crate::engine::{Site, routes, sweep};
+use crate::engine::function::{FunctionChoice, FunctionPlan, FunctionRequest};
+use crate::engine::invalidate::{InvalidationOptions, Invalidations, WAIT_TIME};
+use crate::engine::{Site, history, routes, sweep};
 use crate::error::{Result, SiteState};
 use crate::human;
 use crate::model::{Delivery, Files, Head, SitePath};
 use crate::outcome::{InvalidationStatus, Partial, Pruned};
+use crate::plan::diff::Cached;
 use crate::plan::ownership::{Disposal, RecordedObject};
 use crate::plan::prune::ToDelete;
 use crate::plan::retention::KeptRuns;
@@ -20,14 +22,21 @@ struct DestroyPlan {
     /// The recorded paths that hold someone else's bytes.
     left: Vec<SitePath>,
     history_bytes: u64,
+    functions: FunctionPlan,
     invalidations: Invalidations,
 }
 
 /// Destroys the site. What `delivery` leaves open is taken from the newest release.
-pub async fn destroy(site: &Site, delivery: &Delivery, dry_run: bool) -> Result<Partial<Pruned>> {
+pub async fn destroy(
+    site: &Site,
+    delivery: &Delivery,
+    function: &FunctionChoice,
+    dry_run: bool,
+) -> Result<Partial<Pruned>> {
     let mut queue = site.lock.queue(dry_run);
     loop {
-        let (snapshot, plan) = queue.plan(async |found| plan(site, found, delivery).await).await?;
+        let (snapshot, plan) =
+            queue.plan(async |found| plan(site, found, delivery, function).await).await?;
         let mut report = Pruned {
             changed: snapshot.exists(),
             dry_run,
@@ -44,17 +53,17 @@ pub async fn destroy(site: &Site, delivery: &Delivery, dry_run: bool) -> Result<
         }
         plan.invalidations.require_credentials()?;
         let Some(held) = queue.acquire(&snapshot, "destroy", |_| ()).await? else { continue };
-        site.visible.set(SiteState::PartlyDestroyed);
-        let work = async |lease: &Lease| {
-            routes::withdraw(&site.functions, &snapshot, &*site.observer).await;
-            erase(site, lease, &plan, &mut report).await
-        };
-        let erased = held.during(work).await;
+        let erased = held.during(async |lease| erase(site, lease, &plan, &mut report).await).await;
         return Ok(Partial { result: report, failure: erased.err() });
     }
 }
 
-async fn plan(site: &Site, snapshot: &Snapshot, delivery: &Delivery) -> Result<DestroyPlan> {
+async fn plan(
+    site: &Site,
+    snapshot: &Snapshot,
+    delivery: &Delivery,
+    function: &FunctionChoice,
+) -> Result<DestroyPlan> {
     let Some(archive) = &snapshot.archive else {
         site.observer.warn(sweep::nothing_to_delete(&site.bucket));
         return Ok(DestroyPlan::default());
@@ -86,15 +95,30 @@ async fn plan(site: &Site, snapshot: &Snapshot, delivery: &Delivery) -> Result<D
     }
     plan.history_bytes = sweep::total_size(&items);
     // Hashed files are invalidated too: the site may come back, with other bytes in a source map.
-    let stale = ownership.deletion_candidates().cloned();
+    let paths = ownership.deletion_candidates().cloned();
+    let mut stale = paths.map(|path| (path, Cached::Untagged)).collect();
+
+    let files = &Files::default();
+    let history = history::read(snapshot, &*site.observer).await?;
+    let no_wildcards = FunctionRequest { routes: None, files, choice: function, is_deploy: false };
+    plan.functions = site.functions.plan(no_wildcards, &snapshot.head, &history).await?;
+    plan.functions.require_access()?;
+    plan.functions.warnings.drain(..).for_each(|warning| site.observer.warn(warning));
+    routes::mark_stale(&mut stale, &history, None, &plan.functions);
+
     let delivery = delivery.clone().or(ownership.delivery());
-    plan.invalidations = site.invalidator.plan_paths(stale, &Files::default(), &delivery).await?;
+    let draft = site.invalidator.draft(&stale, files, &delivery, InvalidationOptions::default());
+    plan.invalidations = site.invalidator.refine(draft.await?).await;
     Ok(plan)
 }
 
 async fn erase(site: &Site, lease: &Lease, plan: &DestroyPlan, report: &mut Pruned) -> Result<()> {
+    let staged = site.functions.stage(&plan.functions, &*site.observer).await?;
+    site.visible.set(SiteState::PartlyDestroyed);
     sweep::delete(&site.bucket, &*site.observer, &plan.to_delete.pages, "page", report).await?;
     sweep::delete(&site.bucket, &*site.observer, &plan.to_delete.others, "file", report).await?;
+    // The function follows the files, so that a role which may not delete leaves a working site.
+    site.functions.publish(&plan.functions, &staged, WAIT_TIME, &*site.observer).await?;
     let tickets = site.invalidator.send(&plan.invalidations).await?;
     report.invalidation = plan.invalidations.report(&tickets, InvalidationStatus::Sent);
     // Records go last: they are how the next destroy finds what this one could not delete.

@@ -98,6 +98,9 @@ pub enum Cached {
     Miss,
     Tagged(String),
     Untagged,
+    /// Only a cache in front of the function holds it. CloudFront's own cache goes by the path
+    /// that the function rewrites to.
+    InFront,
 }
 
 pub fn plan(wanted: &Files, history: &History, inventory: &Inventory, policy: &Policy) -> Plan {

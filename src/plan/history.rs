@@ -102,7 +102,11 @@ impl History {
     /// Where to invalidate: as `named`, or else where an unfinished run meant to.
     pub fn owed_delivery(&self, named: &Delivery) -> Delivery {
         let mut owed = named.clone();
-        for journal in self.unfinished.iter().rev().filter(|journal| !journal.stale.is_empty()) {
+        let live_routes = self.live.as_ref().and_then(|live| live.routes.as_ref());
+        let owes = |journal: &&Journal| {
+            !journal.stale.is_empty() || journal.release.routes.as_ref() != live_routes
+        };
+        for journal in self.unfinished.iter().rev().filter(owes) {
             let with_its_own = owed.clone().or(&journal.release.delivery);
             // Its URL matters only where its CDN does.
             if (&with_its_own.distributions, &with_its_own.zone)

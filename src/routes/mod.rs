@@ -27,7 +27,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-pub use changes::{changed_rules, stale_paths};
+pub use changes::{changed_rules, paths_of_changed_rules, paths_of_changed_targets};
 pub use compile::{Sources, compile};
 pub use exemptions::{OtherObjects, yielding_rules};
 pub use fit::fit;

@@ -22,11 +22,6 @@ use tokio::time::timeout;
 
 use self::actor::Sabotage;
 
-/// Whether wildcards are held to sparing all that the bucket holds.
-const CHECKS_SPARING: bool = false;
-/// Whether builds have wildcard rules.
-const HAS_WILDCARDS: bool = false;
-
 fn number_from_environment(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|value| value.parse().expect("a number"))
 }
@@ -95,7 +90,6 @@ fn a_broken_retention_rule_is_caught() {
 }
 
 #[test]
-#[ignore = "no run waits for the function yet"]
 fn a_broken_wait_for_the_function_is_caught() {
     assert_caught(Sabotage::FunctionClaimsArrival, "ends in Missing");
 }

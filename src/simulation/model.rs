@@ -164,16 +164,12 @@ impl Model {
         let scripts =
             stored.filter(|page| !is_by_hand(page)).flat_map(|page| loaded_by(&page.body));
         let mut needed: BTreeSet<&str> = scripts.collect();
-        if super::CHECKS_SPARING {
-            let retained = self.retained.values().flat_map(|(version, _)| version.files.keys());
-            needed.extend(
-                retained
-                    .map(String::as_str)
-                    .filter(|path| is_hashed(path) && path.ends_with(".js")),
-            );
-            for key in visited_keys() {
-                needed.insert(key);
-            }
+        let retained = self.retained.values().flat_map(|(version, _)| version.files.keys());
+        needed.extend(
+            retained.map(String::as_str).filter(|path| is_hashed(path) && path.ends_with(".js")),
+        );
+        for key in visited_keys() {
+            needed.insert(key);
         }
         let hidden = needed.into_iter().find(|key| !self.visitors.can_reach(key));
         hidden.map_or(Ok(()), |key| Err(format!("a wildcard hides /{key}")))
@@ -266,9 +262,7 @@ impl Model {
         }
         self.visitors.are_served(version, objects, !self.edge_may_be_stale)?;
         let [_, late_page] = LATE_SITE;
-        let is_spared = !super::CHECKS_SPARING
-            || !objects.contains_key(late_page)
-            || self.visitors.can_reach(late_page);
+        let is_spared = !objects.contains_key(late_page) || self.visitors.can_reach(late_page);
         require(is_spared, || format!("a wildcard hides /{late_page}"))?;
         let cached = self.edge.keys().filter(|_| !self.edge_may_be_stale);
         let served = site(objects).map(|(key, _)| key.as_str()).chain(cached.map(|url| &url[1..]));

@@ -8,7 +8,7 @@ use super::command::{Command, Flags};
 use super::function::{FUNCTION_NAME, WAIT_TIME};
 use super::visitors::ORIGIN;
 use crate::cdn::RetryingCdn;
-use crate::engine::function::Functions;
+use crate::engine::function::{FunctionChoice, Functions};
 use crate::engine::invalidate::Cdns;
 use crate::engine::{Checks, Site};
 use crate::error::{Error, Result};
@@ -50,7 +50,7 @@ async fn run_command(actor: &Actor, site: &Site) -> Result<()> {
             let names_function = version.rules.is_some() && !actor.flags.forgets_function;
             let options = deploy::Options {
                 delivery: delivery(actor),
-                function: names_function.then(|| FUNCTION_NAME.to_owned()),
+                function: FunctionChoice::from_flag(names_function.then_some(FUNCTION_NAME)),
                 force,
                 checks,
                 ..Default::default()
@@ -72,7 +72,8 @@ async fn run_command(actor: &Actor, site: &Site) -> Result<()> {
             ended(prune::prune(site, &options).await?)
         }
         Command::DeniedDestroy | Command::Destroy => {
-            ended(destroy::destroy(site, &Delivery::default(), false).await?)
+            let function = FunctionChoice::Unchanged;
+            ended(destroy::destroy(site, &Delivery::default(), &function, false).await?)
         }
     }
 }

@@ -23,7 +23,7 @@ pub struct Version {
     pub files: BTreeMap<String, (File, Bytes)>,
     /// The lines of `_redirects`, or `None` for a deploy without `--routes`.
     pub rules: Option<Vec<Rule>>,
-    routes: Option<Routes>,
+    routes: Option<Arc<Routes>>,
     /// The pages of the build.
     pages: Vec<&'static str>,
     /// Whether a rollback had to do without some of its files.
@@ -33,7 +33,7 @@ pub struct Version {
 impl Version {
     pub fn random(rng: &mut Rng) -> Self {
         let mut version = Self::default();
-        let folder = ASSET_FOLDERS[usize::from(super::CHECKS_SPARING && rng.u8(..4) == 0)];
+        let folder = ASSET_FOLDERS[usize::from(rng.u8(..4) == 0)];
         let chunks = [rng.u8(..3), rng.u8(3..7)].map(|chunk| format!("{folder}{chunk}.js"));
         for chunk in &chunks {
             version.add(chunk, chunk, (Class::Immutable, Role::Asset), "text/javascript");
@@ -62,7 +62,7 @@ impl Version {
                     .set(Headers::CONTENT_LANGUAGE, ["", "", "", "en"][rng.usize(..4)]);
             }
         }
-        if super::HAS_WILDCARDS && rng.u8(..3) > 0 {
+        if rng.u8(..3) > 0 {
             let rules = rules::random_rules(rng, |page| version.pages.contains(&page));
             version.add_routes(rules);
         }
@@ -105,7 +105,7 @@ impl Version {
             (file.path.to_string(), (file.clone(), bytes))
         });
         self.files = objects.collect();
-        self.routes = Some(compiled.routes);
+        self.routes = Some(compiled.routes.into());
         self.rules = Some(rules);
     }
 
@@ -116,7 +116,7 @@ impl Version {
     pub fn build(&self) -> PendingBuild {
         let body = |file: &File| self.files[&*file.path].1.clone();
         let mut build = Build::in_memory(self.listed_files(), body);
-        build.routes.clone_from(&self.routes);
+        build.routes = self.routes.as_deref().cloned();
         PendingBuild::ready(build)
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use fake_aws::{Fault, Op, Zone, ZoneOrigin};
+use fake_aws::{Fault, Op, Rewrite, Zone, ZoneOrigin};
 
 use crate::support::*;
 
@@ -259,4 +259,36 @@ fn stubs_go_without_the_header_that_r2_lacks() {
     zoned.deploy(&moved_to("/")).args(["--routes", "--no-verify"]).succeeds().has("changed", false);
     zoned.site.run(["rollback", "--no-verify"]).succeeds();
     assert!(String::from_utf8_lossy(&zoned.zone.visit("/team").body).contains("url=/about/"));
+}
+
+#[test]
+fn a_rewrite_is_purged_when_its_target_changes_and_only_then() {
+    let zoned = Zoned::new();
+    let prefixes_purged_by = |build: Build| {
+        let rules = "/latest/* /v2/:splat 200\n/news/* /v2/:splat 302";
+        zoned.deploy(&build.with("_redirects", rules)).args(["--routes", "--no-verify"]).succeeds();
+        let purges = zoned.zone.take_purges().into_iter().filter(|it| it.kind == "prefixes");
+        let prefixes = purges.flat_map(|purge| purge.items);
+        Vec::from_iter(prefixes.map(|item| item[item.find('/').unwrap()..].to_owned()))
+    };
+    assert_eq!(prefixes_purged_by(app(1).with("v2/a.txt", "1")), ["/latest/", "/news/"]);
+    assert_eq!(prefixes_purged_by(app(2).with("v2/a.txt", "1")), [""; 0]);
+    assert_eq!(prefixes_purged_by(app(2).with("v2/a.txt", "2")), ["/latest/"]);
+    assert_eq!(prefixes_purged_by(app(2)), ["/latest/"]);
+}
+
+#[test]
+fn a_single_page_app_deploys_twice_and_costs_cloudfront_no_wildcard() {
+    let zoned = Zoned::before_cloudfront();
+    zoned.site.cdn.configure(|cdn| cdn.rewrites = vec![Rewrite::SinglePage]);
+    for version in [1, 2] {
+        let page = format!("<!doctype html>{version}");
+        let build =
+            Build::default().with("index.html", page.clone()).with(&hashed_name("a.js", "a"), "a");
+        let deploy = zoned.deploy(&build.with("_redirects", "/* /index.html 200"));
+        let flags = ["--routes", "--rollback-on-failure", "--verify-timeout", "1s"];
+        deploy.args(flags).args(["--distribution", zoned.site.cdn.id()]).succeeds().omits("evicts");
+        assert_eq!(zoned.zone.visit("/users/7").body, page);
+        assert!(!zoned.site.take_invalidated().contains(&"/*".to_owned()));
+    }
 }

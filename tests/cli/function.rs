@@ -1,5 +1,8 @@
 //! `--function`: publishing wildcards, and keeping them in step with the live release.
 
+mod arrival;
+mod claims;
+
 use fake_aws::{Fault, Function, Op};
 
 use crate::support::*;
@@ -28,7 +31,7 @@ fn deploy(site: &Site, build: &Build) -> Cmd {
 }
 
 #[test]
-fn wildcards_are_tested_first_and_published_between_pages_and_removals() {
+fn wildcards_are_tested_first_and_published_before_pages_change() {
     let (site, function, empty) = site_with_function();
     deploy(&site, &app(1).with("gone.html", "<!doctype html>"))
         .succeeds()
@@ -46,7 +49,8 @@ fn wildcards_are_tested_first_and_published_between_pages_and_removals() {
         function.live_code().contains("/news/*")
             && function.live_code().contains("encodings: \"br\"")
     );
-    site.assert_invalidated(&["/news", "/news/any/page"]);
+    // The function runs ahead of CloudFront's cache.
+    assert!(!site.take_invalidated().iter().any(|path| path.starts_with("/news")));
     let calls = site.aws.take_calls();
     let first = |op| calls.iter().find(|call| call.op == op).unwrap();
     let page = calls.iter().find(|call| write_of("index.html")(call)).unwrap();
@@ -54,8 +58,8 @@ fn wildcards_are_tested_first_and_published_between_pages_and_removals() {
         calls.iter().rfind(|call| matches!(call.op, Op::DeleteObject | Op::DeleteObjects));
     let order = [
         first(Op::TestFunction),
-        page,
         first(Op::PublishFunction),
+        page,
         removal.unwrap(),
         first(Op::CreateInvalidation),
     ];
@@ -81,10 +85,8 @@ fn rollbacks_need_no_flags_in_either_direction() {
     let with_news = function.live_code();
     deploy(&site, &with_rules(3, SHOP)).succeeds();
 
-    site.take_invalidated();
     site.run(["rollback"]).succeeds();
     assert_eq!(function.live_code(), with_news);
-    site.assert_invalidated(&["/news", "/news/any/page", "/shop", "/shop/any/page"]);
 
     site.run(["rollback"]).succeeds();
     assert_eq!(function.live_code(), empty);
@@ -112,15 +114,12 @@ fn whatever_follows_a_killed_run_puts_the_function_right() {
         let (site, function, empty) = site_with_function();
         site.deploy(&app(1)).succeeds();
         site.crash_after(deploy(&site, &with_rules(2, NEWS)), any(killed_at));
-        site.take_invalidated();
         site.run(["rollback"]).succeeds();
         assert_eq!(function.live_code(), empty);
-        site.assert_invalidated(&["/news", "/news/any/page"]);
 
         site.crash_after(deploy(&site, &with_rules(2, NEWS)), any(killed_at));
         deploy(&site, &with_rules(2, NEWS)).succeeds();
         assert!(function.live_code().contains("/news/*"));
-        site.assert_invalidated(&["/news", "/news/any/page"]);
     }
 }
 

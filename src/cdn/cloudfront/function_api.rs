@@ -14,7 +14,6 @@ pub struct TestResult {
     /// The error that the code ended with.
     pub error: Option<String>,
     /// The share of the allowed time that it took, in percent.
-    #[allow(dead_code)]
     pub utilization: u32,
 }
 
@@ -33,6 +32,5 @@ pub trait FunctionApi: Send + Sync {
     async fn publish(&self, name: &str, draft: &Draft) -> Attempt<()>;
 
     /// Whether every edge runs the published code.
-    #[allow(dead_code)]
     async fn is_deployed(&self, name: &str) -> Attempt<bool>;
 }

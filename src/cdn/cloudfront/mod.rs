@@ -7,5 +7,6 @@ mod invalidation;
 mod settings;
 
 pub use client::CloudFront;
-#[allow(unused_imports)]
-pub use function_api::{Draft, FunctionApi, TestResult};
+#[cfg(test)]
+pub use function_api::TestResult;
+pub use function_api::{Draft, FunctionApi};

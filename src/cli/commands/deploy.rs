@@ -9,6 +9,7 @@ use crate::cli::context::Context;
 use crate::cli::flags::{BuildFlags, CdnFlags, Missing, RunFlags, SiteFlags, label};
 use crate::cli::{provenance, values};
 use crate::engine::Checks;
+use crate::engine::function::FunctionChoice;
 use crate::engine::invalidate::InvalidationMode;
 use crate::error::{Error, Result};
 use crate::input::{self, PendingBuild};
@@ -34,7 +35,7 @@ pub struct Flags {
     /// Name the release; by default the commit's subject, or without a checkout its branch
     #[arg(long, value_name = "TEXT")]
     pub label: Option<String>,
-    /// With --routes, publish the wildcard rules to this CloudFront Function
+    /// With --routes, publish the wildcard rules to this CloudFront Function; `none` gives it up
     #[arg(long, value_name = "NAME", value_parser = values::function)]
     pub function: Option<String>,
     /// Upload every file, changed or not
@@ -77,7 +78,8 @@ pub struct GuardFlags {
 pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     let target = &flags.site.target;
     target.require()?;
-    if flags.function.is_some() && !flags.build.has_routes() {
+    let function = FunctionChoice::from_flag(flags.function.as_deref());
+    if function.name().is_some() && !flags.build.has_routes() {
         return Err(Error::usage("--function needs --routes").hint("Add --routes"));
     }
     let delivery = flags.cdn.delivery(target)?;
@@ -105,7 +107,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         label: label(flags.label.as_deref()).or(provenance.label),
         commit: provenance.commit,
         delivery,
-        function: flags.function.clone(),
+        function,
         force: flags.force,
         keep_removed: flags.keep_removed,
         guards: Guards {

@@ -5,6 +5,8 @@ use clap::Args;
 use super::CommandResult;
 use crate::cli::context::Context;
 use crate::cli::flags::{CdnFlags, SiteFlags};
+use crate::cli::values;
+use crate::engine::function::FunctionChoice;
 use crate::error::Error;
 use crate::ops::destroy;
 use crate::outcome::Report;
@@ -17,6 +19,9 @@ pub struct Flags {
     /// Print what would be deleted, and delete nothing
     #[arg(long)]
     pub dry_run: bool,
+    /// A CloudFront Function to empty besides the site's own; `none` leaves the wildcards live
+    #[arg(long, value_name = "NAME", value_parser = values::function)]
+    pub function: Option<String>,
     #[command(flatten)]
     pub site: SiteFlags,
     #[command(flatten)]
@@ -39,6 +44,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
             .hint("Pass --yes to confirm, or --dry-run to see what would go"));
     }
     let delivery = flags.cdn.delivery(target)?;
+    let function = FunctionChoice::from_flag(flags.function.as_deref());
     let site = context.open(target, &flags.site.writing).await?;
-    Ok(destroy::destroy(site, &delivery, flags.dry_run).await?.map(Report::Pruned))
+    Ok(destroy::destroy(site, &delivery, &function, flags.dry_run).await?.map(Report::Pruned))
 }

@@ -7,7 +7,9 @@ use clap::Args;
 use super::CommandResult;
 use crate::cli::context::Context;
 use crate::cli::flags::{CdnFlags, Missing, RunFlags, SiteFlags, label};
+use crate::cli::values;
 use crate::engine::Checks;
+use crate::engine::function::FunctionChoice;
 use crate::model::RunId;
 use crate::ops;
 use crate::outcome::Report;
@@ -24,6 +26,9 @@ pub struct Flags {
     /// Print the plan, with a reason for each change, and write nothing
     #[arg(long)]
     pub dry_run: bool,
+    /// The CloudFront Function for the wildcard rules, by default the site's; `none` gives it up
+    #[arg(long, value_name = "NAME", value_parser = values::function)]
+    pub function: Option<String>,
     #[command(flatten)]
     pub missing: Missing,
     /// Name the new release; by default as the restored one
@@ -45,6 +50,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         dry_run: flags.dry_run,
         label: label(flags.label.as_deref()),
         delivery: flags.cdn.delivery(target)?,
+        function: FunctionChoice::from_flag(flags.function.as_deref()),
         invalidation: flags.run.invalidation(),
         checks: Checks {
             allow_missing: flags.missing.allowed()?,

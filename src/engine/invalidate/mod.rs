@@ -148,7 +148,7 @@ impl Invalidator {
         for id in &delivery.distributions {
             let roots = self.roots(delivery, Some(id)).await;
             let plan = plan_for(&cdns.cloudfront, id, String::new(), roots, self.strategy(options));
-            draft.distributions.push(plan);
+            draft.distributions.extend(Some(plan).filter(|plan| !plan.paths.is_empty()));
         }
         if let (Some(zone), Some(url)) = (&delivery.zone, &delivery.url) {
             let origin = url.origin().ascii_serialization();
@@ -173,7 +173,8 @@ impl Invalidator {
     /// Keeps a draft's wildcards off the site's neighbours, and warns where it cannot. That takes
     /// a round trip, which a run spends while it uploads.
     pub async fn refine(&self, mut draft: Invalidations) -> Invalidations {
-        let each = draft.distributions.iter_mut().chain(&mut draft.zone);
+        // A zone's only wildcards are the prefixes of rules, which cannot be narrowed.
+        let each = draft.distributions.iter_mut();
         join_all(each.map(|planned| planned.refine(&*self.observer))).await;
         draft
     }

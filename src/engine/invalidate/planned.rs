@@ -53,8 +53,7 @@ impl CdnPlan {
     fn remedy(&self) -> String {
         let exact = self.scope.exact_paths();
         if self.spared.eviction(&exact).is_some() {
-            return "only a wildcard can name a changed wildcard rule, or a path with `~`, `'` or `*`"
-                .to_owned();
+            return "only a wildcard can name a path with `~`, `'` or `*`".to_owned();
         }
         let paths = human::count(exact.len(), "path");
         let cost = invalidation::cost(exact.len());

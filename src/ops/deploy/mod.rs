@@ -7,6 +7,7 @@ mod undo;
 
 use std::convert::Infallible;
 
+use crate::engine::function::FunctionChoice;
 use crate::engine::invalidate::InvalidationOptions;
 use crate::engine::{Checks, Site, run};
 use crate::error::Result;
@@ -22,7 +23,7 @@ pub struct Options {
     pub label: Option<String>,
     pub commit: Option<String>,
     pub delivery: Delivery,
-    pub function: Option<String>,
+    pub function: FunctionChoice,
     pub force: bool,
     pub keep_removed: bool,
     pub guards: Guards,

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use super::{Options, exposed, lfs};
 use crate::engine::apply::ContentSource;
-use crate::engine::function::FunctionClaim;
 use crate::engine::gaps::PageChanges;
 use crate::engine::{
     PlannedRun, RunRequest, Site, history, overwrites, plan_run, routes, shared_bucket, survey,
@@ -42,7 +41,7 @@ pub async fn plan(
         commit: options.commit.clone(),
         borrowed,
         routes: build.routes.clone(),
-        function: options.function.clone().map(FunctionClaim::Named),
+        function: options.function.clone(),
         delivery: options.delivery.clone(),
         served: options.delivery.clone(),
         invalidation: options.invalidation,
@@ -123,7 +122,7 @@ async fn check(
         overwrites::check(bucket, observer, (snapshot, history), plan, build).await?;
     }
     let routes = build.routes.as_ref();
-    routes::check_root(routes, &site.invalidator, &options.delivery).await?;
+    routes::check_root(routes, &site.invalidator, &options.delivery, history).await?;
     routes::check_proxies(routes, &site.invalidator, &options.delivery, bucket.name()).await?;
     Ok(borrowed)
 }

@@ -43,10 +43,11 @@ fn made_site_worse(run: &RunReport) -> bool {
     run.changed && run.verification.as_ref().is_some_and(Verification::has_regression)
 }
 
-/// A run that was told to stop, or that lost the lock, must write no more.
+/// Whether the run failed while it changed the site. One that was told to stop, or that lost the
+/// lock, must write no more, and one whose function is only slow may be fine.
 fn stopped_halfway(state: SiteState, kind: Kind) -> bool {
     state == SiteState::PartlyUpdated
-        && !matches!(kind, Kind::Interrupted | Kind::Terminated | Kind::Locked)
+        && !matches!(kind, Kind::Interrupted | Kind::Terminated | Kind::Locked | Kind::Unverified)
 }
 
 fn rollback_options(id: RunId, last_good: Option<RunId>, deploy: &Options) -> rollback::Options {
@@ -55,6 +56,7 @@ fn rollback_options(id: RunId, last_good: Option<RunId>, deploy: &Options) -> ro
     rollback::Options {
         id: last_good,
         invalidation: deploy.invalidation,
+        function: deploy.function.clone(),
         checks: Checks { client: None, wait, ..deploy.checks.clone() },
         undoes: Some(FailedRun { id, delivery: deploy.delivery.clone() }),
         ..rollback::Options::default()

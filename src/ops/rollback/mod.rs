@@ -3,7 +3,7 @@
 mod restore;
 
 use self::restore::plan_restore;
-use crate::engine::function::FunctionClaim;
+use crate::engine::function::FunctionChoice;
 use crate::engine::invalidate::InvalidationOptions;
 use crate::engine::{Checks, PlannedRun, RunRequest, Site, history, plan_run, records, run};
 use crate::error::{Error, Kind, Result};
@@ -20,6 +20,7 @@ pub struct Options {
     pub allow_missing: bool,
     /// Where the site is served. What this leaves open is taken from the live release.
     pub delivery: Delivery,
+    pub function: FunctionChoice,
     pub invalidation: InvalidationOptions,
     pub checks: Checks,
     pub undoes: Option<FailedRun>,
@@ -61,7 +62,7 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
         label: options.label.clone().or(restored.label),
         commit: restored.commit,
         borrowed: restored.borrowed,
-        function: FunctionClaim::to_restore(restored.routes.as_ref(), &history),
+        function: options.function.clone(),
         routes: restored.routes,
         delivery,
         served,

@@ -59,6 +59,9 @@ impl Scope {
         let mut untagged = Vec::new();
         let mut tagged = Vec::new();
         for (path, cached) in stale {
+            if *cached == Cached::InFront && strategy != Strategy::Literal {
+                continue;
+            }
             let is_tagged = match (&strategy, cached) {
                 (Strategy::Tag(ours, _), Cached::Tagged(tag)) => tag == ours,
                 (Strategy::Tag(..), Cached::Miss) => true,

@@ -163,9 +163,9 @@ fn cloudflare_gets_each_spelling_and_no_wildcard() {
 }
 
 #[test]
-fn a_changed_wildcard_rule_is_a_wildcard_at_either_cdn() {
-    for strategy in [Strategy::Exact, Strategy::Literal] {
-        let changed = stale(["blog", "blog/*", "blog/a.html"]);
-        assert_eq!(plan(&changed, &Files::default(), strategy), ["/blog", "/blog/*"]);
-    }
+fn a_wildcard_rule_is_purged_only_in_front_of_the_function() {
+    let mut changed = stale(["blog/a.html"]);
+    changed.extend(["blog", "blog/*"].map(|path| (path.into(), Cached::InFront)));
+    assert_eq!(plan(&changed, &Files::default(), Strategy::Literal), ["/blog", "/blog/*"]);
+    assert_eq!(plan(&changed, &Files::default(), Strategy::Exact), ["/blog/a", "/blog/a.html"]);
 }
