@@ -594,7 +594,7 @@ fn code_keeps_its_settings_and_names_its_site() {
 #[test]
 fn all_that_a_changed_wildcard_answers_for_is_stale() {
     let stale = |old: &str, new: &str| {
-        let mut paths = stale_paths(Some(&site(old).routes), Some(&site(new).routes));
+        let mut paths = paths_of_changed_rules(Some(&site(old).routes), Some(&site(new).routes));
         paths.sort();
         paths.dedup();
         paths.join(" ")
