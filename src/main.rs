@@ -6,6 +6,7 @@ mod charset;
 mod cli;
 mod engine;
 mod error;
+mod git;
 mod http_log;
 mod human;
 mod input;

@@ -12,7 +12,9 @@ use super::invalidate::{InvalidationOptions, Invalidations};
 use super::site::Site;
 use super::{history, routes, shared_bucket};
 use crate::error::Result;
-use crate::model::{Class, Delivery, File, Release, Routes, RunId, SitePath, WriteOptions};
+use crate::model::{
+    Class, Delivery, File, Provenance, Release, Routes, RunId, SitePath, WriteOptions,
+};
 use crate::outcome::{Action, Change, Counts, RunReport};
 use crate::plan::diff::{Cached, Plan, Removal, Write};
 use crate::plan::history::History;
@@ -33,7 +35,7 @@ pub struct RunRequest {
     pub is_foreign: bool,
     pub dry_run: bool,
     pub label: Option<String>,
-    pub commit: Option<String>,
+    pub provenance: Provenance,
     /// See [`Release::borrowed`].
     pub borrowed: Vec<SitePath>,
     pub routes: Option<Routes>,
@@ -149,6 +151,7 @@ pub async fn plan_run(
         previous,
         restores: request.restores,
         changed: !is_settled,
+        dirty: !is_settled && request.provenance.is_dirty,
         dry_run: request.dry_run,
         target: site.bucket.address(""),
         url: request.delivery.url.as_ref().map(Url::to_string),
@@ -165,7 +168,8 @@ pub async fn plan_run(
         id,
         time: site.state.now(),
         label: request.label,
-        commit: request.commit,
+        provenance: request.provenance,
+        restores: request.restores,
         delivery: request.delivery,
         files: plan.files,
         borrowed: request.borrowed,

@@ -1,6 +1,7 @@
 //! A deploy or rollback, from top to bottom: plan, lock, journal, apply, invalidate, commit,
 //! verify. docs/guarantees.md says why each step stands where it does.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use futures_util::FutureExt;
@@ -21,17 +22,20 @@ use crate::state::{Lease, Snapshot};
 use crate::verify::Stage;
 
 /// Plans until a plan is proved current by taking the lock. A dry run, and a run with nothing
-/// to do, take none.
-pub async fn plan_and_lock(
+/// to do, take none. Nor does a run that `plan` breaks off, with the reason that it is skipped.
+pub async fn plan_and_lock<Skip>(
     site: &Site,
     dry_run: bool,
-    plan: impl AsyncFn(&Snapshot) -> Result<PlannedRun>,
-) -> Result<(PlannedRun, Option<Held<'_>>)> {
+    plan: impl AsyncFn(&Snapshot) -> Result<ControlFlow<Skip, PlannedRun>>,
+) -> Result<ControlFlow<Skip, (PlannedRun, Option<Held<'_>>)>> {
     let mut queue = site.lock.queue(dry_run);
     loop {
-        let (snapshot, run) = queue.plan(&plan).await?;
+        let (snapshot, run) = match queue.plan(&plan).await? {
+            (snapshot, ControlFlow::Continue(run)) => (snapshot, run),
+            (_, ControlFlow::Break(skip)) => return Ok(ControlFlow::Break(skip)),
+        };
         if dry_run || !run.report.changed {
-            return Ok((run, None));
+            return Ok(ControlFlow::Continue((run, None)));
         }
         run.invalidations.require_credentials()?;
         site.bucket.write_with(&run.release.write_options);
@@ -39,12 +43,12 @@ pub async fn plan_and_lock(
         let restores = run.report.restores;
         let command = if restores.is_some() { "rollback" } else { "deploy" };
         let begin = |head: &mut Head| {
-            head.format = head.format.max(run.release.format());
+            head.require_format(run.release.format());
             head.begin(restores);
             run.functions.begin(head);
         };
         if let Some(held) = queue.acquire(&snapshot, command, begin).await? {
-            return Ok((run, Some(held)));
+            return Ok(ControlFlow::Continue((run, Some(held))));
         }
     }
 }
@@ -126,7 +130,7 @@ async fn store_original(lease: &Lease, original: &Arc<Release>, id: RunId) -> Re
     prove_lock(lease, id).await?;
     lease.archive().store_release(original.clone()).await?;
     let adopt = |head: &mut Head| {
-        head.format = head.format.max(original.format());
+        head.require_format(original.format());
         if head.live.is_none() {
             head.adopt_original();
         }

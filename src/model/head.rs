@@ -32,9 +32,16 @@ pub struct Head {
     pub prune_owes_invalidation: bool,
     #[serde(default, skip_serializing_if = "FunctionClaims::is_empty")]
     pub functions: FunctionClaims,
-    /// When deploys were put on hold, if they are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub held_since: Option<Timestamp>,
+    pub hold: Option<HoldMark>,
+}
+
+/// The head's part of a hold, which stops deploys.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct HoldMark {
+    pub since: Timestamp,
+    /// The format that the site needs apart from the hold, and returns to after it.
+    format: u32,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -128,16 +135,31 @@ impl Head {
         self.lease.as_ref().filter(|claim| now < claim.expires)
     }
 
-    /// Puts deploys on hold. A reader of an older format would deploy all the same.
-    pub fn hold(&mut self, since: Timestamp) {
-        self.held_since = Some(since);
+    /// Shuts out the versions that read only formats before `format`, for good.
+    pub fn require_format(&mut self, format: u32) {
+        self.format = self.format.max(format);
+        if let Some(hold) = &mut self.hold {
+            hold.format = hold.format.max(format);
+        }
+    }
+
+    /// Puts deploys on hold, and meanwhile shuts out the versions that would deploy all the same.
+    pub fn begin_hold(&mut self, since: Timestamp) {
+        self.hold.get_or_insert(HoldMark { since, format: self.format });
         self.format = self.format.max(3);
+    }
+
+    pub fn end_hold(&mut self) {
+        if let Some(hold) = self.hold.take() {
+            self.format = hold.format;
+        }
     }
 
     pub fn begin(&mut self, restores: Option<RunId>) {
         // A restored release keeps its place in the chain, so that each rollback goes one further back.
         let predecessor = match restores {
-            Some(restored) => self.runs.get(&restored).and_then(|run| run.predecessor),
+            // A head that is being rebuilt lacks the release if it has been pruned since.
+            Some(restored) => self.runs.get(&restored).map_or(restores, |run| run.predecessor),
             None => self.live,
         };
         self.last_run += 1;
@@ -231,7 +253,7 @@ impl Default for Head {
             lease: None,
             prune_owes_invalidation: false,
             functions: FunctionClaims::default(),
-            held_since: None,
+            hold: None,
         }
     }
 }
@@ -277,6 +299,19 @@ mod tests {
         head.runs.remove(&3);
         for head in [head, unmarked] {
             assert_eq!([1, 2, 4].map(|id| head.is_good(id)), [true, false, true]);
+        }
+    }
+
+    #[test]
+    fn after_a_hold_the_site_has_the_format_that_its_releases_need() {
+        for needed in 1..=3 {
+            let mut head = Head::default();
+            head.begin_hold(Timestamp::UNIX_EPOCH);
+            head.require_format(needed);
+            head.begin_hold(Timestamp::UNIX_EPOCH);
+            assert_eq!(head.format, 3);
+            head.end_hold();
+            assert_eq!((head.format, head.hold), (needed, None));
         }
     }
 

@@ -8,6 +8,7 @@ mod head;
 mod headers;
 mod object;
 mod path;
+mod provenance;
 mod release;
 mod routes;
 pub mod url_path;
@@ -24,6 +25,7 @@ pub use path::{
     MAX_KEY_BYTES, SERVED_TWIN_SUFFIXES, STATE_FOLDER, SitePath, common_prefix, extension,
     file_name, folder_of, folders_above, is_state, top_folder, without_twin_suffix,
 };
+pub use provenance::{Provenance, WorkflowRun, short_commit};
 pub use release::{Journal, Release};
 pub use routes::{Exemptions, RouteRule, Routes, SourceLine};
 pub use write_options::WriteOptions;

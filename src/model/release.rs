@@ -2,7 +2,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use jiff::Timestamp;
 
-use super::{Delivery, Files, Routes, RunId, SitePath, WriteOptions};
+use super::{Delivery, Files, Provenance, Routes, RunId, SitePath, WriteOptions};
 
 /// One version of a site: its files, and how they are stored and served.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -10,7 +10,10 @@ pub struct Release {
     pub id: RunId,
     pub time: Timestamp,
     pub label: Option<String>,
-    pub commit: Option<String>,
+    /// Where its files come from. A rollback takes that over from the release that it restores.
+    pub provenance: Provenance,
+    /// The release that it restores, if a rollback made it. The head says so too, but can be lost.
+    pub restores: Option<RunId>,
     pub delivery: Delivery,
     pub files: Files,
     /// Files that it needs from the bucket although it lacks them: hashed ones that its pages

@@ -125,7 +125,7 @@ async fn erase(site: &Site, lease: &Lease, plan: &DestroyPlan, report: &mut Prun
     let forget = |head: &mut Head| {
         head.live = None;
         head.runs.clear();
-        head.held_since = None;
+        head.end_hold();
     };
     lease.update(forget).await?;
     lease.erase_state().await?;

@@ -1,11 +1,11 @@
 //! `hold` and `resume`: stopping deploys, and letting them through again.
 
-use crate::engine::{Site, records};
+use crate::engine::{Site, history, records};
 use crate::error::Result;
 use crate::outcome::HoldReport;
-use crate::state::{Hold, Lease};
+use crate::state::{Hold, Lease, Snapshot};
 
-/// Holds the site. One that is held already keeps its time, and its reason unless there is a new one.
+/// Holds the site at once, whoever has the lock.
 pub async fn hold(site: &Site, reason: Option<&str>) -> Result<HoldReport> {
     let mut changed = false;
     loop {
@@ -15,12 +15,10 @@ pub async fn hold(site: &Site, reason: Option<&str>) -> Result<HoldReport> {
         }
         let now = site.state.now();
         let existing = snapshot.hold().await?;
-        let mut hold = existing.clone().unwrap_or(Hold { since: now, reason: None });
-        if let Some(reason) = reason {
-            hold.reason = Some(reason.to_owned());
-        }
+        let hold = Hold::after(existing.clone(), now, reason);
         if existing.as_ref() != Some(&hold) {
             changed = true;
+            write_as_live_release(site, &snapshot).await?;
             if !site.state.store_hold(&snapshot, &hold).await? {
                 continue;
             }
@@ -43,11 +41,19 @@ pub async fn resume(site: &Site) -> Result<HoldReport> {
         if !snapshot.exists() {
             return Err(records::no_release(&site.bucket));
         }
-        let changed = snapshot.head.held_since.is_some();
+        let changed = snapshot.head.hold.is_some();
         if changed {
+            write_as_live_release(site, &snapshot).await?;
             let Some(lock) = queue.acquire(&snapshot, "resume", |_| ()).await? else { continue };
             lock.during(Lease::end_hold).await?;
         }
         return Ok(HoldReport { changed, target: site.bucket.address(""), hold: None });
     }
+}
+
+/// Writes the state with the live release's encryption, which the bucket's policy may demand.
+async fn write_as_live_release(site: &Site, snapshot: &Snapshot) -> Result<()> {
+    let history = history::read(snapshot, &*site.observer).await?;
+    site.state.folder().write_with(&site.write_options_after(&history).for_state());
+    Ok(())
 }

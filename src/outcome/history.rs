@@ -60,6 +60,8 @@ pub struct ReleaseSummary {
     pub restores: Option<RunId>,
     pub label: Option<String>,
     pub commit: Option<String>,
+    /// Whether the checkout had uncommitted changes.
+    pub dirty: bool,
     pub url: Option<String>,
     pub distributions: Vec<String>,
     pub size: Size,

@@ -7,6 +7,7 @@ use super::routes::RouteChanges;
 use super::verification::Verification;
 use crate::input::LeftOut;
 use crate::model::RunId;
+use crate::state::Hold;
 
 #[derive(Debug, Default, Serialize)]
 pub struct RunReport {
@@ -15,6 +16,12 @@ pub struct RunReport {
     pub previous: Option<RunId>,
     pub restores: Option<RunId>,
     pub changed: bool,
+    /// Whether `--if-newer` skipped the deploy.
+    pub skipped: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skip_reason: Option<String>,
+    /// Whether the new release comes from a checkout with uncommitted changes.
+    pub dirty: bool,
     pub dry_run: bool,
     pub target: String,
     pub url: Option<String>,
@@ -30,6 +37,9 @@ pub struct RunReport {
     pub verification: Option<Verification>,
     /// The release that `--rollback-on-failure` made.
     pub rolled_back_as: Option<RunId>,
+    /// The site's hold. In a dry run, the one that it would have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hold: Option<Hold>,
 }
 
 #[derive(Debug, Default, Serialize)]

@@ -5,6 +5,7 @@ pub mod diff;
 pub mod guards;
 pub mod history;
 pub mod invalidation;
+pub mod order;
 pub mod ownership;
 pub mod prune;
 pub mod retention;

@@ -90,6 +90,7 @@ fn outputs(report: &Report) -> Vec<(&'static str, String)> {
             ("release", run.rolled_back_as.unwrap_or(run.release).to_string()),
             ("url", run.url.clone().unwrap_or_default()),
             ("changed", run.changed.to_string()),
+            ("skipped", run.skipped.to_string()),
             ("uploaded", run.counts.uploaded.to_string()),
             ("uploaded-bytes", run.counts.uploaded_bytes.to_string()),
             ("unchanged", run.counts.unchanged.to_string()),
@@ -104,6 +105,7 @@ fn outputs(report: &Report) -> Vec<(&'static str, String)> {
         ]
         .into_iter()
         .chain(run.verification.iter().flat_map(checks))
+        .chain(run.hold.as_ref().map(|_| ("held", true.to_string())))
         .collect(),
         Report::Verified(verification) => {
             [("url", verification.url.clone())].into_iter().chain(checks(verification)).collect()

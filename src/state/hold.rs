@@ -11,7 +11,7 @@ use super::format::private;
 use super::head::{Snapshot, State, Swap};
 use super::lease::Lease;
 use crate::error::Result;
-use crate::model::Content;
+use crate::model::{Content, Head};
 use crate::retry::Backoff;
 use crate::store::{Deletion, Guard, require_deleted};
 
@@ -24,6 +24,13 @@ pub struct Hold {
 }
 
 impl Hold {
+    /// The hold of a site that is held `now`. An `existing` one keeps its time, and its reason
+    /// unless there is a new one.
+    pub fn after(existing: Option<Self>, now: Timestamp, reason: Option<&str>) -> Self {
+        let hold = existing.unwrap_or(Self { since: now, reason: None });
+        Self { reason: reason.map(str::to_owned).or(hold.reason), ..hold }
+    }
+
     /// Since when and why, as in `since 2030-01-31 14:05 UTC: checkout is broken`.
     pub fn describe(&self) -> String {
         let since = self.since.strftime("%Y-%m-%d %H:%M UTC");
@@ -37,12 +44,12 @@ impl Hold {
 impl Snapshot {
     /// Reads the site's hold. A note that is lost or damaged costs only the reason.
     pub async fn hold(&self) -> Result<Option<Hold>> {
-        let Some(since) = self.head.held_since else { return Ok(None) };
+        let Some(mark) = self.head.hold else { return Ok(None) };
         let note = match &self.archive {
             Some(archive) => archive.hold_note().await?,
             None => None,
         };
-        Ok(Some(Hold { since, reason: note.and_then(|note| note.reason) }))
+        Ok(Some(Hold { since: mark.since, reason: note.and_then(|note| note.reason) }))
     }
 }
 
@@ -67,7 +74,7 @@ impl State {
             Backoff::for_storage().retry(put).await?;
         }
         let mut head = snapshot.head.clone();
-        head.hold(hold.since);
+        head.begin_hold(hold.since);
         Ok(matches!(self.swap(&mut head, snapshot.etag.as_ref()).await?, Swap::Won(_)))
     }
 }
@@ -77,6 +84,6 @@ impl Lease {
     pub async fn end_hold(&self) -> Result<()> {
         let note = Deletion { key: NOTE.to_owned(), etag: None };
         require_deleted(self.archive().folder.delete(vec![note]).await?)?;
-        self.finish(|head| head.held_since = None, |head| head.held_since.is_none()).await
+        self.finish(Head::end_hold, |head| head.hold.is_none()).await
     }
 }

@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::format::{Intact, Versioned, parse_versioned};
 use crate::error::Result;
 use crate::model::{
-    Class, Delivery, ETag, File, Headers, Journal, Md5, Release, Role, Routes, RunId, SitePath,
-    WriteOptions,
+    Class, Delivery, ETag, File, Headers, Journal, Md5, Provenance, Release, Role, Routes, RunId,
+    SitePath, WriteOptions,
 };
 
 /// The level of compression. Digests do not compress, so a higher level only costs time.
@@ -24,7 +24,10 @@ struct Record {
     id: RunId,
     time: Timestamp,
     label: Option<String>,
-    commit: Option<String>,
+    #[serde(flatten)]
+    provenance: Provenance,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    restores: Option<RunId>,
     url: Option<String>,
     distributions: Vec<String>,
     #[serde(default, skip_serializing_if = "Not::not")]
@@ -94,7 +97,8 @@ pub fn encode(release: &Release, writes: &[SitePath], stale: &[SitePath]) -> Vec
         id: release.id,
         time: release.time,
         label: release.label.clone(),
-        commit: release.commit.clone(),
+        provenance: release.provenance.clone(),
+        restores: release.restores,
         url: release.delivery.url.as_ref().map(ToString::to_string),
         distributions: release.delivery.distributions.clone(),
         declines_distributions: release.delivery.declines_distributions,
@@ -142,7 +146,8 @@ fn to_journal(record: Record, id: RunId) -> Intact<Journal> {
         id,
         time: record.time,
         label: record.label,
-        commit: record.commit,
+        provenance: record.provenance,
+        restores: record.restores,
         delivery: Delivery {
             url,
             distributions: record.distributions,
@@ -163,6 +168,7 @@ fn to_journal(record: Record, id: RunId) -> Intact<Journal> {
 mod tests {
     use super::*;
     use crate::error::Kind;
+    use crate::model::WorkflowRun;
     use crate::testing::{asset, page};
 
     fn journal() -> Journal {
@@ -174,6 +180,16 @@ mod tests {
         let release = Release {
             id: 7,
             label: Some("a \"label\"".into()),
+            provenance: Provenance {
+                commit: Some("b".repeat(40)),
+                is_dirty: true,
+                branch: Some("main".into()),
+                committed: Some(Timestamp::UNIX_EPOCH),
+                ancestors: vec!["a".repeat(12)],
+                ancestors_since: Some(Timestamp::UNIX_EPOCH),
+                workflow_run: Some(WorkflowRun { workflow: "a/b".into(), number: 3, id: Some(90) }),
+            },
+            restores: Some(5),
             delivery: Delivery {
                 url: "https://example.com/a/".parse().ok(),
                 distributions: vec!["E1".into()],

@@ -77,6 +77,44 @@ fn a_deleted_or_damaged_head_is_rebuilt_from_the_records() {
 }
 
 #[test]
+fn a_rebuilt_head_knows_what_was_rolled_back() {
+    for lost in [&[][..], &["releases/5"]] {
+        let site = Site::after(&[&app(1), &app(2), &app(3), &app(4)]);
+        site.run(["rollback"]).succeeds();
+        site.run(["rollback"]).succeeds().has("restores", 2);
+        site.bucket.remove(HEAD);
+        lost.iter().for_each(|item| lose(&site, item));
+        site.run(["releases"]).succeeds().has("releases/0/restores", 2);
+        site.run(["rollback"]).succeeds().has("restores", 1);
+        site.assert_serves(&app(1));
+
+        site.bucket.remove(HEAD);
+        site.run(["rollback"]).exits(1).fails_with("no earlier release");
+    }
+}
+
+#[test]
+fn a_rebuilt_head_goes_back_past_a_restored_release_that_was_pruned() {
+    let site = Site::after(&[&app(1), &app(2), &app(3)]);
+    site.run(["releases", "pin", "1"]).succeeds();
+    site.run(["releases", "pin", "3"]).succeeds();
+    site.run(["rollback"]).succeeds();
+    site.run(["prune"]).args(NO_RETENTION).succeeds().has("expired", [2]);
+    site.bucket.remove(HEAD);
+    site.run(["rollback"]).succeeds().has("restores", 1);
+}
+
+#[test]
+fn a_rebuilt_head_has_the_format_that_its_records_need() {
+    let site = Site::new();
+    site.deploy(&app(1)).args(["--storage-class", "STANDARD_IA"]).succeeds();
+    site.bucket.remove(HEAD);
+    site.run(["releases", "pin", "1"]).succeeds();
+    let head = site.bucket.get(HEAD).unwrap().body();
+    assert_eq!(serde_json::from_slice::<serde_json::Value>(&head).unwrap()["format"], 3);
+}
+
+#[test]
 fn a_copied_bucket_names_the_marker_that_is_in_the_way() {
     let site = Site::new();
     site.aws.create_bucket("private");

@@ -77,6 +77,30 @@ fn deploy_sets_outputs_and_writes_a_summary() {
 }
 
 #[test]
+fn outputs_say_that_a_deploy_was_skipped_or_that_the_site_is_held() {
+    let site = Site::after(&[&app(1)]);
+    let run = |number: u32| {
+        let deploy = site.deploy(&app(number)).arg("--if-newer").env("GITHUB_WORKFLOW", "Deploy");
+        step(&site, deploy.env("GITHUB_RUN_NUMBER", number.to_string()))
+    };
+    run(3).succeeds();
+    assert_eq!(outputs(&site)["skipped"], "false");
+    assert!(!outputs(&site).contains_key("held"));
+    run(2).succeeds();
+    assert_eq!(
+        ["skipped", "changed", "release"].map(|name| outputs(&site)[name].clone()),
+        ["true", "false", "2"]
+    );
+    assert!(summary(&site).contains("run 2 of this workflow comes before run 3"));
+
+    step(&site, site.run(["rollback", "--hold", "--reason", "Down\n::warning::x"])).succeeds();
+    assert_eq!(outputs(&site)["held"], "true");
+    let refused = run(4).exits(4);
+    assert_eq!(outputs(&site), BTreeMap::from([("held".to_owned(), "true".to_owned())]));
+    assert_each(&workflow_commands(&refused), |line| line.starts_with("::error title=assetship::"));
+}
+
+#[test]
 fn prune_sets_outputs_after_those_of_earlier_commands() {
     let v1 = app(1);
     let v2 = app(2);

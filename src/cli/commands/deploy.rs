@@ -38,6 +38,9 @@ pub struct Flags {
     /// With --routes, publish the wildcard rules to this CloudFront Function; `none` gives it up
     #[arg(long, value_name = "NAME", value_parser = values::function)]
     pub function: Option<String>,
+    /// Skip the deploy if its commit or CI run is older than the live release's
+    #[arg(long)]
+    pub if_newer: bool,
     /// Upload every file, changed or not
     #[arg(long)]
     pub force: bool,
@@ -97,15 +100,16 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         reject_store_inside_build(store, &build_options.folder)?;
     }
     let build = PendingBuild::start(build_options);
-    let (provenance, checks, site) = tokio::try_join!(
+    let ((provenance, default_label), checks, site) = tokio::try_join!(
         blocking(|| Ok(provenance::find())),
         flags.run.checks(target),
         context.open(target, &flags.site.writing),
     )?;
     let options = ops::deploy::Options {
         dry_run: flags.dry_run,
-        label: label(flags.label.as_deref()).or(provenance.label),
-        commit: provenance.commit,
+        label: label(flags.label.as_deref()).or(default_label),
+        provenance,
+        if_newer: flags.if_newer,
         delivery,
         function,
         force: flags.force,

@@ -10,6 +10,7 @@ use crate::cli::flags::{CdnFlags, Missing, RunFlags, SiteFlags, label};
 use crate::cli::values;
 use crate::engine::Checks;
 use crate::engine::function::FunctionChoice;
+use crate::error::Error;
 use crate::model::RunId;
 use crate::ops;
 use crate::outcome::Report;
@@ -17,7 +18,8 @@ use crate::outcome::Report;
 pub const EXAMPLES: &str = "\
 Examples:
   assetship rollback --bucket my-site
-  assetship rollback 41 --bucket my-site";
+  assetship rollback 41 --bucket my-site
+  assetship rollback --bucket my-site --hold --reason 'Checkout is broken'";
 
 #[derive(Args)]
 pub struct Flags {
@@ -26,6 +28,12 @@ pub struct Flags {
     /// Print the plan, with a reason for each change, and write nothing
     #[arg(long)]
     pub dry_run: bool,
+    /// Also refuse every deploy until `resume`, so that the next push cannot undo the rollback
+    #[arg(long)]
+    pub hold: bool,
+    /// With --hold, say why deploys are on hold; each refused deploy shows it
+    #[arg(long, value_name = "TEXT")]
+    pub reason: Option<String>,
     /// The CloudFront Function for the wildcard rules, by default the site's; `none` gives it up
     #[arg(long, value_name = "NAME", value_parser = values::function)]
     pub function: Option<String>,
@@ -43,6 +51,12 @@ pub struct Flags {
 }
 
 pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
+    let reason = label(flags.reason.as_deref());
+    if reason.is_some() && !flags.hold {
+        return Err(Error::usage("--reason needs --hold").hint(
+            "Add --hold to stop deploys until `assetship resume`, or name the release with --label",
+        ));
+    }
     let target = &flags.site.target;
     let site = context.open(target, &flags.site.writing).await?;
     let options = ops::rollback::Options {
@@ -59,7 +73,11 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         allow_missing: flags.missing.allowed()?.is_bare,
         undoes: None,
     };
-    let mut rolled_back = ops::rollback::rollback(site, &options).await?;
+    let mut rolled_back = if flags.hold {
+        Box::pin(ops::rollback::hold_and_roll_back(site, &options, reason.as_deref())).await?
+    } else {
+        ops::rollback::rollback(site, &options).await?
+    };
     if let Some(failure) = &mut rolled_back.failure
         && let Some(id) = rolled_back.result.restores
     {

@@ -1,18 +1,20 @@
 //! `deploy`: a build becomes the live release.
 
+mod admit;
 mod exposed;
 mod lfs;
 mod plan;
 mod undo;
 
 use std::convert::Infallible;
+use std::ops::ControlFlow;
 
 use crate::engine::function::FunctionChoice;
 use crate::engine::invalidate::InvalidationOptions;
 use crate::engine::{Checks, Site, run};
 use crate::error::Result;
 use crate::input::PendingBuild;
-use crate::model::Delivery;
+use crate::model::{Delivery, Provenance};
 use crate::outcome::{Partial, RunReport};
 use crate::plan::guards::Guards;
 use crate::state::Snapshot;
@@ -21,7 +23,9 @@ use crate::state::Snapshot;
 pub struct Options {
     pub dry_run: bool,
     pub label: Option<String>,
-    pub commit: Option<String>,
+    pub provenance: Provenance,
+    /// Whether to skip a deploy that is older than the live release.
+    pub if_newer: bool,
     pub delivery: Delivery,
     pub function: FunctionChoice,
     pub force: bool,
@@ -49,7 +53,10 @@ pub async fn deploy(
         })
     };
     let (_, locked) = tokio::try_join!(read_build(site, build), locking)?;
-    let (planned, held) = locked?;
+    let (planned, held) = match locked? {
+        ControlFlow::Continue(locked) => locked,
+        ControlFlow::Break(skipped) => return Ok(skipped.into()),
+    };
 
     let id = planned.release.id;
     let last_good = planned.report.previous;

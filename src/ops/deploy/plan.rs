@@ -1,9 +1,10 @@
 //! From a build and the site as it is to a run, or to a refusal.
 
 use std::collections::BTreeSet;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::{Options, exposed, lfs};
+use super::{Options, admit, exposed, lfs};
 use crate::engine::apply::ContentSource;
 use crate::engine::gaps::PageChanges;
 use crate::engine::{
@@ -13,20 +14,40 @@ use crate::error::{Error, Result};
 use crate::human;
 use crate::input::{Absent, AllowMissing, Build, PendingBuild};
 use crate::model::{Release, SitePath};
-use crate::outcome::Observer;
+use crate::outcome::{Observer, RunReport};
 use crate::plan::adoption::{self, Originals};
 use crate::plan::diff::{self, Plan, Policy};
 use crate::plan::guards;
 use crate::plan::history::History;
 use crate::state::Snapshot;
+use crate::store::Listing;
 
+/// Plans the deploy, or breaks off with the report of one that `--if-newer` skips.
 pub async fn plan(
     site: &Site,
     snapshot: &Snapshot,
     build: &PendingBuild,
     options: &Options,
-) -> Result<PlannedRun> {
-    let (build, history, mut plan) = compare(site, snapshot, build, options).await?;
+) -> Result<ControlFlow<RunReport, PlannedRun>> {
+    let hold = admit::check_hold(site, snapshot, options.dry_run).await?;
+    let (history, listing, build, ()) = tokio::try_join!(
+        history::read(snapshot, &*site.observer),
+        async { site.bucket.find(build.paths().await?).await },
+        build.finished(),
+        site.invalidator.load_distributions(&options.delivery.distributions),
+    )?;
+    let mut older_warning = None;
+    if let Some(live) = &history.live
+        && let Some(reason) = admit::why_older(options, live).await?
+    {
+        if options.if_newer {
+            let report = admit::skipped(site, options, live, reason);
+            return Ok(ControlFlow::Break(RunReport { hold, ..report }));
+        }
+        older_warning = Some(format!("{reason}. To skip such a deploy, pass --if-newer"));
+    }
+    let (build, history, mut plan) =
+        compare(site, snapshot, build, history, listing, options).await?;
     let borrowed = check(site, snapshot, &history, &plan, &build, options).await?;
     adjust_removals(site, snapshot, &history, &mut plan, &build, options).await?;
     exposed::warn_of_new_maps(&*site.observer, &history, &build).await?;
@@ -38,7 +59,7 @@ pub async fn plan(
         is_foreign: false,
         dry_run: options.dry_run,
         label: options.label.clone(),
-        commit: options.commit.clone(),
+        provenance: options.provenance.clone(),
         borrowed,
         routes: build.routes.clone(),
         function: options.function.clone(),
@@ -47,24 +68,25 @@ pub async fn plan(
         invalidation: options.invalidation,
         source: ContentSource::Build(build),
     };
-    plan_run(site, snapshot, &history, request).await
+    let mut run = plan_run(site, snapshot, &history, request).await?;
+    run.report.hold = hold;
+    if run.report.changed {
+        run.warnings.extend(older_warning);
+    }
+    Ok(ControlFlow::Continue(run))
 }
 
-/// Reads the build, the history and the bucket side by side, and works out what differs.
+/// Works out how the bucket differs from the build.
 async fn compare(
     site: &Site,
     snapshot: &Snapshot,
-    build: &PendingBuild,
+    build: Arc<Build>,
+    history: History,
+    listing: Listing,
     options: &Options,
 ) -> Result<(Arc<Build>, History, Plan)> {
-    let Site { bucket, observer, invalidator, .. } = site;
+    let Site { bucket, observer, .. } = site;
     let &Options { force, keep_removed, .. } = options;
-    let (history, listing, build, ()) = tokio::try_join!(
-        history::read(snapshot, &**observer),
-        async { bucket.find(build.paths().await?).await },
-        build.finished(),
-        invalidator.load_distributions(&options.delivery.distributions),
-    )?;
     let build = shared_bucket::avoid(build, &listing, &history)?;
     let inventory =
         survey::inventory(bucket, observer, &history, &build.files, listing, keep_removed).await?;

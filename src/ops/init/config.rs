@@ -11,7 +11,9 @@ use crate::outcome::{Observer, SetupFile, SiteSettings};
 
 const CONFIG: &str = "assetship.toml";
 const HEADING: &str = "# Each key is a flag: see `assetship deploy --help`.\n";
-const ROLLBACK_KEY: &str = "rollback-on-failure";
+/// The switches that a deploy from CI should have.
+const SWITCHES: [&str; 2] = ["rollback-on-failure", IF_NEWER];
+const IF_NEWER: &str = "if-newer";
 
 /// The settings that say which site is meant. A new environment takes none of them from the top of
 /// the file, where they would mean another site.
@@ -31,7 +33,7 @@ pub fn write(
     let existing = parse(&read_text(Path::new(CONFIG)));
     let text = match environment {
         Some(name) => environment_table(name, &settings, &existing),
-        None => format!("{settings}{ROLLBACK_KEY} = true\n"),
+        None => format!("{settings}{}", switches(&Table::new())),
     };
     let file = create(&project.root, path, &format!("{HEADING}{text}"))?;
     if file.written {
@@ -44,13 +46,23 @@ pub fn write(
     }
     // The workflow goes by the file that is there, so that must name the site.
     let plain = |value: &Value| value.to_string().replace(['[', ']', '/', '"', '\''], "");
-    for (key, value) in parse(&settings) {
-        let held = own_table.and_then(|table| table.get(&key)).or(existing.get(&key));
-        if held.map(plain) != Some(plain(&value)) {
+    let held = |key: &str| own_table.and_then(|table| table.get(key)).or(existing.get(key));
+    let mut needed = parse(&settings);
+    if held(IF_NEWER).is_none() {
+        needed.insert(IF_NEWER.to_owned(), true.into());
+    }
+    for (key, value) in needed {
+        if held(&key).map(plain) != Some(plain(&value)) {
             observer.warn(format!("`{CONFIG}` was left as it is, and lacks `{key} = {value}`"));
         }
     }
     Ok(file)
+}
+
+/// The lines that turn on each switch that the settings `top` leave open.
+fn switches(top: &Table) -> String {
+    let open = SWITCHES.iter().filter(|key| !top.contains_key(**key));
+    open.map(|key| format!("{key} = true\n")).collect()
 }
 
 fn parse(text: &str) -> Table {
@@ -70,9 +82,7 @@ fn environment_table(name: &str, settings: &str, top: &Table) -> String {
             text += &format!("{line}\n");
         }
     }
-    if !top.contains_key(ROLLBACK_KEY) {
-        text += &format!("{ROLLBACK_KEY} = true\n");
-    }
+    text += &switches(top);
     let own = parse(settings);
     for key in SITE_KEYS.into_iter().filter(|key| !own.contains_key(*key)) {
         let Some(value) = top.get(key) else { continue };

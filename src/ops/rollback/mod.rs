@@ -2,14 +2,19 @@
 
 mod restore;
 
+use std::convert::Infallible;
+use std::ops::ControlFlow;
+
 use self::restore::plan_restore;
+use super::hold;
 use crate::engine::function::FunctionChoice;
 use crate::engine::invalidate::InvalidationOptions;
 use crate::engine::{Checks, PlannedRun, RunRequest, Site, history, plan_run, records, run};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Delivery, Release, RunId};
 use crate::outcome::{Partial, RunReport};
-use crate::state::Snapshot;
+use crate::plan::history::History;
+use crate::state::{Archive, Hold, Snapshot};
 use crate::store::Bucket;
 
 #[derive(Clone, Default)]
@@ -34,12 +39,42 @@ pub struct FailedRun {
 }
 
 pub async fn rollback(site: &Site, options: &Options) -> Result<Partial<RunReport>> {
-    let plan = async |snapshot: &Snapshot| plan(site, snapshot, options).await;
-    let (planned, held) = run::plan_and_lock(site, options.dry_run, plan).await?;
+    let plan = async |snapshot: &Snapshot| {
+        plan(site, snapshot, options).await.map(ControlFlow::<Infallible, _>::Continue)
+    };
+    let ControlFlow::Continue((planned, held)) =
+        run::plan_and_lock(site, options.dry_run, plan).await?;
     run::execute(site, planned, held, &options.checks).await
 }
 
-async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<PlannedRun> {
+/// Puts deploys on hold, and rolls back. The hold goes first, so that no deploy that waits for the
+/// lock gets in between, but not before it is known that there is a release to restore.
+pub async fn hold_and_roll_back(
+    site: &Site,
+    options: &Options,
+    reason: Option<&str>,
+) -> Result<Partial<RunReport>> {
+    if options.dry_run {
+        let mut planned = rollback(site, options).await?;
+        let existing = planned.result.hold.take();
+        planned.result.hold = Some(Hold::after(existing, site.state.now(), reason));
+        return Ok(planned);
+    }
+    let snapshot = records::load(&site.state, &*site.observer).await?;
+    find_release(site, &snapshot, options).await?;
+    hold::hold(site, reason).await?;
+    rollback(site, options).await.inspect_err(|_| {
+        let warning = "The rollback failed, but deploys stay on hold until `assetship resume`";
+        site.observer.warn(warning.to_owned());
+    })
+}
+
+/// Reads the site's history, and the release to restore.
+async fn find_release<'a>(
+    site: &Site,
+    snapshot: &'a Snapshot,
+    options: &Options,
+) -> Result<(&'a Archive, History, Release)> {
     let (Some(archive), Some(_)) = (&snapshot.archive, snapshot.head.live) else {
         return Err(records::no_release(&site.bucket));
     };
@@ -47,7 +82,12 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
         return Err(Error::failed("another run has deployed since"));
     }
     let history = history::read(snapshot, &*site.observer).await?;
-    let mut restored = choose(&site.bucket, snapshot, history.live.as_ref(), options.id).await?;
+    let restored = choose(&site.bucket, snapshot, history.live.as_ref(), options.id).await?;
+    Ok((archive, history, restored))
+}
+
+async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<PlannedRun> {
+    let (archive, history, mut restored) = find_release(site, snapshot, options).await?;
     let (plan, source) =
         plan_restore(site, archive, &snapshot.head, &history, &mut restored, options.allow_missing)
             .await?;
@@ -60,7 +100,7 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
         is_foreign: restored.is_foreign,
         dry_run: options.dry_run,
         label: options.label.clone().or(restored.label),
-        commit: restored.commit,
+        provenance: restored.provenance,
         borrowed: restored.borrowed,
         function: options.function.clone(),
         routes: restored.routes,
@@ -68,7 +108,9 @@ async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<Pla
         served,
         invalidation: options.invalidation,
     };
-    plan_run(site, snapshot, &history, request).await
+    let mut run = plan_run(site, snapshot, &history, request).await?;
+    run.report.hold = snapshot.hold().await?;
+    Ok(run)
 }
 
 /// The release to restore: the one asked for, or the nearest earlier one that visitors could tell

@@ -3,7 +3,7 @@
 use super::fold::fold;
 use super::routes;
 use crate::human;
-use crate::model::{Class, Headers, RunStatus};
+use crate::model::{Class, Headers, RunStatus, short_commit};
 use crate::outcome::{Action, Change, FileEntry, ReleaseSummary, RouteChanges, RunReport};
 use crate::report::console::Line;
 use crate::state::Hold;
@@ -83,15 +83,21 @@ pub fn hold(hold: &Hold) -> Line {
     Line::default().yellow("Deploys are on hold ").plain(hold.describe())
 }
 
+/// The release's commit, marked as `git describe --dirty` would mark it.
+fn commit(release: &ReleaseSummary, spell: fn(&str) -> String) -> Option<String> {
+    let mark = if release.dirty { "-dirty" } else { "" };
+    Some(spell(release.commit.as_ref()?) + mark)
+}
+
 pub fn releases(releases: &[ReleaseSummary]) -> Vec<Line> {
+    let commit_width = if releases.iter().any(|release| release.dirty) { 13 } else { 7 };
     let row = |[id, status, time, files, size, commit, label]: [&str; 7]| {
-        format!("{id:>4}  {status:<12}  {time:<16}  {files:>7}  {size:>10}  {commit:<7}  {label}")
+        format!("{id:>4}  {status:<12}  {time:<16}  {files:>7}  {size:>10}  {commit:<commit_width$}  {label}")
             .trim_end()
             .to_owned()
     };
     let rows = releases.iter().map(|release| {
-        let commit: String =
-            release.commit.iter().flat_map(|commit| commit.chars().take(7)).collect();
+        let commit = commit(release, short_commit).unwrap_or_default();
         let restores = release.restores.map(|id| format!("(restores {id}) ")).unwrap_or_default();
         let label = restores + release.label.as_deref().unwrap_or_default();
         let files = human::grouped(release.size.files);
@@ -126,7 +132,7 @@ pub fn release(release: &ReleaseSummary, files: &[FileEntry]) -> Vec<Line> {
         ("Time", Some(format!("{} UTC", time(release)))),
         ("Restores", release.restores.map(|id| id.to_string())),
         ("Label", release.label.clone()),
-        ("Commit", release.commit.clone()),
+        ("Commit", commit(release, str::to_owned)),
         ("URL", release.url.clone()),
         ("CloudFront", Some(release.distributions.join(", "))),
     ];

@@ -93,6 +93,7 @@ fn of_run(run: &RunReport) -> Summary {
             format!("Release {release} is live, but unverified, at")
         }
         _ if failed_checks.is_some() => format!("Release {release} failed verification at"),
+        _ if run.skipped => format!("Skipped: release {release} stays live at"),
         (false, _, _) => format!("Nothing to do: release {release} is live at"),
         (true, true, None) => format!("Dry run: would deploy release {release} to"),
         (true, true, Some(id)) => format!("Dry run: would restore release {id} at"),
@@ -118,11 +119,23 @@ fn of_run(run: &RunReport) -> Summary {
         let code = growth(size.code_bytes, before.map(|size| size.code_bytes));
         facts.push(("Size", format!("{all}, of which scripts and styles {code}")));
     }
+    if let Some(reason) = &run.skip_reason {
+        facts.push(("Why", reason.clone()));
+        facts.push((
+            "To deploy it",
+            "Leave out --if-newer, and set ASSETSHIP_IF_NEWER=false if assetship.toml has it"
+                .to_owned(),
+        ));
+    }
+    if run.dirty {
+        facts.push(("Checkout", "dirty: it has uncommitted changes".to_owned()));
+    }
     facts.extend(routes::fact(run.routes.as_ref()));
     facts.extend(left_out_fact(&run.left_out));
     facts.extend(run.invalidation.as_ref().map(invalidation));
     facts.extend(run.verification.as_ref().map(verification));
     facts.extend(run.rolled_back_as.map(|id| ("Rolled back", format!("as release {id}"))));
+    facts.extend(run.hold.iter().flat_map(hold_facts));
     Summary {
         headline,
         subject: Some(run.target.clone()),

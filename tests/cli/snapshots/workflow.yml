@@ -8,7 +8,8 @@ on:
 permissions:
   contents: read
 
-# assetship's lock keeps runs apart. This keeps an older commit from going last.
+# One run at a time. An old run that is re-run can still come last: if-newer in
+# assetship.toml skips it.
 concurrency: assetship-apps-web
 
 jobs:
