@@ -158,6 +158,27 @@ mod tests {
     }
 
     #[test]
+    fn a_second_behaviour_that_reaches_the_site_gives_a_second_root() {
+        let mut layout = layout(false);
+        let by_key = Behavior {
+            origin_domain: "web.s3.amazonaws.com".into(),
+            pattern: "/live/*".into(),
+            ..Behavior::default()
+        };
+        layout.behaviors.push(by_key);
+        let mut paths = roots(Some(&layout), None, "live/app/").paths();
+        paths.sort();
+        assert_eq!(paths, ["/app/", "/live/app/"]);
+    }
+
+    #[test]
+    fn a_url_below_the_root_stands_for_its_decoded_key() {
+        let mount = Mount { root: "/app/".into(), prefix: "live/".into() };
+        assert_eq!(mount.key_of("/app/a%20b").as_deref(), Some("live/a b"));
+        assert_eq!(mount.key_of("/api/a"), None);
+    }
+
+    #[test]
     fn only_other_origins_patterns_count_as_other_sites() {
         assert_eq!(roots(Some(&layout(false)), None, "live/app/").other_origins, ["/api/"]);
     }

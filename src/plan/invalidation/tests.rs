@@ -1,10 +1,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::urls::{CLOUDFRONT_SPELLINGS, spelled};
+use super::urls::{CLOUDFRONT_SPELLINGS, plain, spelled};
 use super::*;
 use crate::model::{Files, SitePath, url_path};
 use crate::plan::diff::Cached;
-use crate::testing::{asset, random_path};
+use crate::testing::{asset, page, random_path};
 
 type Stale = BTreeMap<SitePath, Cached>;
 
@@ -168,4 +168,71 @@ fn a_wildcard_rule_is_purged_only_in_front_of_the_function() {
     changed.extend(["blog", "blog/*"].map(|path| (path.into(), Cached::InFront)));
     assert_eq!(plan(&changed, &Files::default(), Strategy::Literal), ["/blog", "/blog/*"]);
     assert_eq!(plan(&changed, &Files::default(), Strategy::Exact), ["/blog/a", "/blog/a.html"]);
+}
+
+#[test]
+fn a_group_that_needs_a_wildcard_anyway_is_folded_first_and_beyond_the_fifteen() {
+    let live = assets((10..27).map(|n| format!("{n}/a.js")));
+    let count = |changed: Vec<String>| plan(&stale(changed), &live, Strategy::Budget(100)).len();
+    let group = |n: u32, names: [&str; 2]| names.map(|name| format!("{n}/p{name}.txt"));
+    // Folding the two wildcards of the last group into one makes room for all the others.
+    let plain_groups = (10..24).flat_map(|n| group(n, ["1", "2"]));
+    assert_eq!(count(plain_groups.chain(group(24, ["1~", "2~"])).collect()), 15);
+    assert_eq!(count((10..27).flat_map(|n| group(n, ["1", "2~"])).collect()), 17);
+}
+
+#[test]
+fn each_fallback_is_wider_and_cloudflare_has_only_the_whole_site() {
+    let changed = stale(["docs/a b_1.txt"]);
+    let ladder = |strategy| {
+        let (scope, spared) = scope(&changed, &Files::default(), "/app/", strategy);
+        Vec::from_iter(scope.fallbacks().iter().map(|reach| scope.paths(*reach, &spared).join(" ")))
+    };
+    assert_eq!(ladder(Strategy::Literal), ["/app/*"]);
+    assert_eq!(
+        ladder(Strategy::Exact),
+        ["/app/docs/a*", "/app/docs/a*", "/app/docs/*", "/app/*", "/*"]
+    );
+    assert_eq!(plain("/a-1/b_2.txt"), "/a-1/b_2.txt");
+    assert_eq!(plain("/a-1/b(2).txt"), "/a-1/b*");
+}
+
+#[test]
+fn a_tag_that_nothing_stale_carries_is_not_sent() {
+    let paths = plan(&stale(["a.txt"]), &Files::default(), Strategy::Tag("site".into(), 30));
+    assert_eq!(paths, ["/a.txt"]);
+}
+
+#[test]
+fn a_sites_tag_never_changes_as_its_objects_carry_it() {
+    assert_eq!(cache_tag("shop-web", "docs/"), "assetship-860e541257f73319");
+    assert_ne!(cache_tag("shop-web", ""), cache_tag("shop-web", "docs/"));
+}
+
+#[test]
+fn a_path_costs_half_a_cent() {
+    assert_eq!([0, 1, 7, 3000].map(cost), [0.0, 0.005, 0.035, 15.0]);
+}
+
+#[test]
+fn only_the_home_page_of_a_site_in_a_folder_is_also_at_that_folders_bare_name() {
+    let has_bare_name = |path| urls_of("/app/", path).contains(&"/app".to_owned());
+    assert_eq!(["index.html", "a.html"].map(has_bare_name), [true, false]);
+}
+
+#[test]
+fn an_eviction_names_its_wildcard_and_whose_files_it_reaches() {
+    let live = [asset("a/kept.js", ""), asset("b/stale.js", ""), page("c/page.html", "")];
+    let (_, known) =
+        scope(&stale(["b/stale.js"]), &live.into_iter().collect(), "/", Strategy::Exact);
+    let mut spared = Spared::default();
+    assert!(spared.is_empty());
+    spared.add(Spared { other_sites: ["/d/".to_owned()].into(), ..Spared::default() });
+    assert!(!spared.is_empty());
+    spared.add(known);
+
+    let eviction = |path: &str| Some(spared.eviction(&[path.to_owned()])?.to_string());
+    assert_eq!(eviction("/a*").unwrap(), "`/a*`, and also evicts immutable files from the edge");
+    assert_eq!(eviction("/d*").unwrap(), "`/d*`, and also evicts other sites' files from the edge");
+    assert_eq!(["/b*", "/c*"].map(eviction), [None, None]);
 }

@@ -46,3 +46,10 @@ fn what_a_dead_first_deploy_wrote_is_not_another_tools() {
         assert_eq!(find(&history, &[stored_since]).unwrap().files[0].md5, md5);
     }
 }
+
+#[test]
+fn a_file_that_the_build_has_dropped_since_an_earlier_attempt_is_looked_at_again() {
+    let history = history(foreign(&[theirs("a.html"), theirs("dropped.html")]), Vec::new());
+    let stored = [theirs("a.html"), page("dropped.html", "newer")];
+    assert_eq!(find(&history, &stored).unwrap().files, files(&stored));
+}

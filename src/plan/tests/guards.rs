@@ -3,7 +3,9 @@ use std::ops::Range;
 use super::*;
 use crate::error::Result;
 use crate::model::Routes;
-use crate::plan::guards::{Growth, Guards, overwritten_immutables, warn_of_no_home};
+use crate::plan::guards::{
+    Growth, Guards, overwritten_immutables, spare, spare_other_app, warn_of_no_home,
+};
 use crate::testing::{asset, page};
 
 fn check_with(guards: &Guards, before: Release, after: &[File]) -> Result<Vec<String>> {
@@ -145,4 +147,37 @@ fn changed_files_that_browsers_may_keep_are_conflicts_or_warnings() {
         matches!(&warnings[..], [warning] if warning.ends_with("query: `demoted.js`")),
         "{warnings:?}"
     );
+}
+
+#[test]
+fn a_hashed_file_that_is_new_or_unchanged_is_no_conflict() {
+    let before = [asset("a.js", "1")];
+    let history = live(&before);
+    let plan = deploy(&history, &before, &[asset("a.js", "1"), asset("b.js", "2")]);
+    assert_eq!(overwritten_immutables(&plan, &history), [0; 0]);
+}
+
+#[test]
+fn a_spared_file_is_not_removed_and_is_invalidated_only_if_a_dead_run_owes_that() {
+    let before = ["gone.html", "owed.html", "spared.html"].map(|path| page(path, "1"));
+    let dead_run = Journal { stale: vec!["owed.html".into()], ..journal(release(&[])) };
+    let history = history(release(&before), vec![dead_run]);
+    let mut plan = deploy(&history, &before, &[]);
+    spare(&mut plan, &history, |path| path != "gone.html");
+    assert_eq!(Vec::from_iter(plan.removals.iter().map(|removal| &*removal.path)), ["gone.html"]);
+    assert_eq!(Vec::from_iter(plan.stale.keys().map(|path| &**path)), ["gone.html", "owed.html"]);
+}
+
+#[test]
+fn a_live_release_is_spared_only_by_a_build_that_shares_no_path_with_it() {
+    let spare_for = |before: &[File], after: &[File]| {
+        let history = live(before);
+        let mut plan = deploy(&history, before, after);
+        let warning = spare_other_app(&mut plan, &history);
+        (plan.removals.len(), warning.map(|warning| warning.contains("--prefix")))
+    };
+    let shop = [picture("shop.png", "1"), picture("cart.png", "1")];
+    assert_eq!(spare_for(&shop, &[picture("blog.png", "1")]), (0, Some(true)));
+    assert_eq!(spare_for(&shop, &[picture("shop.png", "2")]), (1, None));
+    assert_eq!(spare_for(&[asset("shop.js", "1")], &[asset("blog.js", "1")]), (0, None));
 }
