@@ -5,7 +5,7 @@ import globals from "globals";
 export default [
   { ignores: ["**/dist/", "tests/fixtures/", "target/*", "!target/lint/"] },
   js.configs.recommended,
-  { files: ["tests/**", "localstack/**", "npm/**", "examples/vite/*.js"], languageOptions: { globals: globals.node } },
+  { files: ["tests/**", "localstack/**", "npm/**", "examples/demo/*.mjs", "examples/vite/*.js"], languageOptions: { globals: globals.node } },
   { files: ["examples/vite/src/**", "tests/browser/pages/main.js"], languageOptions: { globals: globals.browser } },
   {
     files: ["target/lint/viewer-request.js", "src/routes/function.js"],

@@ -22,6 +22,7 @@ mod invalidation_limits;
 mod local;
 mod lock;
 mod log;
+mod manual;
 mod meddling;
 mod names;
 mod netlify;
