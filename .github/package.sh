@@ -11,9 +11,10 @@ archive=$(tr '[:upper:]' '[:lower:]' <<<"assetship-$RUNNER_OS-$RUNNER_ARCH.tar.g
 
 staging=$(mktemp -d)
 trap 'rm -rf "$staging"' EXIT
-mkdir -p "$out" "$staging/completions" "$staging/man"
+mkdir -p "$out" "$staging/completions" "$staging/examples" "$staging/man"
 cp "$binary" "$staging/$program"
-cp -R "$root"/{README.md,docs,LICENSE-APACHE,LICENSE-MIT} "$staging"
+cp -R "$root"/{README.md,CONTRIBUTING.md,SECURITY.md,action.yml,docs,LICENSE-APACHE,LICENSE-MIT} "$staging"
+cp -R "$root"/examples/{aws,demo,workflows} "$staging/examples"
 "$binary" man "$staging/man"
 "$binary" completions bash >"$staging/completions/assetship.bash"
 "$binary" completions zsh >"$staging/completions/_assetship"

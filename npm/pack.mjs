@@ -4,14 +4,17 @@
 // launcher, which depends on each platform that has a tarball in OUT_DIR: it
 // never sends npm to a registry for a package that was not built.
 import { execFileSync, execSync } from "node:child_process";
-import { chmodSync, copyFileSync, cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const cargoManifest = readFileSync(join(root, "Cargo.toml"), "utf8");
 const version = cargoField("version");
+
+/** The manual, and the files that it tells its readers to copy. */
+const MANUAL = ["README.md", "SECURITY.md", "action.yml", "docs", "examples/aws", "examples/demo/deploy.svg", "examples/workflows"];
 
 /**
  * @param {string} message
@@ -31,6 +34,21 @@ function cargoField(name) {
 }
 
 /**
+ * Turns each link to a file that the package lacks, such as the source code, into plain text.
+ * @param {string} staging
+ */
+function dropDeadLinks(staging) {
+  for (const name of readdirSync(staging, { recursive: true, encoding: "utf8" })) {
+    if (!name.endsWith(".md")) continue;
+    const page = join(staging, name);
+    const text = readFileSync(page, "utf8").replace(/\[([^\]]*)\]\(([^):#]+)(#[^)]*)?\)/g, (link, label, path) =>
+      existsSync(join(dirname(page), path)) ? link : label,
+    );
+    writeFileSync(page, text);
+  }
+}
+
+/**
  * @param {string} out
  * @param {object} manifest
  * @param {Record<string, string>} programs The source of each executable file, by its name in the package.
@@ -46,6 +64,7 @@ function pack(out, manifest, programs, documents) {
     for (const name of [...documents, "LICENSE-APACHE", "LICENSE-MIT"]) {
       cpSync(join(root, name), join(staging, name), { recursive: true });
     }
+    dropDeadLinks(staging);
     const fields = { ...manifest, version, license: cargoField("license") };
     writeFileSync(join(staging, "package.json"), `${JSON.stringify(fields, null, 2)}\n`);
 
@@ -103,7 +122,7 @@ function packLauncher(out) {
     engines: { node: ">=18" },
     optionalDependencies,
   };
-  pack(out, manifest, { "launcher.mjs": join(root, "npm/launcher.mjs") }, ["README.md", "docs"]);
+  pack(out, manifest, { "launcher.mjs": join(root, "npm/launcher.mjs") }, MANUAL);
 }
 
 const [out, binary, ...extra] = process.argv.slice(2);

@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, copyFileSync, cpSync, readdirSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { install, manifestOf, npm, onArch, pack, packScript, root, scratch, serveRegistry, shellScript } from "./packages.js";
 
@@ -40,6 +40,20 @@ test("the tarballs deploy with no registry, and stdout is the tool's alone", () 
   assert.equal(JSON.parse(stdout).command, "deploy");
   const stored = run(project, ["aws", "s3", "cp", "s3://site/first/robots.txt", "-"]).stdout;
   assert.equal(stored, run(build, ["cat", "robots.txt"]).stdout);
+});
+
+test("the manual in the package has its examples, and links to nothing else", () => {
+  const folder = join(project, "node_modules/assetship");
+  const targets = [];
+  for (const page of readdirSync(folder, { recursive: true }).filter((name) => name.endsWith(".md"))) {
+    for (const [, path] of readFileSync(join(folder, page), "utf8").matchAll(/\]\(([^):#]+)[#)]/g)) {
+      targets.push(join(dirname(page), path));
+    }
+  }
+  assert.deepEqual(targets.filter((path) => !existsSync(join(folder, path))), []);
+  for (const path of ["examples/aws/site.yaml", "examples/workflows/preview.yml", "examples/demo/deploy.svg"]) {
+    assert.ok(targets.includes(path), path);
+  }
 });
 
 test("from a registry, npm takes this platform's package and locks them all", async () => {
