@@ -67,16 +67,16 @@ fn flag_outranks_keys_in_the_environment_which_outrank_aws_profile() {
 #[test]
 fn unknown_profile_is_an_error_that_names_the_nearest() {
     let site = site_with("[profile staging]\n");
-    deploy(&site).args(["--profile", "kesy"]).exits(2).mentions("kesy").mentions("`keys`");
-    deploy(&site).env("AWS_PROFILE", "stagign").exits(2).mentions("AWS_PROFILE");
+    deploy(&site).args(["--profile", "kesy"]).exits(2).fails_with("kesy").fails_with("`keys`");
+    deploy(&site).env("AWS_PROFILE", "stagign").exits(2).fails_with("AWS_PROFILE");
     assert!(site.aws.calls().is_empty());
 }
 
 #[test]
 fn profile_without_credentials_never_borrows_those_of_the_environment() {
     let site = site_with(&(role("orphan", "source_profile = gone") + "[profile bare]\n"));
-    deploy(&site).args(["--profile", "bare"]).exits(1).mentions("No AWS credentials");
-    deploy(&site).args(["--profile", "orphan"]).exits(1).mentions("gone");
+    deploy(&site).args(["--profile", "bare"]).exits(1).fails_with("No AWS credentials");
+    deploy(&site).args(["--profile", "orphan"]).exits(1).fails_with("gone");
     assert!(site.aws.calls().is_empty());
 }
 
@@ -146,9 +146,9 @@ fn role_with_mfa_takes_its_code_from_standard_input() {
 fn missing_or_wrong_mfa_code_is_explained() {
     let site = site_with(&role("mfa", &format!("{DEVICE}source_profile = keys")));
     let with_profile = || deploy(&site).args(["--profile", "mfa"]);
-    with_profile().exits(1).mentions("`mfa` needs a six-digit MFA code").mentions("pipe");
+    with_profile().exits(1).fails_with("`mfa` needs a six-digit MFA code").fails_with("pipe");
     assert!(site.aws.calls().is_empty());
-    with_profile().input("000000\n").exits(1).mentions("next MFA code");
+    with_profile().input("000000\n").exits(1).fails_with("next MFA code");
 }
 
 #[test]
@@ -160,7 +160,7 @@ fn ca_bundle_is_trusted_for_sts_s3_and_cloudfront() {
         let endpoint = site.aws.tls_endpoint();
         deploy(&site).env("AWS_ENDPOINT_URL", &endpoint).env("AWS_ENDPOINT_URL_STS", &endpoint)
     };
-    over_tls().exits(1).mentions("AWS_CA_BUNDLE");
+    over_tls().exits(1).fails_with("AWS_CA_BUNDLE");
     assert!(site.aws.calls().is_empty());
 
     over_tls().env("AWS_CA_BUNDLE", "ca.pem").succeeds();
@@ -177,7 +177,11 @@ fn unusable_ca_bundle_is_a_usage_error() {
     site.write_file("binary.pem", noise(1, 500));
     site.write_file("cut.pem", &fake_aws::ca_pem()[..200]);
     for path in ["missing.pem", "empty.pem", "binary.pem", "cut.pem", "."] {
-        deploy(&site).env("AWS_CA_BUNDLE", path).exits(2).mentions("AWS_CA_BUNDLE").mentions(path);
+        deploy(&site)
+            .env("AWS_CA_BUNDLE", path)
+            .exits(2)
+            .fails_with("AWS_CA_BUNDLE")
+            .fails_with(path);
     }
 }
 
@@ -227,6 +231,6 @@ mod process {
     #[test]
     fn failure_shows_what_it_said() {
         let (_site, deploy) = site_with_helper("echo 'Vault is locked\nRun unlock' >&2; exit 1");
-        deploy.exits(1).mentions("Vault is locked").mentions("Run unlock");
+        deploy.exits(1).fails_with("Vault is locked").fails_with("Run unlock");
     }
 }

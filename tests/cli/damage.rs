@@ -33,8 +33,8 @@ fn a_lost_record_that_is_kept_stops_prune_until_it_is_given_up() {
     lose(&site, "journal/2");
     let prune = || site.run(["prune"]).args(NO_RETENTION);
     let keys = site.keys();
-    prune().exits(1).mentions("--give-up 2");
-    site.run(["rollback"]).exits(1).mentions("release 2").mentions("another release");
+    prune().exits(1).fails_with("--give-up 2");
+    site.run(["rollback"]).exits(1).fails_with("release 2").fails_with("another release");
     assert_eq!(site.keys(), keys);
 
     prune().args(["--give-up", "2,3"]).succeeds().warns_of("release 2");
@@ -50,7 +50,7 @@ fn a_lost_live_record_stops_no_deploy_rollback_or_destroy() {
         let site = Site::after(&[&with_logo(1), &with_logo(2)]);
         site.assert_serves(&with_logo(2));
         lost.iter().for_each(|item| lose(&site, item));
-        site.run(["prune"]).exits(1).mentions("Deploy again");
+        site.run(["prune"]).exits(1).fails_with("Deploy again");
 
         site.deploy(&with_logo(2)).succeeds().has("changed", true).warns_of("release 2");
         site.run(["prune", "--give-up", "2"]).succeeds();
@@ -66,10 +66,14 @@ fn a_lost_live_record_stops_no_deploy_rollback_or_destroy() {
 fn a_deleted_or_damaged_head_is_rebuilt_from_the_records() {
     let site = Site::after(&[&app(1), &app(2).with_pages("dropped", 1, 2)]);
     site.bucket.put(HEAD, "{", &[]);
-    site.deploy(&app(3)).exits(1).mentions(HEAD).mentions("delete that one object");
+    site.deploy(&app(3)).exits(1).fails_with(HEAD).fails_with("delete that one object");
 
     site.bucket.remove(HEAD);
-    site.deploy(&app(3)).succeeds().has("release", 3).warns_of("head.json").warns_of("pin");
+    site.deploy(&app(3))
+        .succeeds()
+        .has("release", 3)
+        .warns_of("head.json")
+        .warns_of("Pins are lost");
     assert!(site.bucket.get("dropped/0.html").is_none());
     site.run(["rollback", "1"]).succeeds().omits("head.json");
     site.run(["prune"]).args(NO_RETENTION).succeeds();
@@ -125,7 +129,7 @@ fn a_copied_bucket_names_the_marker_that_is_in_the_way() {
     let deploy = || site.bare(["deploy", &folder, "--bucket", "copy", "--state", "s3://private"]);
 
     let marker = copy.keys().into_iter().find(|key| is_state(key)).unwrap();
-    deploy().exits(2).mentions(&format!("s3://copy/{marker}")).mentions("delete that marker");
+    deploy().exits(2).fails_with(&format!("s3://copy/{marker}")).fails_with("delete that marker");
     copy.remove(&marker);
     deploy().succeeds();
     site.assert_holds(&app(1));
@@ -156,7 +160,7 @@ fn force_rebuilds_a_lost_pack() {
 fn a_page_that_cannot_be_restored_stays_as_it_is_and_keeps_its_chunks() {
     let site = Site::after(&[&app(1), &app(2)]);
     site.bucket.put(&key_of(&site, "packs/1"), "not a pack", &[]);
-    site.run(["rollback"]).exits(1).fails_with("index.html").mentions("--allow-missing");
+    site.run(["rollback"]).exits(1).fails_with("index.html").fails_with("--allow-missing");
     site.run(["rollback", "--allow-missing"]).succeeds();
     site.run(["prune"]).args(NO_RETENTION).succeeds();
     assert_eq!(site.bucket.get("index.html").unwrap().body(), app(2).content("index.html"));

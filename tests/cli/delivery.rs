@@ -54,7 +54,7 @@ fn none_drops_what_is_owed_to_a_distribution_that_is_denied_or_gone() {
         let commands = [vec!["deploy", &folder], vec!["rollback"], vec!["destroy", "--yes"]];
         let run = || site.run(commands[command].iter().copied());
 
-        run().exits(1).mentions("--distribution none");
+        run().exits(1).fails_with("--distribution none");
         run().args(["--distribution", "none"]).succeeds();
         site.run(["deploy", &site.write_build(&app(3))]).succeeds();
     }
@@ -66,7 +66,7 @@ fn a_rollback_does_not_bring_back_a_declined_distribution() {
     site.run(["deploy", &site.write_build(&app(2)), "--distribution", "none"]).succeeds();
     site.run(["rollback"]).succeeds();
     assert_eq!(site.take_invalidated(), [""; 0]);
-    site.deploy(&app(1)).args(["--distribution", "none"]).exits(2).mentions("both");
+    site.deploy(&app(1)).args(["--distribution", "none"]).exits(2).fails_with("both");
 }
 
 #[test]

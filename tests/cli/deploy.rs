@@ -106,7 +106,7 @@ fn failed_asset_upload_leaves_every_mutable_file_alone() {
     let v2 = app(2);
     let site = Site::after(&[&v1]);
     let _denied = site.aws.inject(Fault::ACCESS_DENIED, write_of(v2.asset("lazy")));
-    site.deploy(&v2).exits(1).mentions(v2.asset("lazy"));
+    site.deploy(&v2).exits(1).fails_with(v2.asset("lazy"));
 
     site.assert_holds(&v1);
     assert_eq!(site.releases_that_are("live"), [1]);

@@ -179,8 +179,7 @@ fn another_origin_that_is_named_like_the_bucket_is_not_taken_for_it() {
         site.deploy(&app(version)).args(["--prefix", "live/docs"]).succeeds().omits("pass --url");
         assert_eq!(site.cdn.visit("/docs/").body, app(version).content("index.html"));
     }
-    let sent = site.take_invalidated();
-    assert!(sent.iter().all(|path| path.starts_with("/docs")), "{sent:?}");
+    assert_each(&site.take_invalidated(), |path| path.starts_with("/docs"));
 }
 
 #[test]
@@ -305,6 +304,6 @@ fn with_a_url_verification_decides_a_pending_invalidation() {
     site.cdn.configure(|cdn| cdn.invalidation_time = DAY);
     let deploy = |version| site.deploy_and_verify(&app(version)).args(["--verify-timeout", "0s"]);
     // Nothing was cached before the first deploy, so the edge is right regardless.
-    deploy(1).succeeds().mentions("pending");
+    deploy(1).succeeds().has("invalidation/status", "pending").warns_of("invalidation pending");
     deploy(2).exits(3).fails_with("index.html");
 }

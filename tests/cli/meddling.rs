@@ -161,7 +161,7 @@ fn an_outer_site_keeps_out_of_a_folder_that_has_become_a_site() {
     let site = Site::after(&[&outer(1), &outer(2)]);
     site.deploy(&admin(2)).args(["--prefix", "admin"]).succeeds();
 
-    site.deploy(&outer(3)).exits(2).mentions("admin/index.html").mentions("--exclude");
+    site.deploy(&outer(3)).exits(2).fails_with("admin/index.html").fails_with("--exclude");
     site.deploy(&outer(3)).args(["--exclude", "admin/"]).succeeds();
     site.run(["rollback", "1"]).succeeds().warns_of("`admin/` has become a site");
     site.assert_holds(&admin(1));
@@ -201,7 +201,7 @@ fn a_lost_map_is_a_warning_and_any_other_loss_needs_consent() {
     site.run(["rollback", "1"]).succeeds().warns_of(&map);
 
     site.bucket.put("logo.png", "edited in the console", &[]);
-    site.run(["rollback", "2"]).exits(1).mentions("logo.png").mentions("--allow-missing");
+    site.run(["rollback", "2"]).exits(1).fails_with("logo.png").fails_with("--allow-missing");
     site.assert_holds(&app(1).without("logo.png"));
     let restore = || site.run(["rollback", "2", "--allow-missing"]).succeeds();
     restore().warns_of("logo.png");

@@ -100,7 +100,7 @@ fn keys_are_composed_whatever_the_file_system_says() {
 fn two_files_with_one_key_are_refused() {
     let site = Site::new();
     let build = app(1).with("cafe\u{301}.txt", "one").with("caf\u{e9}.txt", "two");
-    site.deploy(&build).exits(2).mentions("caf\u{e9}.txt");
+    site.deploy(&build).exits(2).fails_with("caf\u{e9}.txt");
     assert_no_writes(&site.aws.calls());
 }
 
@@ -113,7 +113,7 @@ fn name_that_is_not_utf8_is_refused() {
     let deploy = site.deploy(&app(1));
     let name = std::ffi::OsStr::from_bytes(b"latin\xe9.txt");
     std::fs::write(site.path("dist1").join(name), "text").unwrap();
-    deploy.exits(2).mentions("latin");
+    deploy.exits(2).fails_with("latin");
     assert_no_writes(&site.aws.calls());
 }
 

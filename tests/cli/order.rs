@@ -127,6 +127,19 @@ fn an_older_run_is_skipped_with_the_flag_its_variable_or_its_key() {
 }
 
 #[test]
+fn init_turns_it_on_or_says_that_the_existing_file_lacks_it() {
+    let site = Site::new();
+    let folder = site.write_build(&app(1));
+    site.run(["init", &folder]).succeeds().omits("lacks");
+    let run = |number| in_run(site.bare(["deploy"]), "deploy.yml", number).succeeds();
+    run(2).has("skipped", false);
+    run(1).has("skipped", true);
+
+    site.write_file("assetship.toml", format!("dir = '{folder}'\nbucket = 'shop-web'\n"));
+    site.run(["init", &folder]).succeeds().warns_of("lacks `if-newer = true`");
+}
+
+#[test]
 fn an_older_run_is_skipped_although_a_guard_would_refuse_it() {
     let site = Site::new();
     in_run(site.deploy(&app(2).with_pages("docs", 200, 2)), "deploy.yml", 2).succeeds();

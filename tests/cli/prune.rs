@@ -112,7 +112,7 @@ fn key_that_cannot_be_deleted_fails_the_run_and_is_tried_again() {
     let site = Site::after(&[&v1, &app(2)]);
     let stuck = v1.asset("lazy");
     site.bucket.configure(|bucket| bucket.undeletable_keys = vec![stuck.to_owned()]);
-    prune_all(&site).exits(1).mentions(stuck).mentions("s3:DeleteObject");
+    prune_all(&site).exits(1).fails_with(stuck).fails_with("s3:DeleteObject");
 
     site.bucket.configure(|bucket| bucket.undeletable_keys.clear());
     assert_eq!(prune_all(&site).succeeds().strings("deleted"), [stuck]);

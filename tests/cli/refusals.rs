@@ -26,9 +26,9 @@ fn integrity(content: &[u8]) -> String {
 #[test]
 fn empty_or_absent_build() {
     let site = Site::after(&[&app(1)]);
-    refused(&site, site.deploy(&Build::default())).mentions("dist2");
+    refused(&site, site.deploy(&Build::default())).fails_with("dist2");
     refused(&site, site.deploy(&Build::default().with(".DS_Store", "litter")));
-    refused(&site, site.run(["deploy", "no-such-folder"])).mentions("no-such-folder");
+    refused(&site, site.run(["deploy", "no-such-folder"])).fails_with("no-such-folder");
 }
 
 #[test]
@@ -36,21 +36,22 @@ fn malformed_manifest_is_located() {
     let site = Site::new();
     let broken = "{\n  \"index.html\": {\n    \"file\" oops";
     refused(&site, site.deploy(&app(1).with(".vite/manifest.json", broken)))
-        .mentions(".vite/manifest.json")
-        .mentions("line 3")
-        .mentions("column");
+        .fails_with(".vite/manifest.json")
+        .fails_with("line 3")
+        .fails_with("column");
 
     site.write_file("named.json", broken);
-    refused(&site, site.deploy(&app(1)).args(["--manifest", "named.json"])).mentions("named.json");
+    refused(&site, site.deploy(&app(1)).args(["--manifest", "named.json"]))
+        .fails_with("named.json");
     refused(&site, site.deploy(&app(1)).args(["--manifest", "absent.json"]))
-        .mentions("absent.json");
+        .fails_with("absent.json");
 }
 
 #[test]
 fn absurdly_nested_manifest() {
     let site = Site::new();
     let build = app(1).with(".vite/manifest.json", "{\"a\":".repeat(100_000));
-    refused(&site, site.deploy(&build)).mentions(".vite/manifest.json");
+    refused(&site, site.deploy(&build)).fails_with(".vite/manifest.json");
 }
 
 #[test]
@@ -59,7 +60,7 @@ fn manifest_naming_a_missing_file_unless_it_is_excluded_or_allowed() {
     let v1 = app(1);
     let lazy = v1.asset("lazy");
     let partial = app(1).without(lazy);
-    refused(&site, site.deploy(&partial)).mentions(lazy).mentions("--allow-missing");
+    refused(&site, site.deploy(&partial)).fails_with(lazy).fails_with("--allow-missing");
     site.deploy(&partial).arg("--allow-missing").succeeds().warns_of(lazy);
     site.bare(["inspect", "dist1"]).exits(2);
     site.bare(["inspect", "dist1", "--allow-missing"]).succeeds().warns_of(lazy);
@@ -73,7 +74,7 @@ fn manifest_naming_a_file_outside_the_folder() {
     site.write_file("outside-B3xk9Qa2.js", "secret");
     let manifest = json!({ "main.js": { "file": "../outside-B3xk9Qa2.js", "isEntry": true } });
     let build = app(1).with(".vite/manifest.json", manifest.to_string());
-    refused(&site, site.deploy(&build)).mentions("outside-B3xk9Qa2.js");
+    refused(&site, site.deploy(&build)).fails_with("outside-B3xk9Qa2.js");
 }
 
 #[test]
@@ -83,9 +84,9 @@ fn page_whose_hashed_script_is_in_neither_build_nor_bucket() {
     let old_entry = v1.asset("entry");
     let build = with_script(app(2), &format!("src='/{old_entry}'"));
     refused(&site, site.deploy(&build))
-        .mentions("extra.html")
-        .mentions(old_entry)
-        .mentions("--allow-missing");
+        .fails_with("extra.html")
+        .fails_with(old_entry)
+        .fails_with("--allow-missing");
     site.deploy(&build).args(["--allow-missing", "--prefix", "forced"]).succeeds();
 
     site.deploy(&v1).succeeds();
@@ -134,7 +135,7 @@ fn integrity_value_in_a_page_that_the_file_does_not_match() {
     let claiming = |content| {
         with_script(app(1), &format!("src='/{entry}' integrity='{}'", integrity(content)))
     };
-    refused(&site, site.deploy(&claiming(b"other"))).mentions(entry).mentions("integrity");
+    refused(&site, site.deploy(&claiming(b"other"))).fails_with(entry).fails_with("integrity");
     site.deploy(&claiming(v1.content(entry))).succeeds();
 }
 
@@ -145,7 +146,7 @@ fn integrity_value_in_a_manifest_that_the_file_does_not_match() {
     let entry = v1.asset("entry");
     let manifest = json!({ "main.js": { "src": entry, "integrity": integrity(b"other") } });
     let build = app(1).with("assets-manifest.json", manifest.to_string());
-    refused(&site, site.deploy(&build)).mentions(entry).mentions("integrity");
+    refused(&site, site.deploy(&build)).fails_with(entry).fails_with("integrity");
 }
 
 #[test]
@@ -155,8 +156,8 @@ fn immutable_key_with_other_bytes() {
     site.assert_serves(&v1);
     let patched = app(1).with(v1.asset("vendor"), "patched after hashing");
     refused(&site, site.deploy(&patched))
-        .mentions(v1.asset("vendor"))
-        .mentions("--overwrite-immutable");
+        .fails_with(v1.asset("vendor"))
+        .fails_with("--overwrite-immutable");
 
     site.deploy(&patched).arg("--overwrite-immutable").succeeds();
     site.assert_serves(&patched);
@@ -182,7 +183,7 @@ fn source_maps_and_licences_may_change_under_one_name() {
 fn growth_beyond_the_limit() {
     let site = Site::after(&[&app(1)]);
     let deploy = |build| site.deploy(&build).args(["--max-growth", "20%"]);
-    refused(&site, deploy(app(2).with_chunks(0..10))).mentions("--max-growth");
+    refused(&site, deploy(app(2).with_chunks(0..10))).fails_with("--max-growth");
     site.deploy(&app(2).with_chunks(0..10)).args(["--max-growth", "9kB", "--dry-run"]).succeeds();
     // Only scripts and styles count.
     deploy(app(2).with("photo.jpg", noise(1, 100_000))).succeeds();
@@ -191,7 +192,7 @@ fn growth_beyond_the_limit() {
 #[test]
 fn removal_of_most_of_the_site() {
     let site = Site::after(&[&app(1).with_pages("docs", 21, 1)]);
-    refused(&site, site.deploy(&app(1))).fails_with("21 of").mentions("--allow-mass-removal");
+    refused(&site, site.deploy(&app(1))).fails_with("21 of").fails_with("--allow-mass-removal");
     site.deploy(&app(1)).arg("--allow-mass-removal").succeeds();
     site.assert_holds_only(&app(1));
 }
@@ -216,8 +217,8 @@ fn removal_counts_what_visitors_would_lose() {
     site.deploy(&with("photos/%.jpg", 30)).succeeds();
     site.deploy(&with("pictures/%.webp", 30)).succeeds();
     refused(&site, site.deploy(&app(1)))
-        .mentions("pictures/0.webp")
-        .mentions("--allow-mass-removal");
+        .fails_with("pictures/0.webp")
+        .fails_with("--allow-mass-removal");
 }
 
 #[test]
@@ -229,7 +230,7 @@ fn objects_made_for_routes_neither_count_as_removed_nor_hide_a_removal() {
     let site = Site::new();
     let deploy = |pages, rules| site.deploy(&version(pages, rules)).arg("--routes");
     deploy(21, 80).succeeds();
-    refused(&site, deploy(0, 80)).mentions("21 of");
+    refused(&site, deploy(0, 80)).fails_with("21 of");
     deploy(21, 0).succeeds();
 }
 
@@ -241,7 +242,9 @@ fn loss_of_the_home_page_names_the_folder_that_looks_like_the_site() {
             build.with(&format!("browser/{path}"), bytes)
         });
     let site = Site::after(&[&app(1)]);
-    refused(&site, site.deploy(&nested)).mentions("`browser/`").mentions("--allow-mass-removal");
+    refused(&site, site.deploy(&nested))
+        .fails_with("`browser/`")
+        .fails_with("--allow-mass-removal");
     refused(&site, site.deploy(&app(1).without("index.html"))).omits("about/");
     site.deploy(&app(1).without("index.html")).arg("--allow-mass-removal").succeeds();
 
@@ -261,7 +264,7 @@ fn empty_page_in_place_of_one_with_bytes() {
     let site = Site::after(&[&app(1)]);
     site.deploy(&app(1).with("new.html", "")).succeeds().warns_of("new.html");
     let emptied = app(2).with("index.html", "");
-    refused(&site, site.deploy(&emptied)).mentions("index.html").mentions("--allow-missing");
+    refused(&site, site.deploy(&emptied)).fails_with("index.html").fails_with("--allow-missing");
     site.deploy(&emptied).arg("--allow-missing").succeeds();
 }
 
@@ -272,7 +275,7 @@ fn page_in_utf16_or_gzip_is_checked_like_any() {
     let page = format!("\u{feff}<script src='/{lost}'></script>");
     let wide = Vec::from_iter(page.encode_utf16().flat_map(u16::to_le_bytes));
     for bytes in [wide, gzip(page.as_bytes())] {
-        refused(&site, site.deploy(&app(2).with("extra.html", bytes))).mentions(&lost);
+        refused(&site, site.deploy(&app(2).with("extra.html", bytes))).fails_with(&lost);
     }
 }
 
@@ -290,7 +293,9 @@ fn file_edited_after_an_apps_own_list_hashed_it() {
     ] {
         let site = Site::new();
         let build = app(1).with(list, json.to_string());
-        refused(&site, site.deploy(&build.clone().with(path, "abd"))).mentions(path).mentions(list);
+        refused(&site, site.deploy(&build.clone().with(path, "abd")))
+            .fails_with(path)
+            .fails_with(list);
         site.deploy(&build.clone().with(path, "abd"))
             .args(["--exclude", list, "--dry-run"])
             .succeeds();
@@ -311,7 +316,7 @@ fn blazor_app_that_checks_no_digests_may_have_edited_files() {
     };
     let site = Site::new();
     let checking = build(&[("cacheBootResources", true)]);
-    refused(&site, site.deploy(&checking)).mentions("BlazorCacheBootResources");
+    refused(&site, site.deploy(&checking)).fails_with("BlazorCacheBootResources");
     for setting in [("cacheBootResources", false), ("disableIntegrityCheck", true)] {
         site.deploy(&build(&[setting])).succeeds();
     }
@@ -353,11 +358,11 @@ fn other_line_endings_where_a_page_that_may_be_open_pins_the_integrity() {
     };
     let site = Site::after(&[&pinning("a()\n"), &plain("a()\n")]);
     refused(&site, site.deploy(&plain("a()\r\n")))
-        .mentions("extra.html")
-        .mentions("--overwrite-immutable");
+        .fails_with("extra.html")
+        .fails_with("--overwrite-immutable");
 
     site.run(["prune"]).args(NO_RETENTION).succeeds();
-    refused(&site, site.deploy(&pinning("a()\r\n"))).mentions("extra.html");
+    refused(&site, site.deploy(&pinning("a()\r\n"))).fails_with("extra.html");
     site.deploy(&plain("a()\r\n")).succeeds();
 }
 
@@ -366,7 +371,7 @@ fn key_longer_than_s3_allows() {
     let site = Site::new();
     let name = format!("{}.txt", "n".repeat(100));
     let deploy = site.deploy(&app(1).with(&name, "text"));
-    refused(&site, deploy.args(["--prefix", &"p".repeat(925)])).mentions("1,024");
+    refused(&site, deploy.args(["--prefix", &"p".repeat(925)])).fails_with("1,024");
 }
 
 #[test]
@@ -386,7 +391,7 @@ fn head_in_a_newer_format() {
         site.run(["unlock"]),
         site.run(["destroy", "--yes"]),
     ] {
-        command.exits(1).mentions("format").mentions("upgrade");
+        command.exits(1).fails_with("newer than this assetship").fails_with("Upgrade assetship");
     }
     assert_no_writes(&site.aws.calls());
 }

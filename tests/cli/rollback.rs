@@ -83,7 +83,8 @@ fn retained_release_survives_the_pruning_of_those_it_shares_content_with() {
 fn dry_run_writes_nothing() {
     let site = Site::after(&[&app(1), &app(2)]);
     let plan = site.run(["rollback", "--dry-run"]).succeeds();
-    plan.has("dry_run", true).mentions("index.html");
+    let changes = plan.has("dry_run", true).list("changes");
+    assert!(changes.iter().any(|change| change["path"] == "index.html"), "{plan}");
     assert_no_writes(&site.aws.calls());
 }
 
@@ -105,7 +106,7 @@ fn unknown_or_pruned_release_is_refused() {
 fn missing_asset_is_found_before_anything_changes() {
     let site = Site::after(&[&app(1), &app(2)]);
     site.bucket.remove(app(1).asset("lazy"));
-    site.run(["rollback"]).exits(1).mentions(app(1).asset("lazy"));
+    site.run(["rollback"]).exits(1).fails_with(app(1).asset("lazy"));
     assert_eq!(keys_written(&site.aws.calls()), [""; 0]);
 }
 

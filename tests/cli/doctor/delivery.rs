@@ -121,7 +121,7 @@ fn tags_and_a_disabled_distribution_are_read_from_the_settings() {
     finds(&site, by_tag(), &["cache_tags"], &[]).mentions("CacheTagConfig");
     site.cdn.configure(|cdn| cdn.cache_tags = true);
     finds(&site, by_tag(), &[], &[]);
-    assert!(site.take_invalidated().iter().all(|path| path.contains("doctor")));
+    assert_each(&site.take_invalidated(), |path| path.contains("doctor"));
     site.cdn.configure(|cdn| cdn.settings.disabled = true);
     finds(&site, without_url(&site), &["origin"], &[]).mentions("disabled");
 }
