@@ -87,7 +87,9 @@ impl Client {
     /// The same client, asking as a page at `origin` does.
     pub fn with_origin(&self, origin: &str) -> Self {
         let mut client = self.clone();
-        client.headers.extend(HeaderValue::from_str(origin).map(|origin| (ORIGIN, origin)));
+        if let Ok(origin) = HeaderValue::from_str(origin) {
+            client.headers.insert(ORIGIN, origin);
+        }
         client
     }
 

@@ -100,6 +100,17 @@ impl Problem {
         }
     }
 
+    /// The header that differs, if that is the problem.
+    pub fn difference(&self) -> Option<&Difference> {
+        match self {
+            Self::Header(header)
+            | Self::Policy(header)
+            | Self::RuleHeader(header)
+            | Self::PageLifetime(header) => Some(header),
+            _ => None,
+        }
+    }
+
     /// Whether it is worth no more than a warning.
     pub fn is_harmless(&self) -> bool {
         matches!(

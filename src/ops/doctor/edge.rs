@@ -15,8 +15,8 @@ use crate::verify::{self, Client, Fetched, Redirects, Verdict};
 /// The remedy for a distribution that answers for a missing file with a page and HTTP 200.
 pub const UNMASK_ERRORS: &str = "Deploys work, but a browser that asks for a missing script gets \
     HTML. To mend that, first add a viewer-request function that sends paths with no extension to \
-    /index.html, as `Routing=spa` in examples/aws/site.yaml does. Only then remove the custom error \
-    responses for 403 and 404: removing them alone breaks deep links";
+    /index.html, as `Routing=spa` in examples/aws/site.yaml does. Only then remove the custom \
+    error responses for 403 and 404: removing them alone breaks deep links";
 
 /// The origin that is tried where the user names none. Only a CDN that allows all will allow it.
 const ANY_ORIGIN: &str = "https://app.example";
@@ -101,9 +101,9 @@ impl Edge<'_> {
             && old.bytes.len() as u64 == size
         {
             return format!(
-                "The CDN does serve `{path}`, so new files are stored differently. If the site's \
-                 files are public by their ACLs, pass `--acl public-read` here and to deploy. \
-                 Otherwise pass the --sse that they have, or let the CDN read new paths"
+                "The CDN does serve `{path}`, so new files are stored differently from old ones. \
+                 If the site's files are public by their ACLs, pass `--acl public-read` here and \
+                 to deploy. Otherwise pass the --sse that they have, or let the CDN read new paths"
             );
         }
         "The CDN must serve --url from this --bucket and --prefix: compare them with its origin \
@@ -191,7 +191,10 @@ fn lacks_cors(kind: &str, origin: Option<&str>) -> Check {
             Check::failed(CheckName::Cors, message).remedy(format!("To allow it, {ALLOW}"))
         }
         None => {
-            let message = format!("The site has no pages, and not every origin may load {kind}");
+            let message = format!(
+                "The bucket has no pages, so pages elsewhere load its files, and the CDN does not \
+                 let every origin load {kind}"
+            );
             Check::warning(CheckName::Cors, message).remedy(format!(
                 "Pass --header 'Origin: https://YOUR-APP' to try the origin of your pages. If that \
                  fails, {ALLOW}"
@@ -218,7 +221,15 @@ pub fn judge(name: CheckName, role: Role, headers: Headers, fetched: &Fetched) -
     let status =
         if verdict == Verdict::Warning { CheckStatus::Warning } else { CheckStatus::Failed };
     let kind = if role == Role::Page { "page" } else { "file" };
-    let message = format!("The CDN changed a header of a {kind}, to: {}", problem.found());
+    let message = match problem.difference() {
+        Some(header) => format!(
+            "A {kind} was stored with `{}: {}`, and the CDN sends {}",
+            header.name,
+            header.expected,
+            header.found.as_ref().map_or("no such header".to_owned(), |found| format!("`{found}`"))
+        ),
+        None => format!("Asked for a {kind}, and got {}", problem.found()),
+    };
     Some(Check::of_error(name, status, Error::failed(message).hint(problem.cause())))
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::canary::file_headers;
 use super::edge::Edge;
 use crate::engine::invalidate::Invalidator;
-use crate::error::{Error, Result};
+use crate::error::{Kind, Result};
 use crate::human;
 use crate::model::{Delivery, Files};
 use crate::outcome::{Check, CheckName, CheckStatus};
@@ -29,10 +29,10 @@ impl InvalidationTest<'_> {
     pub async fn through_edge(&self, edge: &Edge<'_>) -> Result<Check> {
         edge.canary.put(edge.bucket, self.path, 2, &file_headers()).await?;
         if !edge.holds(&edge.get(self.path).await?, 1) {
-            return self.without_edge("the edge had kept no copy").await;
+            return self.without_edge("the CDN had not cached the test file").await;
         }
         if !self.has_cdn() {
-            let message = "Replaced the file, and the edge still serves the old one";
+            let message = "Replaced the test file, and the CDN still serves the old one";
             return Ok(Check::failed(NAME, message).remedy(
                 "Pass --distribution or --cloudflare-zone, so that deploys invalidate it",
             ));
@@ -44,7 +44,7 @@ impl InvalidationTest<'_> {
         while !edge.holds(&edge.get(self.path).await?, 2) {
             if !poll.wait().await {
                 let message =
-                    "Replaced and invalidated the file, and the edge still serves the old one";
+                    "Replaced and invalidated the test file, and the CDN still serves the old one";
                 return Ok(Check::failed(NAME, message).remedy(
                     "Name every CDN that --url passes through, with --distribution and \
                      --cloudflare-zone",
@@ -53,7 +53,7 @@ impl InvalidationTest<'_> {
         }
         Ok(Check::passed(
             NAME,
-            "Replaced and invalidated the file, and the edge serves the new one",
+            "Replaced and invalidated the test file, and the edge serves the new one",
         ))
     }
 
@@ -62,7 +62,7 @@ impl InvalidationTest<'_> {
         if !self.has_cdn() {
             return Ok(Check::not_checked(NAME, format!("No CDN was given, and {why}")));
         }
-        let passed = format!("An invalidation completed, with no effect to see: {why}");
+        let passed = format!("An invalidation completed. Its effect was not checked, as {why}");
         Ok(self.invalidate().await?.unwrap_or_else(|| Check::passed(NAME, passed)))
     }
 
@@ -85,14 +85,13 @@ impl InvalidationTest<'_> {
                 let message = format!("An invalidation was still in progress after {waited}");
                 Some(Check::not_checked(NAME, message).remedy("Raise --timeout"))
             }
-            Err(error) => {
-                let message = format!(
-                    "An invalidation was accepted, so deploys work. They cannot wait for it, and \
-                     may end with \"could not check\" if it is slow. {}",
-                    error.message
-                );
-                Some(Check::of_error(NAME, CheckStatus::Warning, Error { message, ..error }))
+            Err(error) if error.kind == Kind::AccessDenied => {
+                let message = "This role may send an invalidation, but may not ask whether it has \
+                    finished. Deploys work, and end with \"could not check\" if one is slow";
+                let remedy = "Grant `cloudfront:GetInvalidation` on the distribution";
+                Some(Check::warning(NAME, message).remedy(remedy))
             }
+            Err(error) => Some(Check::of_error(NAME, CheckStatus::Warning, error)),
         })
     }
 }

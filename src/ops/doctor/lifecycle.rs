@@ -12,7 +12,7 @@ pub async fn check(store: &S3Store, folder: &Bucket) -> Vec<Check> {
     let rules = match store.lifecycle_rules().await {
         Ok(rules) => rules,
         Err(error) => {
-            let unread = |name| Check::not_checked(name, "It needs the same rules");
+            let unread = |name| Check::not_checked(name, "The lifecycle rules could not be read");
             let expiry = Check::of_error(CheckName::Expiry, CheckStatus::NotChecked, error);
             return vec![
                 expiry,
@@ -43,10 +43,11 @@ async fn expiry(rules: &[LifecycleRule], folder: &Bucket) -> Check {
         if holds_the_site(folder, inside).await {
             return Check::warning(NAME, message).remedy(
                 "Remove the rule, or it will take files from the live site: a deploy does not \
- upload an unchanged file again, so it can be years old. `assetship prune` frees space",
+                 upload an unchanged file again, so it can be years old. Use `assetship prune` to \
+                 free space",
             );
         }
-        check = Check::warning(NAME, message).remedy("See to it that no build writes there");
+        check = Check::warning(NAME, message).remedy("Make sure that no build writes there");
     }
     check
 }
@@ -68,7 +69,8 @@ fn abandoned_uploads(rules: &[LifecycleRule], folder: &Bucket) -> Check {
         return Check::passed(NAME, format!("A rule of `{bucket}` aborts unfinished uploads"));
     }
     Check::warning(NAME, format!("No rule of `{bucket}` aborts unfinished uploads")).remedy(
-        "Add a lifecycle rule with AbortIncompleteMultipartUpload; a killed run's parts are billed",
+        "Add a lifecycle rule with AbortIncompleteMultipartUpload, or you pay for the parts that \
+         an interrupted upload leaves behind",
     )
 }
 

@@ -23,7 +23,8 @@ pub async fn caching(edge: &Edge<'_>) -> Result<Check> {
         let message =
             format!("Asked for the page {}, and got {}", edge.url(&path), describe(&fetched));
         if fetched.answer.status != 200 {
-            return Ok(Check::failed(NAME, message).remedy("Check the CDN's rules for `*.html`"));
+            let remedy = "Have the CDN serve `*.html` from the bucket, as it does other files";
+            return Ok(Check::failed(NAME, message).remedy(remedy));
         }
         if !is_overridden_home_page(edge, &fetched).await? {
             return Ok(Check::not_checked(NAME, message));

@@ -17,7 +17,7 @@ pub async fn history(site: &Site) -> Result<(Check, WriteOptions)> {
     let history = engine::history::read(&snapshot, &*site.observer).await?;
     let message = match snapshot.head.live {
         Some(release) => format!("Read the history: release {release} is live"),
-        None => "There is no release yet; the first deploy adopts the files that are there".into(),
+        None => "There is no release yet; the first deploy saves the files that it replaces".into(),
     };
     Ok((Check::passed(CheckName::History, message), site.write_options_after(&history)))
 }
