@@ -111,13 +111,27 @@ pub fn check_losses(plan: &Plan, live: &Release) -> Result<()> {
             let count = human::grouped(removed.len());
             let all = human::count(all, noun);
             let message = format!("This deploy would remove {count} of the live release's {all}");
+            let renamed = removed.iter().filter(|file| is_renamed_page(&file.path, &plan.files));
+            let remedy = if renamed.count() * 2 > removed.len() {
+                "Pages have moved between `NAME/index.html` and `NAME.html`, so their old URLs may \
+                 stop working. Change the build's setting for trailing slashes back"
+            } else {
+                "Check that the build is complete and the folder and prefix are right"
+            };
             return Err(Error::refused(message)
                 .details(removed.iter().map(|file| file.path.to_string()))
-                .hint(
-                    "Check that the build is complete and the folder and prefix are right, or pass \
-                     --allow-mass-removal",
-                ));
+                .hint(format!("{remedy}, or pass --allow-mass-removal")));
         }
     }
     Ok(())
+}
+
+/// Whether `files` have `a.html` in place of `a/index.html`, or the reverse.
+fn is_renamed_page(path: &str, files: &Files) -> bool {
+    let other = match (path.strip_suffix("/index.html"), path.strip_suffix(".html")) {
+        (Some(name), _) => format!("{name}.html"),
+        (None, Some(name)) => format!("{name}/index.html"),
+        (None, None) => return false,
+    };
+    files.find(&other).is_some()
 }
