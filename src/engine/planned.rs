@@ -157,7 +157,11 @@ pub async fn plan_run(
         url: request.delivery.url.as_ref().map(Url::to_string),
         counts: counts(&plan),
         size: (&plan.files).into(),
-        previous_size: history.own_live().map(|live| (&live.files).into()),
+        // What another tool left is on record only in part, so its size compares with nothing.
+        previous_size: history
+            .own_live()
+            .filter(|_| !request.is_foreign)
+            .map(|live| (&live.files).into()),
         changes: changes(&plan),
         routes: routes::changes(history, routes.as_ref(), &functions),
         left_out: request.source.build().map(|build| build.left_out.clone()).unwrap_or_default(),
