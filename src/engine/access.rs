@@ -6,6 +6,7 @@
 
 use std::collections::HashSet;
 
+use futures_util::future::try_join_all;
 use url::Url;
 
 use crate::error::{Error, Kind, Result};
@@ -96,12 +97,8 @@ impl AccessCheck {
     }
 
     async fn public_sample(&self, bucket: &Bucket) -> Result<Option<&SitePath>> {
-        for path in &self.samples {
-            if bucket.is_public(path).await? {
-                return Ok(Some(path));
-            }
-        }
-        Ok(None)
+        let answers = try_join_all(self.samples.iter().map(|path| bucket.is_public(path))).await?;
+        Ok(answers.iter().position(|is_public| *is_public).map(|index| &self.samples[index]))
     }
 
     async fn judge(

@@ -1,7 +1,7 @@
 //! Whether a run reaches visitors: the look at its new files before any page changes, and then
 //! the verification of the release.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::time::Duration;
 
 use url::Url;
@@ -17,7 +17,7 @@ use crate::input::AllowMissing;
 use crate::model::{Release, Role, SitePath};
 use crate::outcome::{InvalidationStatus, RunReport, Work};
 use crate::verify::{
-    Before, Case, Change, Client, Contents, Failure, Pending, Stage, Timeouts, Verifier, Witness,
+    Before, Case, Change, Client, Contents, Failure, Stage, Timeouts, Verifier, Witness,
 };
 
 /// How long a stale answer is tried again.
@@ -66,10 +66,11 @@ pub async fn look(site: &Site, run: &mut PlannedRun, checks: &Checks, stage: Sta
         let witness = checks.witness.detached();
         let answers = Verifier::start(client, &witness, change.questions(&look), None).await?;
         baseline = change.baseline(&look, &answers);
+        reject_lost_files(&change.removed_but_loaded(&baseline))?;
         baseline.newly_loaded = newly_loaded(site, run, &change, &look).await?;
     }
     let regressions_only = |failure: &Failure| {
-        let case = change.case(failure, &baseline, Pending::default());
+        let case = change.case(failure, &baseline, false);
         Case { is_needed: case.is_needed && case.before == Before::Better, ..case }
     };
 
@@ -88,6 +89,22 @@ pub async fn look(site: &Site, run: &mut PlannedRun, checks: &Checks, stage: Sta
     drop(change);
     run.baseline = baseline;
     Ok(())
+}
+
+/// Stops a run that would remove files while pages load them. `lost` has one such page for each.
+fn reject_lost_files(lost: &BTreeMap<String, &SitePath>) -> Result<()> {
+    if lost.is_empty() {
+        return Ok(());
+    }
+    let files = human::count(lost.len(), "file");
+    let flags = AllowMissing::flags_for(lost.keys().map(String::as_str));
+    let message = format!("This deploy would remove {files} that pages still load");
+    Err(Error::new(Kind::Verification, message)
+        .details(lost.iter().map(|(path, page)| format!("`{page}` loads `{path}`")))
+        .hint(format!(
+            "Put each file back in the build, or take it out of the pages. To remove it all the \
+             same, pass {flags}"
+        )))
 }
 
 /// The URL paths of the scripts and styles that did not pass the `look`, and that are new to the
@@ -117,14 +134,14 @@ pub async fn release(
     checks: &Checks,
 ) -> Result<()> {
     let target = checks.target(&run.release);
-    let mut pending = Pending::default();
+    let mut is_pending = false;
     if checks.wait || target.is_some() {
         let limit = checks.timeout.unwrap_or(WAIT_TIME);
         match wait_for_invalidation(site, &mut run.report, tickets, limit).await {
             // Verification has the last word.
             Err(error) if target.is_some() => {
                 site.observer.warn(error.to_string());
-                pending.invalidation = true;
+                is_pending = true;
             }
             waited => waited?,
         }
@@ -135,13 +152,13 @@ pub async fn release(
     let mut verifier =
         Verifier::start(client, &checks.witness, checklist, Some(&site.observer)).await?;
     let stale = verifier.stale_assets().map(|file| file.path.clone()).collect();
-    pending.invalidation |= !refresh(site, &run.release, stale, &mut verifier, checks).await?;
+    is_pending |= !refresh(site, &run.release, stale, &mut verifier, checks).await?;
 
     let timeouts = Timeouts {
         not_found: checks.timeout.unwrap_or(NOT_FOUND_TIMEOUT),
         other: checks.timeout.unwrap_or(STALE_TIMEOUT),
     };
-    let cases = |failure: &Failure| change.case(failure, &run.baseline, pending);
+    let cases = |failure: &Failure| change.case(failure, &run.baseline, is_pending);
     let verification = verifier.finish(timeouts, &cases).await?;
     drop(change);
     run.report.verification.insert(verification).conclude(&*site.observer)
@@ -181,7 +198,7 @@ async fn refresh(
         return Ok(true);
     }
     observer.warn(format!(
-        "Invalidating {}, such as `{first}`, for which the edge has an old answer",
+        "Invalidating {}, such as `{first}`, for which the CDN has cached an old answer",
         human::count(stale.len(), "file")
     ));
     let invalidated = async {
@@ -214,6 +231,6 @@ async fn wait_for_invalidation(
         }
         Ok(false) => Err(Error::new(Kind::InvalidationPending, pending)
             .hint("CloudFront finishes it by itself; raise --verify-timeout to wait longer")),
-        Err(error) => Err(Error { message: format!("{pending}. {error}"), ..error }),
+        Err(error) => Err(Error { message: format!("{pending}. {}", error.message), ..error }),
     }
 }

@@ -52,15 +52,18 @@ pub async fn check(
         read_new(build, &mut search)?;
         read_old(bucket, snapshot, history, plan, &mut search).await?;
         refused.extend(sources.iter().map(|(path, source)| {
-            format!("{path} (only its line endings, debug ID or source map link differ, but `{source}` pins its integrity)")
+            format!(
+                "{path} (only its line endings, debug ID or source map link differ, but \
+                `{source}` pins its integrity)"
+            )
         }));
     }
     if !refused.is_empty() {
         return Err(refusal(refused));
     }
     observer.warn(format!(
-        "Replacing and invalidating {}, only encoded anew or with other line endings, debug IDs \
-         or source map links; browsers may keep what they have: {}",
+        "Replacing and invalidating {}. Only the encoding, line endings, debug ID or source map \
+         link changed, so it is harmless if browsers keep the old version: {}",
         human::count(conflicts.len(), "immutable file"),
         human::some_of(&Vec::from_iter(conflicts.iter().map(|index| &*plan.files[*index].path)))
     ));

@@ -123,7 +123,7 @@ impl Verification {
         let excusable = self.failures.iter().filter_map(|miss| miss.excusable_path.as_deref());
         let hint = match AllowMissing::flags_for(excusable) {
             flags if flags.is_empty() => hint.to_owned(),
-            flags => format!("{hint}. To do without, pass {flags}"),
+            flags => format!("{hint}. If it may be missing, pass {flags}"),
         };
         Err(self.error(headline).details(details).hint(hint))
     }

@@ -1,6 +1,6 @@
 //! What a run changes at each URL, and what the site served there before. Pure.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::OnceLock;
 
 use url::Url;
@@ -8,7 +8,6 @@ use url::Url;
 use super::check::{Failure, Service};
 use super::checklist::{Checklist, Contents};
 use super::probe::{Expected, Probe, Purpose, Redirects};
-use super::problem::Problem;
 use super::urls::{Urls, site_path};
 use super::verdict::{Before, Case};
 use super::verifier::Verifier;
@@ -51,13 +50,6 @@ pub struct Baseline {
     services: HashMap<String, Service>,
     /// Of the scripts and styles that did not pass the look, those that no page loaded before.
     pub newly_loaded: HashSet<String>,
-}
-
-/// What is still on its way to the edge, or may be, as its status cannot be read.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Pending {
-    pub invalidation: bool,
-    pub function: bool,
 }
 
 /// When the look takes place.
@@ -156,15 +148,16 @@ impl<'a> Change<'a> {
     pub fn questions(&self, look: &Verifier) -> Checklist {
         let mut probes = Vec::new();
         if let Some(live) = self.live.as_ref().filter(|_| self.invalidates && !self.is_moved) {
-            let spelled = self.new.contents.spellings.iter();
-            let spelled = spelled.map(|one| site_path(live.root, &live.on_host(&one.url)));
-            let missed: HashSet<String> =
-                spelled.filter(|path| self.removed.contains(&**path)).collect();
-            let will_change =
-                |file: &File| self.unwritten.contains(&*file.path) || missed.contains(&*file.path);
-            let urls = live.all(&self.changed).into_iter().map(|(probe, _)| probe);
-            let urls = urls.filter(|probe| probe.file().is_some_and(will_change));
-            let urls = fastrand::choose_multiple(urls, MAX_ASKED_BEFORE);
+            let is_among = |paths: &HashSet<&str>, probe: &Probe| {
+                probe.file().is_some_and(|file| paths.contains(&*file.path))
+            };
+            let own = live.all(&self.changed).into_iter().map(|(probe, _)| probe);
+            let replaced = own.filter(|probe| is_among(&self.unwritten, probe));
+            // Pages may still load a removed file, or link to `/about` when `about/index.html`
+            // becomes `about.html`.
+            let spelled = self.new.contents.spellings.iter().filter_map(|one| live.spelled(one));
+            let removed = spelled.filter(|probe| is_among(&self.removed, probe));
+            let urls = fastrand::choose_multiple(replaced.chain(removed), MAX_ASKED_BEFORE);
             probes.extend(urls.into_iter().map(Probe::ahead_of_change));
         }
         probes.extend(self.failed_assets_by_forerunner(look).into_iter().map(|(probe, _)| probe));
@@ -183,6 +176,26 @@ impl<'a> Change<'a> {
         Baseline { services, newly_loaded: HashSet::new() }
     }
 
+    /// The files that the run would remove from under pages that still load them, each with one
+    /// such page. A file that the edge does not serve is no loss.
+    pub fn removed_but_loaded(&self, baseline: &Baseline) -> BTreeMap<String, &'a SitePath> {
+        let mut lost = BTreeMap::new();
+        for spelling in self.new.contents.spellings.iter().filter(|one| one.usage.is_needed()) {
+            let url = self.new.on_host(&spelling.url);
+            let path = site_path(self.new.root, &url);
+            if !self.removed.contains(&*path) || self.new.contents.allow_missing.covers(&path) {
+                continue;
+            }
+            let before = baseline.services.get(url.path());
+            let is_served = before.is_none_or(|service| *service != Service::Missing);
+            let is_ours = self.live.as_ref().is_some_and(|live| live.at(&url).is_some());
+            if is_ours && is_served && self.new.at(&url).is_none() {
+                lost.entry(path).or_insert(&spelling.pages[0]);
+            }
+        }
+        lost
+    }
+
     /// What to ask for once the release is live.
     pub fn checklist(&self, everything: bool) -> Checklist {
         if everything {
@@ -191,8 +204,9 @@ impl<'a> Change<'a> {
         Checklist::after_change(&self.new, &self.changed)
     }
 
-    /// Which case of the table of verdicts `failure` is.
-    pub fn case(&self, failure: &Failure, baseline: &Baseline, pending: Pending) -> Case {
+    /// Which case of the table of verdicts `failure` is. `is_pending` says that an invalidation is
+    /// still on its way, or may be, as its status cannot be read.
+    pub fn case(&self, failure: &Failure, baseline: &Baseline, is_pending: bool) -> Case {
         if self.new.contents.excuses(self.new.root, failure) {
             return Case { before: Before::NoBetter, is_needed: false, may_be_stale: false };
         }
@@ -202,12 +216,10 @@ impl<'a> Change<'a> {
         // An old copy of a URL that was served cannot be an error.
         let may_be_old_copy = self.is_invalidated(&failure.probe)
             && !(was_served && failure.service() == Service::Missing);
-        let may_be_old_function = !matches!(failure.problem, Problem::FunctionFailure(_));
         Case {
             before: if was_better { Before::Better } else { Before::NoBetter },
             is_needed,
-            may_be_stale: (pending.invalidation && may_be_old_copy)
-                || (pending.function && may_be_old_function),
+            may_be_stale: is_pending && may_be_old_copy,
         }
     }
 

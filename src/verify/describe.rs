@@ -13,10 +13,10 @@ use crate::model::{Md5, file_name};
 use crate::outcome::{Finding, Mismatch};
 use crate::routes::RULE_FILES;
 
-pub const FOLDER_URL_REMEDY: &str = "Nothing maps this folder URL to its index.html. On CloudFront, \
-    add a default root object, which covers only `/`, or a function as in docs/aws.md. On \
-    Cloudflare, as for R2, add a Transform Rule (URL Rewrite) that appends `index.html` to paths \
-    that end in `/`; see docs/s3-compatible.md";
+pub const FOLDER_URL_REMEDY: &str = "The CDN does not answer a folder's URL with its index.html. \
+    On CloudFront, add a function that does, as in docs/aws.md; a default root object covers only \
+    `/`. On Cloudflare, and so for R2, add a Transform Rule (URL Rewrite) that appends \
+    `index.html` to paths that end in `/`; see docs/s3-compatible.md";
 
 pub fn mismatch(root: &Url, failure: &Failure, case: Case) -> Mismatch {
     let Failure { probe, problem, .. } = failure;
@@ -27,13 +27,15 @@ pub fn mismatch(root: &Url, failure: &Failure, case: Case) -> Mismatch {
     let verdict = case.verdict(problem);
     let is_pending = verdict == Verdict::Unchecked && problem.finding() != Finding::Unchecked;
     let cause = if is_pending {
-        "The invalidation or the function is still on its way, or its status may not be read: run \
-         `assetship verify` in a few minutes, and allow `cloudfront:GetInvalidation`"
+        "The CDN may have an old copy because the invalidation is still on its way. Run `assetship \
+         verify` in a few minutes. A deploy can wait for an invalidation only if its role allows \
+         `cloudfront:GetInvalidation`"
     } else {
         cause_at(failure, case).unwrap_or(problem.cause())
     };
-    // A file of the build that used to be served needs mending, not an excuse.
-    let may_be_meant = probe.file().is_none() || verdict == Verdict::Failure;
+    // A wrong base path needs mending, not an excuse. So does a file that used to be served.
+    let may_be_meant =
+        !probe.has_wrong_base && (probe.file().is_none() || verdict == Verdict::Failure);
     let is_excusable = may_be_meant && failure.is_not_found() && !is_pending;
     let path =
         probe.file().map_or_else(|| site_path(root, &probe.url), |file| file.path.to_string());
@@ -53,21 +55,19 @@ fn expected(probe: &Probe, problem: &Problem) -> String {
     if let Expected::Redirect(redirect) = &probe.expected {
         return format!("HTTP {} to {}", redirect.status, redirect.location);
     }
+    if let Some(header) = problem.difference() {
+        return format!("{} {}", header.name, header.expected);
+    }
     match problem {
-        Problem::Header(header)
-        | Problem::Policy(header)
-        | Problem::RuleHeader(header)
-        | Problem::PageLifetime(header) => {
-            format!("{} {}", header.name, header.expected)
-        }
         Problem::Cors(origin) | Problem::ScriptCors(origin) => {
             format!("access-control-allow-origin {origin}")
         }
         Problem::Integrity => probe.integrity.clone().unwrap_or_default(),
         Problem::Fallback | Problem::HomePage | Problem::Bytes { .. } | Problem::Altered => {
-            match probe.file() {
-                Some(file) => bytes(file.size, Some(file.md5)),
-                None => "the file itself".to_owned(),
+            match (probe.file(), problem) {
+                (Some(file), Problem::Bytes { .. }) => bytes(file.size, Some(file.md5)),
+                (Some(file), _) => format!("the file `{}`", file.path),
+                (None, _) => "the file itself".to_owned(),
             }
         }
         _ => "HTTP 200".to_owned(),
@@ -92,15 +92,20 @@ fn cause_at(failure: &Failure, case: Case) -> Option<&'static str> {
              `assetship routes --code`",
         ),
         Purpose::LinkedBy(_) if is_missing => Some(
-            "The CDN does not map this link to its page: deploy with --routes or --clean-urls, or \
-             link to the page's full name",
+            "Visitors who follow this link do not get its page: deploy with --routes or \
+             --clean-urls, or link to the page's full name",
+        ),
+        _ if is_missing && probe.has_wrong_base => Some(
+            "The build has this file at another path, so it was made for another base path. Build \
+             it for the path of --url: that is `base` in Vite, `basePath` in Next.js and \
+             `homepage` in Create React App",
         ),
         Purpose::LoadedBy(_, usage) if is_missing && probe.file().is_none() => {
             Some(cause_of_gap(usage, case.before))
         }
         _ if is_missing && is_unneeded => Some(
-            "The CDN does not serve this file, and the site does not seem to need it. If visitors \
-             do not, leave it out with --exclude",
+            "The CDN does not serve this file, and no page, script or style names it. If visitors \
+             do not need it, leave it out with --exclude",
         ),
         Purpose::Route if is_misrouted(probe, problem) => Some(
             "The CDN does not follow the routes: attach assetship's function to both viewer \
@@ -132,8 +137,8 @@ fn cause_of_gap(usage: Usage, before: Before) -> &'static str {
              the page"
         }
         _ => {
-            "A page loads this, the build lacks it there, and nothing else serves it: add the \
-             file, or correct the page or the build's base path"
+            "A page loads this URL, and the build has no file for it: add the file, or correct the \
+             page or the build's base path"
         }
     }
 }
@@ -150,8 +155,8 @@ fn cause_of_missing_file(failure: &Failure, case: Case) -> Option<&'static str> 
         Some(FOLDER_URL_REMEDY)
     } else if !file_name(&file.path).contains('.') {
         Some(
-            "The file is missing, or the CDN takes a name without an extension for a folder: route \
-             it as it is, or leave it out with --exclude",
+            "The file is missing, or the CDN takes a name without an extension for a folder: give \
+             the file an extension, or make an exception for it in the CDN's function",
         )
     } else {
         None
@@ -174,12 +179,11 @@ pub fn cause_for_browsers_only(problem: &Problem) -> &'static str {
     match problem {
         Problem::Status(_) | Problem::Fallback => {
             "Only browsers get this, as they accept compression: the CDN sends them to a .br or \
-             .gz twin that the build lacks. Build a twin of every such file, or turn that routing \
-             off"
+             .gz copy that the build lacks. Precompress every such file, or turn that rule off"
         }
         _ => {
             "Only the compressed copy, which browsers get, is wrong: a cache is stale (check \
-             --distribution), or the CDN serves an old .br or .gz twin"
+             --distribution), or the CDN serves an old .br or .gz file"
         }
     }
 }
@@ -229,11 +233,12 @@ impl Problem {
                  the cause"
             }
             Self::Status(404) => {
-                "The file is missing, or --url, --prefix and the origin path do not line up; \
-                 `assetship doctor` finds the cause"
+                "The file is missing, or the CDN does not serve --url from this --bucket and \
+                 --prefix; `assetship doctor` finds the cause"
             }
             Self::Status(_) | Self::Redirect { .. } => {
-                "A cache is stale (check --distribution), or the CDN has other rules for this path"
+                "The CDN has a rule of its own for this path, or has kept an old answer: check \
+                 that --distribution names it"
             }
             Self::Fallback => {
                 "The file is missing, and a single-page-app fallback or error page answers in its \
@@ -244,7 +249,8 @@ impl Problem {
                  first, as --routes does, or leave the page out with --exclude"
             }
             Self::Bytes { .. } => {
-                "A cache is stale (check --distribution), or another build is deployed there"
+                "Another build is deployed there, or the CDN has kept a stale copy: check that \
+                 --distribution names it"
             }
             Self::Undecodable(_) => {
                 "The bytes are not encoded as Content-Encoding says, so browsers refuse the file: \
@@ -276,12 +282,12 @@ impl Problem {
             }
             Self::NothingServed(_) => {
                 "No file is served. A firewall or login turns this machine away (see --header), or \
-                 --url, --prefix and the origin path do not line up; `assetship doctor` finds the \
-                 cause"
+                 the CDN does not serve --url from this --bucket and --prefix; `assetship doctor` \
+                 finds the cause"
             }
             Self::Throttled { .. } => {
                 "The site limits the request rate: allow more time, lower --concurrency, or have \
-                 it exempt a secret --header"
+                 it exempt requests that carry a secret header, and pass that with --header"
             }
             Self::Altered => {
                 "Cloudflare edits this file, so it cannot be compared: turn off Email Obfuscation, \

@@ -17,7 +17,7 @@ mod urls;
 mod verdict;
 mod verifier;
 
-pub use change::{Baseline, Change, Pending, Stage};
+pub use change::{Baseline, Change, Stage};
 pub use check::{Failure, Witness};
 pub use checklist::{Checklist, Contents};
 pub use client::{Client, Fetched, Network};

@@ -13,6 +13,8 @@ pub struct Probe {
     pub redirects: Redirects,
     /// A subresource integrity value that the body must match.
     pub integrity: Option<String>,
+    /// Whether the build has this hashed file under another base path.
+    pub has_wrong_base: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -78,7 +80,14 @@ impl Probe {
     pub fn new(url: Url, expected: Expected) -> Self {
         let is_redirect = matches!(expected, Expected::Redirect(_));
         let redirects = if is_redirect { Redirects::Stop } else { Redirects::Follow };
-        Self { url, expected, purpose: Purpose::Content, redirects, integrity: None }
+        Self {
+            url,
+            expected,
+            purpose: Purpose::Content,
+            redirects,
+            integrity: None,
+            has_wrong_base: false,
+        }
     }
 
     pub fn file(&self) -> Option<&File> {

@@ -7,7 +7,7 @@ use url::Url;
 use super::checklist::Contents;
 use super::probe::{Expected, Probe, Purpose, Redirect, Redirects, Stored};
 use crate::input::{Spelling, Usage, media_type_of};
-use crate::model::{File, Headers, url_path};
+use crate::model::{Class, File, Headers, url_path};
 use crate::routes::{self, Destination, Resolution, Router};
 
 /// How much a URL is worth asking for after a run.
@@ -167,7 +167,17 @@ impl<'a> Urls<'a> {
         let media_type = if usage == Usage::Code { media_type_of(url.path()) } else { None };
         let redirects =
             if self.router.is_some() { Redirects::WithinHost } else { Redirects::Follow };
-        Probe { redirects, ..Probe::new(url, Expected::Type(media_type)) }
+        let has_wrong_base = self.ends_with_hashed_file(&url);
+        Probe { redirects, has_wrong_base, ..Probe::new(url, Expected::Type(media_type)) }
+    }
+
+    /// Whether `url` is a hashed file's path below some folder, which is no coincidence.
+    fn ends_with_hashed_file(&self, url: &Url) -> bool {
+        let path = url_path::decode(url.path());
+        let mut tails = path.match_indices('/').map(|(slash, _)| &path[slash + 1..]);
+        let is_hashed = |file: &File| file.class == Class::Immutable;
+        url.query().is_none()
+            && tails.any(|tail| self.contents.files.find(tail).is_some_and(is_hashed))
     }
 
     /// The URL of `target`, an encoded path from the host's root, perhaps with a query.

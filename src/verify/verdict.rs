@@ -28,7 +28,7 @@ pub struct Case {
     pub before: Before,
     /// Whether visitors would miss it.
     pub is_needed: bool,
-    /// Whether an invalidation or a function that is still on its way could explain the answer.
+    /// Whether an invalidation that is still on its way could explain the answer.
     pub may_be_stale: bool,
 }
 

@@ -13,11 +13,7 @@ fn synced(readers: Readers, build: &Build) -> Site {
         bucket.acls_enabled = true;
         bucket.readers = readers;
     });
-    for (path, content) in build.files() {
-        let media_type = mime_guess::from_path(path).first_or_octet_stream();
-        let headers = [("x-amz-acl", "public-read"), ("content-type", media_type.as_ref())];
-        site.bucket.put(path, content.to_vec(), &headers);
-    }
+    site.sync(build, &[("x-amz-acl", "public-read")]);
     site
 }
 

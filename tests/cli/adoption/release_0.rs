@@ -15,17 +15,9 @@ fn new_build() -> Build {
     app(2).with("config.js", "window.api = 'localhost';").with("new.html", "<title>New</title>")
 }
 
-fn sync(site: &Site, build: &Build) {
-    for (path, content) in build.files() {
-        let media_type = mime_guess::from_path(path).first_or_octet_stream();
-        let headers = [&OLD_HEADERS[..], &[("content-type", media_type.as_ref())]].concat();
-        site.bucket.put(path, content.to_vec(), &headers);
-    }
-}
-
 fn synced() -> Site {
     let site = Site::new();
-    sync(&site, &old_build());
+    site.sync(&old_build(), &OLD_HEADERS);
     site
 }
 
@@ -45,9 +37,9 @@ fn a_rollback_brings_back_bytes_and_headers() {
     for kms in [false, true] {
         let site = Site::new();
         site.bucket.configure(|bucket| bucket.kms = kms);
-        sync(&site, &old_build());
+        site.sync(&old_build(), &OLD_HEADERS);
         site.deploy_and_verify(&new_build()).succeeds().has("release", 1).has("previous", 0);
-        site.run(["rollback"]).succeeds().has("restores", 0);
+        site.run(["rollback"]).succeeds().has("restores", 0).has("previous_size", ());
         assert_as_synced(&site, &old_build());
     }
 }
@@ -95,7 +87,7 @@ fn a_second_attempt_saves_what_the_old_tool_stored_in_between() {
     site.deploy(&new_build()).succeeds();
     site.run(["rollback"]).succeeds();
     let synced_later = app(3).with("config.js", "window.api = 'moved';");
-    sync(&site, &synced_later);
+    site.sync(&synced_later, &OLD_HEADERS);
 
     site.deploy(&new_build()).succeeds();
     site.run(["rollback"]).succeeds();

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use fake_aws::{BrowserTtl, Fault, Op, Readers, Rewrite, ZoneOrigin};
+use fake_aws::{BrowserTtl, Call, Fault, Op, Readers, Rewrite, ZoneOrigin};
 
 use super::support::*;
 use crate::support::*;
@@ -134,6 +134,8 @@ fn an_asset_host_must_let_the_apps_pages_load_fonts_and_modules() {
 
     site.cdn.configure(|cdn| cdn.cors_origin = Some("https://shop.example"));
     agrees(&site, &assets(4), &from_app, &[], &[]).mentions("may load a font and a module");
+    let origins = |call: &Call| call.headers().filter(|(name, _)| *name == "origin").count();
+    assert_each(&site.aws.calls(), |call| origins(call) <= 1);
     site.cdn.configure(|cdn| cdn.cors_origin = Some("*"));
     agrees(&site, &assets(5), &[], &[], &[]).mentions("any origin");
 }
@@ -145,9 +147,7 @@ fn a_bucket_that_lives_on_acls_is_told_to_pass_acl_until_a_release_records_it() 
         bucket.acls_enabled = true;
         bucket.readers = Readers::ByAcl;
     });
-    for (path, content) in app(1).files() {
-        site.bucket.put(path, content.to_vec(), &[("x-amz-acl", "public-read")]);
-    }
+    site.sync(&app(1), &[("x-amz-acl", "public-read")]);
     finds(&site, without_url(&site), &["acl"], &[]).mentions("--acl public-read");
     agrees(&site, &app(2), &[], &["edge", "acl"], &[]).mentions("so new files are stored");
     agrees(&site, &app(2), &["--acl", "public-read"], &[], &[]);

@@ -74,6 +74,15 @@ impl Site {
         self.bare(args).args(["--bucket", self.bucket.name()])
     }
 
+    /// Stores `build` as `aws s3 sync` does: each file with a guessed type, and these `headers`.
+    pub fn sync(&self, build: &Build, headers: &[(&str, &str)]) {
+        for (path, content) in build.files() {
+            let media_type = mime_guess::from_path(path).first_or_octet_stream();
+            let headers = [headers, &[("content-type", media_type.as_ref())]].concat();
+            self.bucket.put(path, content.to_vec(), &headers);
+        }
+    }
+
     /// A deploy to the bucket and the distribution.
     pub fn deploy(&self, build: &Build) -> Cmd {
         self.run(["deploy", &self.write_build(build)]).args(["--distribution", self.cdn.id()])

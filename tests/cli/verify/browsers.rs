@@ -55,7 +55,7 @@ fn twin_that_the_cdn_routes_to_must_exist() {
     deploy_or_roll_back(&site, &build.with("tiny.js", "1"))
         .exits(3)
         .mentions("/tiny.js")
-        .mentions("twin that the build lacks");
+        .mentions("copy that the build lacks");
 }
 
 #[test]

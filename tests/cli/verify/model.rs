@@ -1,8 +1,9 @@
 //! Random histories behind flawed edges, held against one rule: a deploy is stopped or rolled back
 //! exactly when that mends something.
 //!
-//! To learn what a build would do, the test deploys it unchecked to a copy of the bucket, and
-//! browses both sites. `VERDICT_HISTORIES` sets the number of histories, and `VERDICT_SEED` the first.
+//! One history in three starts on a bucket that another tool filled. To learn what a build would
+//! do, the test deploys it unchecked to a copy of the bucket, and browses both sites.
+//! `VERDICT_HISTORIES` sets the number of histories, and `VERDICT_SEED` the first.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -157,7 +158,11 @@ fn run_history(seed: u64) -> Vec<(i32, bool)> {
     let mut live = Source::default();
     live.pages.entry(HOME).or_default();
     (0..rng.usize(..12)).for_each(|_| live.change(&mut rng));
-    site.deploy(&live.build()).succeeds();
+    if seed.is_multiple_of(3) {
+        site.sync(&live.build(), &[]);
+    } else {
+        site.deploy(&live.build()).succeeds();
+    }
 
     let mut results = Vec::new();
     for _ in 0..STEPS {

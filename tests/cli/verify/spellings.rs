@@ -1,5 +1,7 @@
 //! URLs as pages spell them, which need not be how their files are named.
 
+use fake_aws::Rewrite;
+
 use super::commands::*;
 use crate::support::*;
 
@@ -112,10 +114,28 @@ fn sample_covers_what_a_changed_page_loads_but_not_where_it_links() {
 }
 
 #[test]
-fn picture_that_a_deploy_takes_from_an_unchanged_page_rolls_back() {
+fn picture_that_a_page_still_shows_is_not_removed_unless_it_may_be_missing() {
     let build = with_page("<img src=/logo.png>");
     let site = Site::after(&[&build]);
-    deploy_or_roll_back(&site, &build.without("logo.png")).exits(3).has("rolled_back_as", 3);
+    let without = build.clone().without("logo.png");
+    let stopped = deploy_or_roll_back(&site, &without).exits(3);
+    stopped.fails_with("`page.html` loads `logo.png`").fails_with("--allow-missing=./logo.png");
+    assert_eq!(stopped.document["error"]["site_state"], "pages_unchanged");
+    site.assert_holds(&build);
+
+    deploy_or_roll_back(&site, &without).arg("--allow-missing=./logo.png").succeeds();
+    assert!(site.bucket.get("logo.png").is_none());
+}
+
+#[test]
+fn picture_that_the_edge_never_served_may_be_removed() {
+    let build = with_page("<img src=/logo.png>");
+    let site = Site::after(&[&build]);
+    site.cdn.configure(|cdn| {
+        cdn.rewrites =
+            vec![Rewrite::SinglePageExcept(&[".html", ".js", ".css", ".json", ".txt", "/about/"])];
+    });
+    deploy_or_roll_back(&site, &build.without("logo.png")).succeeds().warns_of("/logo.png");
 }
 
 #[test]

@@ -104,6 +104,38 @@ fn page_rolls_back_only_if_the_edge_served_it_before() {
 }
 
 #[test]
+fn page_that_a_changed_url_does_not_serve_rolls_back() {
+    let site = Site::new();
+    deploy_or_roll_back(&site, &app(1)).succeeds();
+    let other = site.aws.create_distribution(&site.bucket);
+    other.configure(|cdn| {
+        cdn.rewrites = vec![Rewrite::SinglePageExcept(&[".js", ".css", ".json", ".png", ".txt"])]
+    });
+    let deploy = site.deploy(&app(2)).args(["--distribution", other.id(), "--url", &other.url()]);
+    let failed = deploy.args(["--rollback-on-failure", "--verify-timeout", "0s"]).exits(3);
+    failed.fails_with("/about/").has("rolled_back_as", 3);
+    site.assert_serves(&app(1));
+}
+
+#[test]
+fn link_that_stops_working_when_its_page_is_renamed_rolls_back() {
+    let build = |about: &str| {
+        let home = page("<a href=/about>About</a>");
+        Build::default().with("index.html", home).with(about, page("About"))
+    };
+    let site = behind_sample_function();
+    site.deploy(&build("about/index.html")).succeeds();
+    let failed = deploy_or_roll_back(&site, &build("about.html")).exits(3);
+    failed.fails_with("/about (named in `index.html`)").has("rolled_back_as", 3);
+    assert_eq!(site.cdn.visit_as_browser("/about").status, 200);
+
+    // This edge finds the page under either name.
+    let site = Site::after(&[&build("about/index.html")]);
+    let renamed = build("about.html").with("about.html", page("About us"));
+    deploy_or_roll_back(&site, &renamed).succeeds().omits("warning: ");
+}
+
+#[test]
 fn url_that_will_change_is_not_asked_for_early_unless_it_is_invalidated() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.folder_indexes = false);
@@ -198,12 +230,17 @@ fn wrong_base_path_is_stopped_before_any_page_changes() {
     };
     let home = String::from_utf8(app(2).content("index.html").to_vec()).unwrap();
     let hashed = app(2).with("index.html", home.replace("/assets/", "/shop/assets/"));
-    for (live, wrong) in [(plain(""), plain("/shop")), (app(1), hashed)] {
+    for (live, wrong, is_certain) in [(plain(""), plain("/shop"), false), (app(1), hashed, true)] {
         for spa_fallback in [false, true] {
             let site = Site::after(&[&live]);
             site.cdn.configure(|cdn| cdn.spa_fallback = spa_fallback);
             let deploy = deploy_or_roll_back(&site, &wrong);
-            assert_stopped_before_any_page(&site, deploy, &live).mentions("base path");
+            let stopped = assert_stopped_before_any_page(&site, deploy, &live);
+            // That flag would let a blank home page through.
+            assert_eq!(
+                stopped.mentions("base path").stderr.contains("--allow-missing"),
+                !is_certain
+            );
         }
     }
 }
@@ -242,6 +279,7 @@ fn stale_page_could_not_be_checked_while_the_invalidation_may_be_on_its_way() {
         });
         let failed = deploy_or_roll_back(&site, &app(2)).exits(3);
         assert_kind(failed.has("rolled_back_as", ()).mentions("on its way"), "unverified");
+        assert_eq!(failed.stderr.matches("request ID").count(), usize::from(!may_read_status));
         site.assert_holds(&app(2));
 
         site.aws.advance_clock(DAY);
@@ -298,4 +336,17 @@ fn redirect_of_a_script_is_followed_within_the_site() {
     verify(&site, &build).arg("--routes").exits(3).mentions("/main.js");
     let whole = build.with("v2/main.js", "1");
     deploy_or_roll_back(&site, &whole).arg("--routes").succeeds();
+}
+
+#[test]
+fn pages_that_all_change_their_urls_are_refused_with_the_likely_cause() {
+    let flat = app(1).with_pages("docs", 30, 1);
+    let in_folders =
+        (0..30).fold(app(1), |build, n| build.with(&format!("docs/{n}/index.html"), "<p>Page"));
+    for (live, next) in [(&flat, &in_folders), (&in_folders, &flat)] {
+        let site = Site::after(&[live]);
+        site.deploy(next).exits(2).fails_with("trailing slashes");
+        site.deploy(&app(1)).exits(2).fails_with("the build is complete");
+        site.deploy(next).arg("--allow-mass-removal").succeeds();
+    }
 }
