@@ -147,6 +147,26 @@ test("cancelling the step reaches the tool, which frees its lock", async (t) => 
   await succeed({ ...site, dir: first, args: "--lock-timeout 0s" });
 });
 
+test("if-newer skips a run that is older than the live release's", async () => {
+  const run = (number, dir) => {
+    const env = { GITHUB_WORKFLOW_REF: "shop/web/.github/workflows/preview.yml@refs/pull/7/merge", GITHUB_RUN_NUMBER: number };
+    return succeed({ ...site, dir, "if-newer": "true" }, { env });
+  };
+  const newer = await run("8", second);
+  assert.equal(newer.outputs.skipped, "false");
+  const { outputs, summary } = await run("7", first);
+  assert.deepEqual([outputs.skipped, outputs.changed, outputs.release], ["true", "false", newer.outputs.release]);
+  assert.match(summary, /run 7 of this workflow comes before run 8/);
+});
+
+test("rollback with hold restores the release before, and refuses the next deploy", async () => {
+  const { outputs } = await succeed({ ...target, command: "rollback", header: EDGE_HEADERS, hold: "true", reason: "Checkout is broken" });
+  assert.deepEqual([outputs.changed, outputs.held], ["true", "true"]);
+  const { status, log } = await runAction({ ...site, dir: second });
+  assert.equal(status, 4, log);
+  assert.match(log, /^::error.*Checkout is broken/m);
+});
+
 test("destroy removes the preview and its state", async () => {
   const { outputs } = await succeed({ ...target, command: "destroy" });
   assert.equal(outputs.changed, "true");
