@@ -43,7 +43,7 @@ pub struct World {
 }
 
 /// What goes wrong at one call of a run.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Mishap {
     DiesBefore,
     DiesAfter,
@@ -54,7 +54,7 @@ pub enum Mishap {
 }
 
 /// All that goes wrong in one run.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Fate {
     /// The mishap, and the number of the call at which it happens.
     pub mishap: Option<(Mishap, usize)>,

@@ -26,6 +26,11 @@ pub struct Adoption {
     public: BTreeSet<String>,
     /// What the other tool last stored at each path.
     theirs: BTreeMap<String, (Bytes, Headers)>,
+    /// Each file of each deploy so far.
+    deployed: BTreeSet<(String, Bytes)>,
+    /// The paths at which the other tool has stored the very bytes that an earlier deploy did. A
+    /// prune goes by the bytes, and so takes such a file for that deploy's.
+    lookalikes: BTreeSet<String>,
     /// Whether a run has written to the site since the other tool did.
     is_touched: bool,
 }
@@ -67,7 +72,9 @@ impl Adoption {
     fn is_restored(&self, objects: &Objects) -> Check {
         for (path, (body, headers)) in &self.theirs {
             let stored = objects.get(path).map(|stored| (&stored.body, &stored.headers));
-            require(stored == Some((body, headers)) || is_hashed(path), || {
+            let may_be_pruned =
+                is_hashed(path) || (stored.is_none() && self.lookalikes.contains(path));
+            require(stored == Some((body, headers)) || may_be_pruned, || {
                 format!("the other tool's {path} is {stored:?}, not {body:?} with {headers:?}")
             })?;
         }
@@ -136,6 +143,9 @@ impl Scenario {
                 if adoption.lives_on_acls {
                     adoption.public.insert(path.clone());
                 }
+                if adoption.deployed.contains(&(path.clone(), body.clone())) {
+                    adoption.lookalikes.insert(path.clone());
+                }
                 adoption.theirs.insert(path, (body, headers));
                 adoption.is_touched = false;
             });
@@ -145,6 +155,10 @@ impl Scenario {
     /// Runs a command, often without the ACL that the site needs, and follows the hint to add it.
     async fn run_in_adoption(&mut self, command: Command, fate: Fate) -> Check {
         let needs_acl = self.adoption(|adoption| adoption.lives_on_acls);
+        if let Command::Deploy(version) = &command {
+            let files = version.files.iter().map(|(path, (_, body))| (path.clone(), body.clone()));
+            self.adoption(|adoption| adoption.deployed.extend(files));
+        }
         let mut flags = Flags { is_public: needs_acl && self.rng.bool(), ..Flags::default() };
         loop {
             let outcome = perform(&self.actor(command.clone(), flags.clone(), fate)).await;

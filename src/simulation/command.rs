@@ -20,7 +20,7 @@ pub enum Command {
     Destroy,
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Flags {
     pub force: bool,
     /// `--acl public-read`

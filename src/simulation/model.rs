@@ -63,6 +63,15 @@ fn is_by_hand(stored: &Stored) -> bool {
     stored.headers.get(BY_HAND).is_some()
 }
 
+/// `version`, less the redirect from `/about/` to `/about` if someone else's page is in its place.
+pub fn as_deployed(version: &Version, objects: &Objects) -> Version {
+    let mut version = version.clone();
+    if objects.get("about/index.html").is_some_and(is_by_hand) {
+        version.files.remove("about/index.html");
+    }
+    version
+}
+
 impl Model {
     pub fn invalidate(&mut self, paths: &[String]) {
         self.has_evicted_nested_site |= paths.iter().any(|path| covers(path, "/other/index.html"));
@@ -186,7 +195,7 @@ impl Model {
         }
         if let Some(live) = head.live.filter(|live| Some(*live) != self.head.live) {
             let version = match (writer, head.runs[&live].restores) {
-                (Command::Deploy(version), None) => version.clone(),
+                (Command::Deploy(version), None) => as_deployed(version, objects),
                 (Command::Rollback(asked), Some(id)) if asked.is_none_or(|asked| asked == id) => {
                     self.as_restored(id, objects)
                 }

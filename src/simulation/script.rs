@@ -10,7 +10,7 @@ use super::actor::{Actor, Fate, Mishap, Sabotage, World};
 use super::command::{Command, Flags};
 use super::function::{FunctionCall, WAIT_TIME};
 use super::meddling::meddle;
-use super::model::{Model, require};
+use super::model::{Check, Model, as_deployed, require};
 use super::perform::perform;
 use super::version::Version;
 use crate::error::{Error, Kind};
@@ -29,7 +29,7 @@ pub struct Scenario {
     pub log: Vec<String>,
 }
 
-pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
+pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Check {
     let mut rng = Rng::with_seed(seed);
     let store = MemoryStore::new(rng.u8(..3) == 0);
     let mut model = Model::default();
@@ -49,7 +49,7 @@ pub async fn play(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
 }
 
 impl Scenario {
-    async fn play(&mut self) -> Result<(), String> {
+    async fn play(&mut self) -> Check {
         for _ in 0..STEPS {
             match self.rng.u8(..13) {
                 0 => {
@@ -93,7 +93,7 @@ impl Scenario {
     }
 
     /// Destroys the site, at first with bad luck, and sometimes after its head was lost.
-    async fn destroy(&mut self) -> Result<(), String> {
+    async fn destroy(&mut self) -> Check {
         self.world.model.lock().unwrap().is_being_destroyed = true;
         if self.rng.u8(..3) == 0 {
             self.log.push("the head is deleted".into());
@@ -107,7 +107,7 @@ impl Scenario {
     }
 
     /// Deploys without the distribution, notices, and deploys the same build again.
-    async fn forget_the_distribution_once(&mut self) -> Result<(), String> {
+    async fn forget_the_distribution_once(&mut self) -> Check {
         let version = Version::random(&mut self.rng);
         for forgets_distribution in [true, false] {
             let flags = Flags { forgets_distribution, ..Flags::default() };
@@ -120,7 +120,7 @@ impl Scenario {
 
     /// Ends the history. Every retained release must still restore, and then everything else must
     /// prune away.
-    async fn finish(&mut self) -> Result<(), String> {
+    async fn finish(&mut self) -> Check {
         let retained: Vec<RunId> =
             self.world.model.lock().unwrap().retained.keys().copied().collect();
         let version = Version::random(&mut self.rng);
@@ -129,10 +129,7 @@ impl Scenario {
         let retention = Retention { keep: 1, older_than: Duration::ZERO };
         let untracked = self.rng.bool();
         let last = [Command::Deploy(version.clone()), Command::Prune { retention, untracked }];
-        for command in restores.chain(last.clone()) {
-            let actor = self.actor(command, Flags::default(), Fate::default());
-            self.run_alone(actor).await?;
-        }
+        self.run_in_turn(restores.chain(last.clone())).await?;
         self.world
             .model
             .lock()
@@ -142,21 +139,28 @@ impl Scenario {
         if untracked && version.files.keys().any(|path| path.starts_with("assets/")) {
             self.world.model.lock().unwrap().untracked.has_no_leftovers()?;
         }
+        // The wildcards no longer have to spare what the prune took, which one deploy may put right.
+        if self.function_holds_wildcards() {
+            self.run_in_turn(last.clone()).await?;
+        }
         let writes = self.world.writes.load(Ordering::Relaxed);
-        for command in last {
+        self.run_in_turn(last).await?;
+        let has_written = self.world.writes.load(Ordering::Relaxed) != writes;
+        require(!has_written, || "a run with nothing to do wrote".into())
+    }
+
+    /// Runs each command alone, with no flags and no bad luck.
+    async fn run_in_turn(&mut self, commands: impl IntoIterator<Item = Command>) -> Check {
+        for command in commands {
             let actor = self.actor(command, Flags::default(), Fate::default());
             self.run_alone(actor).await?;
         }
-        if self.world.writes.load(Ordering::Relaxed) == writes {
-            Ok(())
-        } else {
-            Err("a run with nothing to do wrote".into())
-        }
+        Ok(())
     }
 
     /// Runs `actor` with no rival. Success must mean that the job is done, and only bad luck may
     /// prevent it.
-    async fn run_alone(&mut self, mut actor: Arc<Actor>) -> Result<(), String> {
+    async fn run_alone(&mut self, mut actor: Arc<Actor>) -> Check {
         loop {
             let started = tokio::time::Instant::now();
             let outcome = perform(&actor).await;
@@ -196,12 +200,14 @@ impl Scenario {
         Some(flags)
     }
 
-    fn judge(&self, actor: &Actor, outcome: Result<(), Error>) -> Result<(), String> {
+    fn judge(&self, actor: &Actor, outcome: Result<(), Error>) -> Check {
         let model = self.world.model.lock().unwrap();
         let objects = self.world.store.objects();
         require(!model.has_evicted_nested_site, || "the nested site was invalidated".into())?;
         match (outcome, &actor.command) {
-            (Ok(()), Command::Deploy(version)) => model.serves(version, &objects),
+            (Ok(()), Command::Deploy(version)) => {
+                model.serves(&as_deployed(version, &objects), &objects)
+            }
             (Ok(()), Command::Rollback(Some(id))) => {
                 model.serves(&model.as_restored(*id, &objects), &objects)
             }
@@ -234,7 +240,7 @@ impl Scenario {
         }
     }
 
-    pub fn require_no_violation(&self) -> Result<(), String> {
+    pub fn require_no_violation(&self) -> Check {
         self.world.violation.get().cloned().map_or(Ok(()), Err)
     }
 
@@ -295,7 +301,14 @@ impl Scenario {
     }
 
     pub fn actor(&mut self, command: Command, flags: Flags, fate: Fate) -> Arc<Actor> {
-        self.log.push(format!("{command} {flags:?} {fate:?}"));
+        let mut line = command.to_string();
+        if flags != Flags::default() {
+            line += &format!(" {flags:?}");
+        }
+        if fate != Fate::default() {
+            line += &format!(" {fate:?}");
+        }
+        self.log.push(line);
         Arc::new(Actor {
             world: self.world.clone(),
             command,
