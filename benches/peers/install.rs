@@ -8,7 +8,8 @@ use crate::tools::Tool;
 
 pub fn peer(tool: Tool, folder: &Path) -> Result<PathBuf> {
     match tool {
-        Tool::Rclone => from_conda_forge("rclone=1.73.3", tool, folder),
+        // The closest rival is not pinned, so that the newest one is measured.
+        Tool::Rclone => from_conda_forge("rclone", tool, folder),
         Tool::S5cmd => from_conda_forge("s5cmd=2.3.0", tool, folder),
         Tool::Aws => from_conda_forge("awscli=2.36.47", tool, folder),
         // conda-forge builds it without `deploy`. The wheel's launcher would add to its time.

@@ -72,6 +72,10 @@ impl Samples {
         peak.map_or("unknown".to_owned(), |peak| format!("{} MiB", grouped(peak.div_ceil(1024))))
     }
 
+    fn processor(&self) -> String {
+        or_failed(self.median(|run| run.usage.processor).map(seconds))
+    }
+
     fn requests(&self) -> String {
         or_failed(self.median(|run| run.requests).map(|count| grouped(count as u64)))
     }
@@ -116,10 +120,12 @@ pub fn print(rows: &[Row]) {
     print_table(&format!("Workload | {names} | Speed over the fastest"), timed);
 
     let costs = having(|row| row.tools.len() > 1).map(|row| {
-        let costs = each(row, &|samples| format!("{}; {}", samples.memory(), samples.requests()));
+        let costs = each(row, &|samples| {
+            format!("{}; {}; {}", samples.processor(), samples.memory(), samples.requests())
+        });
         format!("{} | {costs}", row.title)
     });
-    print_table(&format!("Peak memory, and requests | {names}"), costs);
+    print_table(&format!("Processor time; peak memory; requests | {names}"), costs);
 
     let alone = having(|row| row.tools.len() == 1).map(|row| {
         let only = &row.tools[0];
