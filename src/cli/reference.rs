@@ -73,6 +73,7 @@ fn the_reference_lists_exactly_the_flags() {
 fn every_command_line_in_the_docs_parses() {
     let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
     let pages = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let word = regex_lite::Regex::new(r"('[^']*'|[^\s'])+").unwrap();
     let mut checked = 0;
     for page in pages.chain([root.join("README.md")]) {
         let text = std::fs::read_to_string(&page).unwrap().replace("\\\n", " ");
@@ -82,8 +83,8 @@ fn every_command_line_in_the_docs_parses() {
             .map(str::trim)
             .filter(|line| line.starts_with("assetship "))
         {
-            let words =
-                line.split_whitespace().take_while(|word| !word.starts_with(['#', '>', '|']));
+            let words = word.find_iter(line).map(|found| found.as_str().replace('\'', ""));
+            let words = words.take_while(|word| !word.starts_with(['#', '>', '|']));
             let parsed = Cli::command().try_get_matches_from(words);
             assert!(parsed.is_ok(), "{}: {line}\n{}", page.display(), parsed.unwrap_err());
             checked += 1;
