@@ -15,12 +15,17 @@ mod untracked;
 mod version;
 mod visitors;
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use tokio::time::timeout;
 
 use self::actor::Sabotage;
+use crate::tasks::locked;
+
+const DEFAULT_HISTORIES: u64 = 1000;
+/// How many histories may fail before the rest are left out. A long run thus finds several faults.
+const MAX_FAILURES: usize = 30;
 
 fn number_from_environment(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|value| value.parse().expect("a number"))
@@ -43,18 +48,19 @@ fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Result<(), String> {
 
 #[test]
 fn the_guarantees_hold_in_random_histories() {
-    let (first, count) = match number_from_environment("SIMULATION_SEED") {
-        Some(seed) => (seed, 1),
-        None => (0, number_from_environment("SIMULATION_HISTORIES").unwrap_or(1000)),
-    };
-    let next = AtomicU64::new(first);
+    let first = number_from_environment("SIMULATION_SEED");
+    let default_count = if first.is_some() { 1 } else { DEFAULT_HISTORIES };
+    let count = number_from_environment("SIMULATION_HISTORIES").unwrap_or(default_count);
+    let first = first.unwrap_or(0);
+    let seeds = Mutex::new(first..first + count);
+    let failed = Mutex::new(Vec::new());
+    let next_seed = || locked(&seeds).next().filter(|_| locked(&failed).len() < MAX_FAILURES);
     let work = || {
-        for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
-            .take_while(|seed| *seed < first + count)
-        {
-            if let Err(violation) = simulate(seed, None) {
-                next.store(first + count, Ordering::Relaxed);
-                panic!("SIMULATION_SEED={seed}\n{violation}");
+        for seed in std::iter::from_fn(next_seed) {
+            let outcome = std::panic::catch_unwind(|| simulate(seed, None));
+            if let Err(violation) = outcome.unwrap_or_else(|_| Err("it panicked".into())) {
+                eprintln!("SIMULATION_SEED={seed}\n{violation}\n");
+                locked(&failed).push(seed);
             }
         }
     };
@@ -63,6 +69,7 @@ fn the_guarantees_hold_in_random_histories() {
             scope.spawn(work);
         }
     });
+    assert_eq!(*locked(&failed), Vec::<u64>::new(), "the histories with these seeds fail");
 }
 
 #[track_caller]

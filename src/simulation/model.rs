@@ -201,6 +201,7 @@ impl Model {
                 }
                 _ => return Err(format!("{writer} made release {live}")),
             };
+            self.note_other_app(&version);
             self.serves(&version, objects)?;
             self.visitors.commit(&version);
             if matches!(writer, Command::Rollback(None)) && !self.is_tampered_with() {
@@ -236,6 +237,15 @@ impl Model {
         self.retained.retain(|id, _| is_restorable(id));
         self.head = head;
         Ok(())
+    }
+
+    /// A deploy takes a live release that shares no path with it for another app's, and so leaves
+    /// its files. Here that happens only to a release that was restored without its home page.
+    fn note_other_app(&mut self, next: &Version) {
+        let Some((live, _)) = self.head.live.and_then(|id| self.retained.get(&id)) else { return };
+        if live.files.keys().all(|path| !next.files.contains_key(path)) {
+            self.tampered.extend(live.files.keys().cloned());
+        }
     }
 
     /// The newest `count` releases, one for each build, leaving out those that a rollback came straight after.
