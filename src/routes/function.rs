@@ -1,13 +1,14 @@
 //! The code of the CloudFront Function: the program in function.js, and a table.
 
 mod minify;
+mod trial;
 
 use std::sync::LazyLock;
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use self::minify::minify;
-use super::metadata::{CARRIED_PREFIX, REDIRECT};
+pub use self::trial::test_events;
 use super::table::Table;
 pub use super::table::function_rules as rules;
 use crate::model::{Files, Routes};
@@ -125,36 +126,4 @@ impl Existing {
         };
         Some(Self { settings, holder })
     }
-}
-
-/// A request for `uri` and the response of a stub, for CloudFront to try the code on.
-pub fn test_events(uri: &str) -> [String; 2] {
-    let event = |kind: &str| {
-        json!({
-            "version": "1.0",
-            "context": { "eventType": kind },
-            "viewer": { "ip": "198.51.100.1" },
-            "request": {
-                "method": "GET",
-                "uri": uri,
-                "querystring": { "from": { "value": "test" } },
-                "headers": {
-                    "host": { "value": "example.com" },
-                    "accept-encoding": { "value": "gzip, br" },
-                },
-                "cookies": {},
-            },
-        })
-    };
-    let mut response = event("viewer-response");
-    response["response"] = json!({
-        "statusCode": 200,
-        "statusDescription": "OK",
-        "headers": {
-            REDIRECT: { "value": "301 /" },
-            format!("{CARRIED_PREFIX}x-frame-options"): { "value": "DENY" },
-        },
-        "cookies": {},
-    });
-    [event("viewer-request").to_string(), response.to_string()]
 }

@@ -6,7 +6,6 @@ use super::{Functions, LiveCode, with_way_out};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Files, FunctionClaims, Head, Release, Routes};
 use crate::plan::history::History;
-use crate::routes::Router;
 use crate::routes::function::{self, Holder, Wildcards};
 
 /// What `--function` says.
@@ -74,8 +73,8 @@ pub(super) struct Update {
     pub is_required: bool,
     /// The URL path of the site's root.
     pub root: String,
-    /// A path below the root that a wildcard answers for.
-    pub sample: String,
+    /// The events to test the code on.
+    pub test_events: [String; 2],
 }
 
 impl FunctionPlan {
@@ -200,7 +199,7 @@ impl Functions {
                 is_required: code.is_some() || rules_change,
                 code,
                 root: root.to_owned(),
-                sample: request.sample(),
+                test_events: function::test_events(request.routes, &self.bucket.address("")),
             });
         }
         Ok(())
@@ -216,12 +215,6 @@ impl Functions {
 impl FunctionRequest<'_> {
     fn has_wildcards(&self) -> bool {
         self.routes.is_some_and(function::is_needed)
-    }
-
-    /// A path for the last wildcard, so that a test runs through them all.
-    fn sample(&self) -> String {
-        let last = |routes| Router::new(routes, self.files).wildcard_samples().pop();
-        self.routes.and_then(last).unwrap_or_default().trim_start_matches('/').to_owned()
     }
 }
 

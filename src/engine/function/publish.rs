@@ -9,7 +9,6 @@ use crate::error::{Error, Kind, Result};
 use crate::human;
 use crate::outcome::{Observer, Work};
 use crate::retry::{self, Attempt, Cause, Poll};
-use crate::routes::function;
 
 /// The compute utilization, in percent, up to which AWS calls a function safe.
 const MAX_SAFE_UTILIZATION: u32 = 50;
@@ -79,12 +78,12 @@ impl Functions {
 
 /// Runs the draft on each test event, and gives the highest utilization.
 async fn test(api: &dyn FunctionApi, update: &Update, draft: &Draft) -> Result<u32> {
-    let Update { name, root, sample, .. } = update;
+    let Update { name, test_events, .. } = update;
     let mut highest = 0;
-    for event in function::test_events(&format!("{root}{sample}")) {
+    for event in test_events {
         let mut lowest = u32::MAX;
         for _ in 0..MAX_TEST_RUNS {
-            let result = match retry::request(name, || api.test(name, draft, &event)).await {
+            let result = match retry::request(name, || api.test(name, draft, event)).await {
                 Err(fault) if fault.cause == Cause::Unsupported => return Ok(0),
                 result => result?,
             };

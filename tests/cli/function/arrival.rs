@@ -110,3 +110,13 @@ fn code_that_would_be_throttled_is_not_published() {
     function.set_utilization(50);
     deploy(&site, &with_rules(2, SHOP)).succeeds().omits("utilization");
 }
+
+#[test]
+fn the_costliest_request_is_tested_though_a_later_rule_is_cheap() {
+    let (site, function, empty) = site_with_function();
+    let in_docs: String = (0..40).map(|n| format!("/docs/:version/page-{n} /about/\n")).collect();
+    function.set_utilization(99);
+    function.set_costly_event("\"uri\":\"/docs/");
+    deploy(&site, &with_rules(1, &(in_docs + NEWS))).exits(2).fails_with("utilization of 99");
+    assert_eq!(function.live_code(), empty);
+}

@@ -23,6 +23,8 @@ pub(crate) struct FunctionState {
     draft_version: u32,
     test_error: String,
     utilization: u32,
+    /// Text of the events that have that utilization. All others have none.
+    costly_event: String,
     published_at: Option<Timestamp>,
     /// How long published code takes to reach the edges.
     deployment_time: Duration,
@@ -64,6 +66,11 @@ impl Function {
         self.with(|state| state.utilization = percent);
     }
 
+    /// Keeps that utilization to the events that hold `text`.
+    pub fn set_costly_event(&self, text: &str) {
+        self.with(|state| state.costly_event = text.to_owned());
+    }
+
     /// Makes TestFunction report this error from now on.
     pub fn fail_tests_with(&self, message: &str) {
         self.with(|state| state.test_error = message.to_owned());
@@ -103,11 +110,15 @@ pub(crate) fn answer(
             summary(call, state, now).with("ettag", format!("E{}", state.draft_version))
         }
         Op::TestFunction => {
+            let event = text_of(parse_xml(body)?.root(), "EventObject")
+                .and_then(|event| BASE64_STANDARD.decode(event).ok())
+                .ok_or(Refusal::MALFORMED_XML)?;
+            let is_costly = String::from_utf8_lossy(&event).contains(&state.costly_event);
             let error = Escaped(&state.test_error);
             let result = format!(
                 "<ComputeUtilization>{}</ComputeUtilization>\
                  <FunctionErrorMessage>{error}</FunctionErrorMessage>",
-                state.utilization
+                if is_costly { state.utilization } else { 0 }
             );
             Reply::xml(200, format!("<TestResult>{result}</TestResult>"))
         }
