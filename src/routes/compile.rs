@@ -98,6 +98,7 @@ fn read_rules(sources: &Sources, warnings: &mut Vec<String>) -> Result<Routes> {
     let lines = redirects::lines(sources.redirects);
     let mut rules = redirects::parse(lines.iter().chain(sources.more_rules), &build, warnings)?;
     rules::mark_asset_skippers(&mut rules);
+    rules::add_loop_guards(&mut rules);
     rules::assign_to_function(&mut rules, sources.files);
     rules::drop_unreachable(&mut rules, &build, warnings);
     let root = match sources.url {

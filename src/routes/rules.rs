@@ -41,6 +41,33 @@ pub fn may_be_own_target(rule: &RouteRule) -> bool {
     from.capture(&target).is_some() && router::is_own_target(rule, &target)
 }
 
+/// The 404 rule that keeps a redirect into its own folder from looping: `/en/*` for `/* /en/:splat`.
+/// Netlify leaves such a target alone too.
+fn guard_against_loop(rule: &RouteRule) -> Option<RouteRule> {
+    let folder = rule.from.strip_suffix('*').filter(|_| Pattern(&rule.from).names().len() == 1)?;
+    let target =
+        path::canonical(rule.to.strip_suffix(":splat").filter(|to| to.starts_with(folder))?);
+    let is_deeper = target.len() > folder.len() && target.ends_with('/');
+    if !rule.is_redirect() || !is_deeper || !Pattern(&target).is_exact() {
+        return None;
+    }
+    let to = path::url_of(NOT_FOUND_PAGE);
+    Some(RouteRule { from: format!("{target}*"), to, status: 404, force: false, ..rule.clone() })
+}
+
+/// Puts its guard before each rule that needs one, unless an earlier rule does that job.
+pub fn add_loop_guards(rules: &mut Vec<RouteRule>) {
+    let mut earlier = EarlierRules::default();
+    for (index, rule) in std::mem::take(rules).into_iter().enumerate() {
+        let guard = guard_against_loop(&rule);
+        rules.extend(guard.filter(|guard| earlier.covering(guard).next().is_none()));
+        if !rule.skips_assets() {
+            earlier.add(&rule, index);
+        }
+        rules.push(rule);
+    }
+}
+
 /// Drops the wildcards, host rules and proxies that no request reaches, with a warning for each
 /// that is more than a repeat. They would take room in the function, or be refused for nothing.
 pub fn drop_unreachable(rules: &mut Vec<RouteRule>, build: &Router, warnings: &mut Vec<String>) {

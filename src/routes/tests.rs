@@ -146,6 +146,24 @@ fn a_wildcard_redirect_leaves_the_chunks_of_other_releases_alone() {
 }
 
 #[test]
+fn a_redirect_into_its_own_folder_leaves_that_folder_alone() {
+    for rules in ["/* /guide/:splat", "/* /guide/:splat 301!"] {
+        site(rules).answers(&[
+            ("/a", "301 /guide/a"),
+            ("/guides", "301 /guide/guides"),
+            ("/guide/", "guide/index.html"),
+            ("/guide/a", "404"),
+        ]);
+    }
+    site("/v/2/* /about 200\n/v/* /v/2/:splat").answers(&[
+        ("/v/a", "301 /v/2/a"),
+        ("/v/2/a", "about.html"),
+        ("/v/2/a.js", "404"),
+    ]);
+    assert_eq!(site("/en/* /404.html 404\n/* /en/:splat").routes.rules.len(), 2);
+}
+
+#[test]
 fn a_forced_rule_never_takes_the_place_of_a_file_that_is_still_served() {
     site("/ /guide/ 302!\n/app/* /index.html 200")
         .answers(&[("/", "302 /guide/"), ("/app/7", "index.html")]);
@@ -202,7 +220,7 @@ fn bad_rules_are_refused_by_line() {
         ("/about /missing.html 200!", "would hide `about.html`"),
         ("/a /a", "never end"),
         ("/a /b\n/b /a", "never end"),
-        ("/* /en/:splat", "never end"),
+        ("/* /:splat.html", "never end"),
         ("/a/* /a/:splat/:splat/:splat", "never end"),
         ("/guide/ /guide 301!", "never end"),
         ("/about /about/ 301!", "never end"),
@@ -589,6 +607,21 @@ fn code_keeps_its_settings_and_names_its_site() {
         Holder::ExternallyManaged { root: "/".into() }
     );
     assert!(Existing::read("function handler(event) { return event.request; }").is_none());
+}
+
+#[test]
+fn new_code_is_tested_on_the_request_that_passes_most_rules() {
+    let request = |rules: &str| {
+        let [event, _] = function::test_events(Some(&site(rules).routes), "s3://previews/pr-7/");
+        serde_json::from_str::<serde_json::Value>(&event).unwrap()["request"].take()
+    };
+    // Only a script gets past the first rule.
+    let in_docs: String = (0..20).map(|n| format!("/docs/*/{n} /about\n")).collect();
+    let costliest = request(&format!("/docs/* /about 200\n{in_docs}/news/* /about"));
+    let uri = costliest["uri"].as_str().unwrap();
+    assert!(uri.starts_with("/docs/") && uri.ends_with(".js"), "{uri}");
+    assert_eq!(costliest["headers"]["host"]["value"], "pr-7.example.com");
+    assert_eq!(request("")["uri"], "/");
 }
 
 #[test]
