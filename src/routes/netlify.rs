@@ -3,6 +3,7 @@
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
+use url::Url;
 
 use super::header_rules::HeaderLine;
 use super::redirects::RuleLine;
@@ -133,9 +134,9 @@ impl Reader<'_> {
         if is_forced && !status.ends_with('!') {
             status.push('!');
         }
-        let mut words = vec![from];
+        let mut words = vec![from_root(from)];
         words.extend(self.conditions(table, &["query", "params", "parameters"])?);
-        words.extend(self.field(table, &["to", "destination"])?);
+        words.extend(self.field(table, &["to", "destination"])?.map(from_root));
         words.push(status);
         words.extend(self.conditions(table, &["conditions"])?);
         self.rules.redirects.push(RuleLine { place, words });
@@ -147,9 +148,7 @@ impl Reader<'_> {
             self.rules.warnings.push(format!("{place} is skipped: it has no `for`"));
             return Ok(());
         };
-        let is_rooted = path.starts_with(['/', '*']) || path.contains("://");
-        let text = if is_rooted { path } else { format!("/{path}") };
-        self.rules.headers.push(HeaderLine { place, text });
+        self.rules.headers.push(HeaderLine { place, text: from_root(path) });
         for (name, item) in self.members(table, &["values"])? {
             let value = self.text(item, name, ", ")?;
             let on_one_line = Vec::from_iter(value.lines().map(str::trim)).join(" ");
@@ -177,6 +176,14 @@ impl Reader<'_> {
             }
         }
     }
+}
+
+/// A path with its first slash, which this file may leave out. A URL stays as it is.
+fn from_root(path: String) -> String {
+    if path.starts_with('/') || Url::parse(&path).is_ok() || path.contains("://") {
+        return path;
+    }
+    format!("/{}", path.trim_start_matches("./"))
 }
 
 #[cfg(test)]
@@ -212,6 +219,18 @@ mod tests {
                 "n.toml:22 is skipped: only the rules outside [context] are read",
             ]
         );
+    }
+
+    #[test]
+    fn a_path_may_lack_its_first_slash() {
+        for (from, to, line) in [
+            ("*", "./index.html", "/* /index.html"),
+            ("old", "new/", "/old /new/"),
+            ("http://*", "mailto:a@b.example", "http://* mailto:a@b.example"),
+        ] {
+            let text = format!("[[redirects]]\nfrom = '{from}'\nto = '{to}'");
+            assert_eq!(lines_of(&text), [format!("n.toml:1 {line} 301")]);
+        }
     }
 
     #[test]
