@@ -28,13 +28,12 @@ const SERVERS_OWN: [&str; 13] = [
     "transfer-encoding",
     "upgrade",
 ];
-/// The other headers that a CloudFront function may not set. A final `-` makes a prefix.
-const FORBIDDEN: [&str; 14] = [
+/// The headers for proxies that a CloudFront function may not set. A final `-` makes a prefix.
+const FORBIDDEN: [&str; 13] = [
     "expect",
     "proxy-authenticate",
     "proxy-authorization",
     "proxy-connection",
-    "set-cookie",
     "via",
     "warning",
     "x-accel-",
@@ -213,7 +212,12 @@ fn check_header(written: &str, value: &str) -> Result<(), Rejection> {
     if SERVERS_OWN.iter().any(is_it) {
         Err(Rejection::Skip(format!("`{written}` is the server's to set")))
     } else if FORBIDDEN.iter().any(is_it) {
-        Err(refuse(format!("CloudFront forbids setting `{written}`"), "Remove the line"))
+        Err(Rejection::Skip(format!("CloudFront forbids setting `{written}`")))
+    } else if name == "set-cookie" {
+        Err(refuse(
+            format!("CloudFront forbids setting `{written}`"),
+            "Set the cookie from a script",
+        ))
     } else if RESERVED.iter().any(is_it) {
         Err(refuse(format!("`{written}` is assetship's to set"), "Remove the line"))
     } else if !value.bytes().all(|byte| b" \t".contains(&byte) || byte.is_ascii_graphic()) {

@@ -60,6 +60,7 @@ fn a_line_that_netlify_passes_over_is_skipped_and_the_rest_applies() {
         ("", "X-Lost:", "_headers:3 is skipped: `X-Lost` has no value"),
         ("", "Connection: close", "_headers:3 is skipped: `Connection` is the server's"),
         ("", "Location: /a", "_headers:3 is skipped: `Location` is the server's"),
+        ("", "X-Accel-Expires: 60", "_headers:3 is skipped: CloudFront forbids"),
     ] {
         let site = site(&format!("{before}\n/*\n {within}\n X-Kept: 1"));
         site.warns_only(expected);
