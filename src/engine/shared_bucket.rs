@@ -10,14 +10,16 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use super::records;
 use super::survey::nested_site;
 use crate::error::{Error, Result};
+use crate::human;
 use crate::input::Build;
 use crate::model::{
     Files, RouteRule, Routes, STATE_FOLDER, SitePath, common_prefix, folder_of, folders_above,
     top_folder, without_twin_suffix,
 };
+use crate::outcome::Observer;
 use crate::plan::diff::Plan;
 use crate::plan::history::History;
-use crate::routes::{self, OtherObjects, Pattern, Router, SAMPLE, function, url_of};
+use crate::routes::{self, OtherObjects, Pattern, RouteObject, Router, SAMPLE, function, url_of};
 use crate::state::State;
 use crate::store::{BATCH, Bucket, ListQuery, Listing, nested_site_of};
 
@@ -203,30 +205,63 @@ fn refuse_inside<'a>(rules: impl Iterator<Item = (&'a RouteRule, String)>) -> Re
         .hint("Move them to that site's `_redirects`, or destroy that site first"))
 }
 
-/// The build without the stubs for a trailing slash that would land in a nested site or on a file
-/// that is not the site's. An exact rule that lies in a nested site is refused.
-pub fn avoid(build: Arc<Build>, listing: &Listing, history: &History) -> Result<Arc<Build>> {
+/// The build without the stubs that would land in a nested site or on another tool's object, which
+/// no rollback would bring back. An exact rule that lies in a nested site is refused.
+pub fn avoid(
+    build: Arc<Build>,
+    listing: &Listing,
+    history: &History,
+    observer: &dyn Observer,
+) -> Result<Arc<Build>> {
     let Some(routes) = &build.routes else { return Ok(build) };
+    let site_at = |key: &str| nested_site(key, &listing.nested_sites).map(str::to_owned);
     let is_taken = |key: &SitePath| {
         let is_ours = |etag| {
             history.versions(key).next().is_some()
                 || build.files.find(key).is_some_and(|stub| stub.has_etag(etag))
         };
-        nested_site(key, &listing.nested_sites).is_some()
+        site_at(key).is_some()
             || listing.objects.get(key).is_some_and(|object| !is_ours(&object.etag))
     };
-    let taken: Vec<&SitePath> = routes.added.iter().filter(|key| is_taken(key)).collect();
+    let taken = Vec::from_iter(routes.added.iter().filter(|key| is_taken(key)).map(|key| &**key));
     if taken.is_empty() {
         return Ok(build);
     }
     let router = Router::new(routes, &build.files);
-    refuse_inside(taken.iter().filter_map(|key| {
-        Some((router.rule_of_object(key)?, nested_site(key, &listing.nested_sites)?.to_owned()))
-    }))?;
-    let is_slash_stub = |key: &&str| {
-        router.page_without_slash(key).is_some() && router.rule_of_object(key).is_none()
-    };
-    let stubs: HashSet<&str> = taken.iter().map(|key| &***key).filter(is_slash_stub).collect();
+    refuse_inside(
+        taken.iter().filter_map(|key| Some((router.rule_of_object(key)?, site_at(key)?))),
+    )?;
+
+    // A first deploy saves what it replaces, and without records nothing tells whose an object is.
+    let knows_its_own = history.own_live().is_some() && !history.is_damaged;
+    let mut stubs = HashSet::new();
+    let mut kept = Vec::new();
+    let mut replaced = Vec::new();
+    for key in taken.into_iter().filter(|key| without_twin_suffix(key).is_none()) {
+        let rule = router.rule_of_object(key);
+        let is_stub = matches!(router.object(key), Some(RouteObject::Redirect { .. }));
+        if rule.is_none() && router.page_without_slash(key).is_some() {
+            stubs.insert(key);
+        } else if knows_its_own && is_stub && !rule.is_some_and(|rule| rule.force) {
+            stubs.insert(key);
+            kept.push(key);
+        } else {
+            replaced.push(key);
+        }
+    }
+    if !kept.is_empty() {
+        observer.warn(format!(
+            "Something else has stored {}, so the site's redirect is not put there. To get the \
+             redirect, delete that object and deploy again",
+            human::some_of(&kept)
+        ));
+    }
+    if !replaced.is_empty() && !history.is_damaged {
+        observer.warn(format!(
+            "Clean URLs and rules replace what something else has stored at {}",
+            human::some_of(&replaced)
+        ));
+    }
     let is_dropped = |key: &str| stubs.contains(without_twin_suffix(key).unwrap_or(key));
     Ok(Arc::new(build.without_added(is_dropped)))
 }
@@ -248,7 +283,8 @@ async fn outer_wildcard_warnings(bucket: &Bucket) -> Vec<String> {
             "Deploy that site again, and it will leave this one alone"
         };
         Some(format!(
-            "The rule `{rule}` of the site at `{}` answers for this site's URLs. {remedy}",
+            "The rule `{rule}` of the site at `{}` answers for this site's URLs, so they will \
+             also fail verification. {remedy}",
             site.address("")
         ))
     };

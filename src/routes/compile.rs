@@ -58,6 +58,10 @@ pub fn compile(sources: &Sources) -> Result<Compiled> {
     fit::check_rules_fit(&routes)?;
 
     routes.added = objects::slash_stubs(sources.files, sources.prefix);
+    let draft = Router::new(&routes, sources.files);
+    let (mut objects, added) = objects::lay_out(&draft, sources.files, sources.cache_tag);
+    routes.added = added;
+
     let router = Router::new(&routes, sources.files);
     let loops = LoopCheck::new(&router, &routes, sources.url);
     for (index, rule) in routes.rules.iter().enumerate() {
@@ -67,8 +71,6 @@ pub fn compile(sources: &Sources) -> Result<Compiled> {
         }
     }
 
-    let (mut objects, added) = objects::lay_out(&router, sources.files, sources.cache_tag);
-    routes.added = added;
     for (file, _) in objects.values() {
         check_limits(file, sources.prefix).map_err(|problem| {
             match router.rule_of_object(objects::original_of(file).unwrap_or(&file.path)) {

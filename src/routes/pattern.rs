@@ -45,6 +45,14 @@ impl<'a> Pattern<'a> {
         self.segments().filter_map(name).collect()
     }
 
+    /// The pieces of text between its slashes and placeholders.
+    pub fn texts(self) -> impl Iterator<Item = &'a str> {
+        self.segments().filter_map(|segment| match segment {
+            Segment::Literal(text) | Segment::Star(text) => Some(text),
+            Segment::Named(_) => None,
+        })
+    }
+
     pub fn is_exact(self) -> bool {
         self.fixed_part().len() == self.0.len()
     }

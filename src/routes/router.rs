@@ -144,7 +144,9 @@ impl Router {
             path = path::canonical(&target);
         }
         let key = key_of(&path);
-        match self.object(&key) {
+        // A stub may have given way to another tool's object.
+        let is_stored = self.own.contains(&*key) || self.added.contains(&*key);
+        match self.object(&key).filter(|_| is_stored) {
             Some(RouteObject::File(_)) => Resolution::File(key.into()),
             Some(RouteObject::Redirect { status, location }) => {
                 Resolution::Redirect { status, location: with_query(location, query) }
@@ -276,7 +278,12 @@ impl Router {
     pub(super) fn file_covered_by(&self, rule: &RouteRule) -> Option<&SitePath> {
         let from = Pattern(&rule.from);
         let start = path::decode(from.prefix().trim_start_matches('/'));
-        let is_covered = |key: &str| path::urls_of(key).any(|url| from.capture(&url).is_some());
+        // This rules out most files at little cost, where the pattern begins with a placeholder.
+        let texts = Vec::from_iter(from.texts().map(path::decode));
+        let is_covered = |key: &str| {
+            texts.iter().all(|text| key.contains(text))
+                && path::urls_of(key).any(|url| from.capture(&url).is_some())
+        };
         self.own_starting_with(&start).find(|key| ***key != *NOT_FOUND_PAGE && is_covered(key))
     }
 

@@ -137,13 +137,16 @@ impl EarlierRules {
 /// Gives the function the wildcards, the rules for a host, and each exact rule whose object would
 /// take the place of a file that is still served at another URL.
 pub fn assign_to_function(rules: &mut [RouteRule], files: &Files) {
+    let keeps_the_name =
+        |rule: &&RouteRule| rule.is_rewrite() && Pattern(&rule.from).is_used_in(&rule.to);
+    let rewrites = Vec::from_iter(rules.iter().filter(keeps_the_name).cloned());
     for rule in rules.iter_mut() {
         let key = key_of(&rule.from);
         let names_an_index = rule.from.ends_with("/index.html") && files.find(&key).is_some();
         rule.in_function = rule.host.is_some()
             || !Pattern(&rule.from).is_exact()
             || (rule.force && names_an_index)
-            || leads_to_its_own_object(rule, files);
+            || leads_to_its_own_object(rule, &rewrites, files);
     }
     // A rule that moves to the function may bring another target with it.
     loop {
@@ -163,9 +166,14 @@ pub fn assign_to_function(rules: &mut [RouteRule], files: &Files) {
     }
 }
 
-/// Whether a redirect is between `/a/` and `/a/index.html`. They are one object, so a stub would loop.
-fn leads_to_its_own_object(rule: &RouteRule, files: &Files) -> bool {
-    let target = key_of(&rule.to);
+/// Whether a redirect ends at the object that it starts from, so that a stub would loop. `/a/` and
+/// `/a/index.html` are one object, and one of the `rewrites` may lead back to it.
+fn leads_to_its_own_object(rule: &RouteRule, rewrites: &[RouteRule], files: &Files) -> bool {
+    let is_back = |rewrite: &&RouteRule| rule.force && router::matches(rewrite, &rule.to);
+    let target = match rewrites.iter().find(is_back) {
+        Some(rewrite) => key_of(&path::canonical(&router::target(rewrite, &rule.to))),
+        None => key_of(&rule.to),
+    };
     let is_same_object =
         path::with_and_without_slash(&rule.from).iter().any(|from| key_of(from) == target);
     let applies = rule.force || files.find(&target).is_none();

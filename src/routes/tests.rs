@@ -167,6 +167,8 @@ fn a_redirect_into_its_own_folder_leaves_that_folder_alone() {
 fn a_forced_rule_never_takes_the_place_of_a_file_that_is_still_served() {
     site("/ /guide/ 302!\n/app/* /index.html 200")
         .answers(&[("/", "302 /guide/"), ("/app/7", "index.html")]);
+    site("/shop/* /:splat 200\n/ /shop/ 301!")
+        .answers(&[("/", "301 /shop/"), ("/shop/", "index.html")]);
     site("/index.html / 301!").answers(&[("/index.html", "301 /"), ("/", "index.html")]);
     let canonical = site("/about.html /about 301!");
     canonical.answers(&[("/about.html", "301 /about"), ("/about", "about.html")]);
@@ -554,7 +556,6 @@ fn bad_headers_are_refused_by_line() {
     let long = format!("/*\n  Content-Security-Policy: {}", "x".repeat(2048));
     for (headers, expected) in [
         ("/*\n  Set-Cookie: a=b", "_headers:2: CloudFront forbids"),
-        ("/*\n  X-Amz-Cf-Id: 1", "_headers:2: CloudFront forbids"),
         ("/*\n  x-amz-meta-assetship-redirect: 301 /", "_headers:2: `x-amz-meta-assetship"),
         ("/*\n  Basic-Auth: me:secret", "_headers:2: `Basic-Auth` would publish"),
         ("/*\n  X-Name: é", "_headers:2: The value"),

@@ -282,13 +282,11 @@ fn a_single_page_app_deploys_twice_and_costs_cloudfront_no_wildcard() {
     let zoned = Zoned::before_cloudfront();
     zoned.site.cdn.configure(|cdn| cdn.rewrites = vec![Rewrite::SinglePage]);
     for version in [1, 2] {
-        let page = format!("<!doctype html>{version}");
-        let build =
-            Build::default().with("index.html", page.clone()).with(&hashed_name("a.js", "a"), "a");
-        let deploy = zoned.deploy(&build.with("_redirects", "/* /index.html 200"));
+        let build = app(version).without("about/index.html");
+        let deploy = zoned.deploy(&build.clone().with("_redirects", "/* /index.html 200"));
         let flags = ["--routes", "--rollback-on-failure", "--verify-timeout", "1s"];
         deploy.args(flags).args(["--distribution", zoned.site.cdn.id()]).succeeds().omits("evicts");
-        assert_eq!(zoned.zone.visit("/users/7").body, page);
+        assert_eq!(zoned.zone.visit("/users/7").body, build.content("index.html"));
         assert!(!zoned.site.take_invalidated().contains(&"/*".to_owned()));
     }
 }

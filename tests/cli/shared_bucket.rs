@@ -109,6 +109,54 @@ fn the_stub_for_a_trailing_slash_gives_way_to_whatever_is_there() {
 }
 
 #[test]
+fn a_redirect_never_takes_the_place_of_another_tools_object_for_good() {
+    let with_status = app(2).with("status/index.html", "<!doctype html><a href=/status>Status</a>");
+    let stored = |site: &Site| site.bucket.get("status").unwrap().body();
+
+    let first = Site::new();
+    first.bucket.put("status", "All is well", &[]);
+    first.deploy(&with_status).arg("--routes").succeeds().warns_of("has stored at `status`");
+    assert_eq!(first.header("status", "x-amz-website-redirect-location"), "/status/");
+    first.run(["rollback"]).succeeds();
+    assert_eq!(stored(&first), b"All is well"[..]);
+
+    let later = Site::after(&[&app(1)]);
+    later.bucket.put("status", "All is well", &[]);
+    let deployed = later.deploy_and_verify(&with_status).arg("--routes").succeeds();
+    deployed.warns_of("has stored `status`").omits("/status:");
+    later.run(["rollback", "--no-verify"]).succeeds();
+    assert_eq!(stored(&later), b"All is well"[..]);
+
+    later.bucket.remove("status");
+    later.deploy(&with_status).arg("--routes").succeeds().omits("has stored");
+    assert_eq!(later.header("status", "x-amz-website-redirect-location"), "/status/");
+}
+
+#[test]
+fn the_chunks_of_a_retained_release_stay_reachable_when_their_folder_is_renamed() {
+    let (site, function) = site_with_function();
+    let build = |folder: &str| {
+        let chunk = hashed_name("main.js", folder).replace("assets", folder);
+        let page = format!("<!doctype html><script type=module src=/{chunk}></script>");
+        let rules = "/en/* /404.html 404\n/* /en/:splat";
+        Build::default().with("en/index.html", page).with(&chunk, folder).with("_redirects", rules)
+    };
+    deploy(&site, &build("static")).succeeds();
+    deploy(&site, &build("bundles")).succeeds();
+    assert!(exempt(&function, "folders").to_string().contains("/static/"));
+}
+
+#[test]
+fn hashed_sounds_cost_a_single_page_app_no_room() {
+    let (site, function) = site_with_function();
+    let sound = |n: u32| hashed_name(&format!("sound{n}.m4a"), &n.to_string());
+    let build = (0..200).fold(with_rules(1, SINGLE_PAGE), |build, n| build.with(&sound(n), "0"));
+    deploy(&site, &build).succeeds().omits("no room");
+    assert_eq!(exempt(&function, "folders"), serde_json::json!(["/assets/"]));
+    assert!(!function.live_code().contains("sound"));
+}
+
+#[test]
 fn a_proxy_is_accepted_where_the_distribution_sends_its_path_elsewhere() {
     let site = Site::new();
     let deploy = |rule: &str| site.deploy(&with_rules(1, rule)).args(["--routes", "--dry-run"]);

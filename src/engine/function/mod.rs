@@ -66,7 +66,7 @@ impl Functions {
         };
         let message = format!("Function `{name}` serves the wildcards of the site at `{other}`");
         Err(Error::refused(message).hint(
-            "Leave out --function, or give this site a distribution and function of its own. If \
+            "Pass --function none, or give this site a distribution and function of its own. If \
              that site is gone, replace the code with the output of `assetship routes --code`",
         ))
     }

@@ -87,7 +87,7 @@ async fn compare(
 ) -> Result<(Arc<Build>, History, Plan)> {
     let Site { bucket, observer, .. } = site;
     let &Options { force, keep_removed, .. } = options;
-    let build = shared_bucket::avoid(build, &listing, &history)?;
+    let build = shared_bucket::avoid(build, &listing, &history, &**observer)?;
     let inventory =
         survey::inventory(bucket, observer, &history, &build.files, listing, keep_removed).await?;
     let history = match adoption::originals(&build.files, &history, &inventory) {
