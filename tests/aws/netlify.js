@@ -7,10 +7,11 @@ export async function netlify(files, rules, host) {
   const matcher = await redirector.parsePlain(rules.join("\n"), {});
   const match = (path) =>
     matcher.match({ scheme: "https", host, path, query: "", headers: {}, cookieValues: {}, getHeader: () => "", getCookie: () => "" });
-  const fileAt = (path) => {
+  const inAnyCase = (key) => Object.keys(files).find((path) => path.toLowerCase() === key.toLowerCase());
+  const fileAt = (path, find = (key) => (key in files ? key : undefined)) => {
     const key = decodeURIComponent(path.slice(1));
     const candidates = path.endsWith("/") ? [`${key}index.html`] : [key, `${key}.html`, `${key}/index.html`];
-    return candidates.find((candidate) => candidate in files);
+    return candidates.map(find).find(Boolean);
   };
   const isExact = (rule) => rule && !/[*:]/.test(pathOf(rule.from));
   const isPageWithSlash = (path) => /.\/$/.test(path) && path !== "/404/" && !fileAt(path) && `${decodeURIComponent(path.slice(1, -1))}.html` in files;
@@ -52,7 +53,9 @@ export async function netlify(files, rules, host) {
     const hasPlaceholder = !rules.some((line) => line.includes(` ${rule.to} 200`));
     const meetsAnotherRoute = isFolder(target) || isPageWithSlash(target.replace(/index\.html$/, "")) || target.endsWith("/index") || hasExactRule(rules, target.replace(/index\.html$/, "")) || hasExactRule(rules, `${target}index.html`) || hasExactRule(rules, target);
     if (meetsAnotherRoute && (hasPlaceholder || !isExact(rule))) return undefined;
-    return fileAt(target) ? { status: 200, body: files[fileAt(target)] } : { status: 404 };
+    // Netlify finds a file whatever its case.
+    const file = fileAt(target) ?? (hasPlaceholder ? undefined : fileAt(target, inAnyCase));
+    return file ? { status: 200, body: files[file] } : { status: 404 };
   };
 }
 
@@ -60,9 +63,15 @@ function isCanonical(path) {
   return !/\/\/|\+|%(2F|26|5C|c3|$|\/)/.test(path);
 }
 
-/** Netlify's matcher guards against loops by skipping a wildcard redirect for such a path. */
+/**
+ * Netlify's matcher guards against loops by skipping a wildcard redirect for a path that starts as
+ * its target does. The router does that only for the folder into which `/a/* /a/b/:splat` leads.
+ */
 function isBelowOwnTarget(path, line) {
   const [, to, status = ""] = line.split(" ");
+  const [, folder] = pathOf(line).match(/^([^*:]*\/)\*$/) ?? [];
+  const [, inner] = to?.match(/^([^:]*\/):splat$/) ?? [];
+  if (inner !== folder && inner?.startsWith(folder) && `${path}/`.startsWith(inner)) return false;
   return /[*:]/.test(pathOf(line)) && status.startsWith("3") && path.startsWith(to.split(/[:?#]/)[0].replace(/\/$/, ""));
 }
 

@@ -1,7 +1,7 @@
 // Seeded random builds, rules and URLs, from few names so that they often meet.
 
 const NAMES = ["a", "ab", "b", "docs", "v1.2", "é", "x y", "c+d"];
-const STATUSES = [200, 200, 200, 301, 301, 302, 303, 307, 308, 404, 410];
+const STATUSES = [200, 200, 200, 301, 301, 302, 303, 307, 308, 403, 404, 410];
 export const HOSTS = ["site.example", "www.site.example"];
 export const CHUNK = "assets/index-Dn7vcR06.js";
 const MODEL = "ship-B7xQk2mA.glb";
@@ -35,16 +35,24 @@ export function randomSite(seed) {
     const from = pick([exactUrl(), wildcard]);
     const values = [...(from.match(/:id:?/) ?? []), ...(from.includes("*") ? [":splat"] : [])];
     const host = pick(["", "", "", "", "", `https://${pick(HOSTS)}`]);
-    if (below(20) === 0) return pick([from, `${from}#part /b`, `${from} b`, `${from} /b soon`, "/*.html /b"]);
+    // Netlify's matcher would take a fragment after a placeholder for part of its name.
+    if (below(20) === 0) return pick([from, `${from.replace(/:id$/, "7")}#part /b`, `${from} b`, `${from} /b soon`, "/*.html /b"]);
     if (below(20) === 0 && !from.includes("*")) return `${from.replace(/\/$/, "")} ${from.replace(/\/?$/, "/")} 302`.trim();
     const filled = () => pick(["", urlOf(pick(NAMES))]) + values.map((name) => `/${name}`).join("");
     const status = pick(STATUSES);
-    if (status >= 400) return `${host}${from} /404.html ${status}`;
+    if (status >= 400) return `${host}${from} ${from === "/*" ? "/404.html" : pick(["/404.html", fileUrl()])} ${status}`;
+    if (status === 200 && from !== "/*" && below(6) === 0) return `${host}${from} ${pick(["/gone.html", fileUrl().toUpperCase()])} 200`;
+    if (status !== 200 && below(12) === 0) return `${host}${folder}/* ${folder}${urlOf(pick(NAMES))}/:splat ${status}${pick(["", "!"])}`;
     const targets = [fileUrl(), ...(values.length ? [filled(), filled()] : [])];
     if (status !== 200) targets.push(exactUrl(), `https://new.example${filled()}`, `/to${filled()}${pick(["?own=1", "#part"])}`);
     return `${host}${from} ${pick(targets)} ${status}${pick(["", "", "!"])}`;
   };
   const rules = several(1, 7, rule);
+  // These fill the table, so that it is abbreviated.
+  const moved = (n) => `/old-${n}/:id/* https://new.example/${pick(["archive", "manual/latest"])}/part-${n % 50}/:id/:splat 302`;
+  if (seed % 10 === 7) rules.unshift(...Array.from({ length: 100 }, (_, n) => moved(n)));
+  if (seed % 10 === 9) rules.push("/* /index.html 200", "/api/* https://api.example/:splat 200");
+  if (seed % 10 === 1) rules.unshift("https://shop.netlify.app/* https://new.example/:splat 301!", `http://${HOSTS[0]}/* https://${HOSTS[0]}/:splat 301!`);
 
   const strange = ["//other.example", "/%2Fother.example", "/%5Cother.example", "/c+d", "/%c3%a9", "/100%", "/a%26b", "/.assetship/head.json"];
   const spared = ["/gone.glb", "/a/gone.glb", "/assets/gone.glb", "/assets/7"];
@@ -61,5 +69,5 @@ export function randomSite(seed) {
 
 /** The path or pattern that a line of `_redirects` matches. */
 export function pathOf(line) {
-  return line.split(" ")[0].replace(/^https:\/\/[^/]+/, "");
+  return line.split(" ")[0].replace(/^https?:\/\/[^/]+/, "");
 }
