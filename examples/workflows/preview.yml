@@ -2,7 +2,7 @@
 # Create a stack for previews alone, with GitHubEnvironment=preview, SitePerHost=true,
 # a wildcard DomainName, and Routing=spa for a single-page app or Routing=routes for a
 # site of many pages. Set its outputs as these variables of the preview environment:
-# BUCKET, DISTRIBUTION, PREVIEW_DOMAIN, ROUTING and DEPLOY_ROLE_ARN.
+# BUCKET, DISTRIBUTION, PREVIEW_DOMAIN, ROUTING and DEPLOY_ROLE_ARN. Set AWS_REGION too.
 # Replace YOUR-ORG/assetship@REF with your copy of assetship.
 name: Preview
 
