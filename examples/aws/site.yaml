@@ -47,12 +47,12 @@ Parameters:
     AllowedValues: ["true", "false"]
   PrecompressedEncodings:
     Type: String
-    Description: The twins that the build writes, .br for br and .gz for gzip.
+    Description: The compressed copies that the build writes beside its files, .br for br and .gz for gzip.
     Default: ""
     AllowedValues: ["", br, gzip, "br,gzip"]
   PrecompressedExtensions:
     Type: String
-    Description: Every file with one of these extensions must have those twins.
+    Description: Every file with one of these extensions must have those copies.
     Default: js,css
     AllowedPattern: '[a-z0-9]+(,[a-z0-9]+)*'
   CorsOrigin:
@@ -373,7 +373,7 @@ Resources:
         SecurityHeadersConfig:
           ContentTypeOptions:
             Override: true
-        # S3 cannot store Vary, which a URL with twins needs.
+        # S3 cannot store Vary, which a URL with compressed copies needs.
         CustomHeadersConfig: !If
           - HasTwins
           - Items:
