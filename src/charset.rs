@@ -17,6 +17,11 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
     }
 }
 
+/// Decodes as [`decode`] does, but replaces what is not text, for a parser to stumble on.
+pub fn decode_lossy(bytes: &[u8]) -> String {
+    decode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into_owned())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use proptest::prelude::*;
+use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
 use tempfile::TempDir;
 
@@ -67,4 +69,22 @@ pub fn seeded() -> Config {
         failure_persistence: None,
         ..Config::default()
     }
+}
+
+/// Any bytes, but mostly `sample` with a few stretches replaced by noise or by other stretches of
+/// it. Those get further into a parser than noise alone.
+pub fn spliced(sample: &'static str) -> impl Strategy<Value = Vec<u8>> {
+    let noise = |max| prop::collection::vec(any::<u8>(), 0..max);
+    let stretch = (0..sample.len(), 0..12usize)
+        .prop_map(move |(start, length)| sample.bytes().skip(start).take(length).collect());
+    let edit = (any::<Index>(), 0..6usize, prop_oneof![noise(4), stretch]);
+    let edited = prop::collection::vec(edit, 1..3).prop_map(move |edits| {
+        let mut bytes = sample.as_bytes().to_vec();
+        for (at, length, replacement) in edits {
+            let at = at.index(bytes.len());
+            bytes.splice(at..bytes.len().min(at + length), replacement);
+        }
+        bytes
+    });
+    prop_oneof![1 => noise(200), 9 => edited]
 }

@@ -37,7 +37,10 @@ impl AllowMissing {
         flags.sort_unstable();
         flags.dedup();
         if flags.len() > MAX_HINTED {
-            return format!("--allow-missing=GLOB for them, as in {}", flags[0]);
+            return format!(
+                "--allow-missing with a pattern that matches them, or once for each, as in {}",
+                flags[0]
+            );
         }
         flags.join(" ")
     }

@@ -33,8 +33,8 @@ pub struct Build {
     pub spellings: Vec<Spelling>,
     /// The page that `/` serves, after redirects.
     pub home_page: Option<SitePath>,
-    /// The Git LFS pointers, each with the size of the file that it stands for.
-    pub lfs_sizes: HashMap<SitePath, u64>,
+    /// The files that are Git LFS pointers, or have some inlined.
+    pub lfs_pointers: HashMap<SitePath, lfs::Pointers>,
     pub warnings: Vec<String>,
     options: Options,
 }
@@ -70,8 +70,9 @@ impl Build {
         let (classifications, schemes) = classify::classify(&files, &manifests, &loads, options)?;
         let is_hashed = |path: &str| schemes.suggest_hash_in(path);
         let mut absent = pages::check(&files, &loads, is_hashed, options, &mut warnings)?;
-        let lfs_sizes =
-            files.iter().filter_map(|file| Some((file.path.clone(), file.lfs_size?))).collect();
+        let lfs_pointers = (files.iter())
+            .filter_map(|file| Some((file.path.clone(), file.lfs_pointers.clone()?)))
+            .collect();
         let type_reasons =
             files.iter().filter_map(|file| Some((file.path.clone(), file.type_reason?))).collect();
         let (mut files, mut origins) =
@@ -95,7 +96,7 @@ impl Build {
             left_out,
             absent: absent.into(),
             spellings,
-            lfs_sizes,
+            lfs_pointers,
             warnings,
             options: options.clone(),
         })

@@ -32,8 +32,8 @@ pub fn warn(
             keys_of(&path.to_lowercase()).iter().find_map(|key| by_lower_case.get(key))
         {
             lines.push(format!(
-                "`{}` links to `{url}`, but the file is `{file}`. Case matters on S3, so mend the \
-                 link or rename the file",
+                "`{}` links to `{url}`, but the file is `{file}`. S3 tells upper case from lower \
+                 case, so correct the link or rename the file",
                 pages[0]
             ));
         }

@@ -27,7 +27,7 @@ impl LeftOut {
 /// Why `path` stays behind, if it does.
 pub fn reason(path: &str, rules: &[Rule]) -> Option<&'static str> {
     if is_state(path) {
-        return Some("assetship's own state");
+        return Some("assetship's release history");
     }
     match by_rule(path, rules) {
         Some(excluded) => excluded.then_some(BY_USER),
@@ -58,8 +58,8 @@ fn by_name(name: &str) -> Option<&'static str> {
         "assetship.toml" => "assetship's configuration",
         "id_rsa" | "id_dsa" | "id_ecdsa" | "id_ed25519" => PRIVATE_KEY,
         ".ds_store" | "thumbs.db" | "ehthumbs.db" | "desktop.ini" | "__macosx"
-        | ".spotlight-v100" | ".trashes" => "system litter",
-        _ if name.starts_with("._") => "system litter",
+        | ".spotlight-v100" | ".trashes" => "operating system file",
+        _ if name.starts_with("._") => "operating system file",
         _ if name.starts_with(".env") => SECRETS,
         _ if ["p12", "pfx", "ppk", "jks", "keystore"].contains(&extension(&name).as_str()) => {
             PRIVATE_KEY

@@ -8,12 +8,14 @@ use super::naming::looks_hashed;
 use super::options::Options;
 use super::package::Package;
 use super::scan::scan;
-use super::server::Server;
+use super::server::{Server, next_remedy};
 use crate::error::{Error, Result};
 
 /// The output of some frameworks, and for many more a source, which the build copies.
 const PUBLIC: &str = "public";
 const USUAL_FOLDERS: [&str; 4] = ["dist", "build", "out", PUBLIC];
+/// Jekyll's output. Its projects have no package.json that would say so.
+const JEKYLL_FOLDER: &str = "_site";
 const TEMPLATE_MARKS: [&str; 2] = ["%PUBLIC_URL%", "<%= BASE_URL %>"];
 
 /// The folder of the build that has been made here.
@@ -27,11 +29,32 @@ pub fn usual_folder() -> Result<PathBuf> {
     match (&found[..], of_framework) {
         ([only], _) => Ok(only.into()),
         ([], Some(folder)) if Path::new(&folder).is_dir() => Ok(folder.into()),
-        ([], Some(folder)) => Err(no_folder(&format!("this project builds to `{folder}`"))),
-        ([], None) => Err(no_folder(&format!("none of {}", USUAL_FOLDERS.join(", ")))),
+        ([], Some(folder)) if folder == "out" && Path::new(".next").is_dir() => {
+            Err(no_folder("Next.js has built a server in `.next`, and no static site in `out`")
+                .hint(next_remedy(".next/static")))
+        }
+        ([], Some(folder)) => {
+            Err(no_folder(&format!("This project builds to `{folder}`, which does not exist")))
+        }
+        ([], None) => Err(no_folder(&format!("The usual ones are {}", USUAL_FOLDERS.join(", ")))),
         _ => Err(Error::usage(format!("Several folders could be the build: {}", found.join(", ")))
             .hint("Name the one that the build writes")),
     }
+}
+
+/// The folder that the project's build will write, whether or not it has run yet.
+pub fn expected_folder(package: &Package) -> Option<String> {
+    let exists = |folder: &&str| Path::new(folder).is_dir();
+    let outputs = USUAL_FOLDERS.into_iter().filter(|name| *name != PUBLIC).chain([JEKYLL_FOLDER]);
+    let present = Vec::from_iter(outputs.filter(exists));
+    let of_framework = package.usual_output();
+    let folder = match (of_framework.as_deref(), &present[..]) {
+        (Some(usual), present) if exists(&usual) || present.is_empty() => usual,
+        (_, [only]) => only,
+        (_, []) if exists(&PUBLIC) && package.build_script().is_none() => PUBLIC,
+        _ => return None,
+    };
+    Some(browser_part(folder, of_framework.as_deref()))
 }
 
 /// The folders here that could be the build, each narrowed to what it holds for browsers.
@@ -47,7 +70,7 @@ fn candidates(of_framework: Option<&str>) -> Vec<String> {
 
 /// The part of `folder` that browsers load: all of it, unless the framework is known to use a
 /// subfolder, or a server lies there too.
-pub fn browser_part(folder: &str, of_framework: Option<&str>) -> String {
+fn browser_part(folder: &str, of_framework: Option<&str>) -> String {
     if has_home_page(folder) {
         return folder.to_owned();
     }
@@ -84,6 +107,6 @@ fn public_is_source(usual_output: Option<&str>) -> bool {
 }
 
 fn no_folder(why: &str) -> Error {
-    Error::usage(format!("There is no build folder here: {why}"))
+    Error::usage(format!("There is no build folder here. {why}"))
         .hint("Run the build first, or name its folder")
 }

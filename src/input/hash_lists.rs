@@ -20,9 +20,10 @@ struct Listed<'a> {
 }
 
 const ANGULAR_REMEDY: &str = "Run `ngsw-config` after the last step that edits files or converts \
-     their line endings, or switch the service worker off with --exclude ngsw.json";
-const BLAZOR_REMEDY: &str = "Publish again, and see that no later step edits files or converts \
-     their line endings, or switch the check off by setting BlazorCacheBootResources to false";
+    their line endings. To switch the service worker off, pass --exclude ngsw.json";
+const BLAZOR_REMEDY: &str = "Run `dotnet publish` again, and make sure that no later step edits \
+    files or converts their line endings. To switch the check off, set BlazorCacheBootResources \
+    to false";
 
 pub fn check(files: &LocalFiles, options: &Options, warnings: &mut Vec<String>) -> Result<()> {
     for list in files.iter() {

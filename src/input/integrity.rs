@@ -70,9 +70,15 @@ pub(super) fn check(claims: Vec<Claim>, rules: &[Rule]) -> Result<()> {
     if broken.iter().all(Option::is_none) {
         return Ok(());
     }
-    Err(Error::refused("Browsers would refuse files of this build")
-        .details(broken.into_iter().flatten())
-        .hint("Rebuild, and see that no later step edits files, such as a page's <base>, or converts their line endings"))
+    Err(Error::refused(
+        "Browsers would refuse to load some files, because they do not match their integrity \
+         hashes",
+    )
+    .details(broken.into_iter().flatten())
+    .hint(
+        "Build again, and make sure that no later step edits the files (a page's <base>, for \
+         example) or converts their line endings",
+    ))
 }
 
 #[cfg(test)]

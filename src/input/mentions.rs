@@ -19,7 +19,8 @@ pub struct Mentions<'a> {
 
 impl<'a> Mentions<'a> {
     pub fn of(candidates: impl IntoIterator<Item = &'a SitePath>) -> Self {
-        let (mut by_clue, mut always) = (HashMap::<_, Vec<_>>::new(), Vec::new());
+        let mut by_clue: HashMap<_, Vec<_>> = HashMap::new();
+        let mut always = Vec::new();
         for path in candidates {
             for clue in clues(path) {
                 let list = if clue.len() < MIN_LENGTH {

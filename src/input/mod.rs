@@ -33,6 +33,8 @@ mod search;
 mod server;
 mod serving;
 mod strays;
+#[cfg(test)]
+mod tests;
 mod twins;
 mod warnings;
 
@@ -41,7 +43,7 @@ pub use build::Build;
 pub use difference::{Difference, Pins};
 pub use encoding::Encoding;
 pub use exclusions::LeftOut;
-pub use folder::{browser_part, usual_folder};
+pub use folder::{expected_folder, usual_folder};
 pub use html::Usage;
 pub use integrity::matches_integrity;
 pub use manifest::FoundManifest;
@@ -55,4 +57,4 @@ pub use pending::PendingBuild;
 pub use platforms::{NETLIFY_FILE, has_netlify_rules};
 pub use references::{Spelling, code_loaded_by};
 pub use rules::{Pattern, Rule};
-pub use server::server_paths;
+pub use server::{is_in_server_folder, server_paths};

@@ -52,11 +52,10 @@ impl Package {
             }
             Err(cause) => return Err(Error::io("read", path, &cause)),
         };
-        let text =
-            charset::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into());
+        let text = charset::decode_lossy(&bytes);
         serde_json::from_str(&text).map_err(|cause| {
             Error::usage(format!("Cannot read `{}`: {cause}", path.display()))
-                .hint("Mend it, as it tells how the site is built")
+                .hint("Fix the JSON. assetship reads this file to find out how the site is built")
         })
     }
 
@@ -66,8 +65,10 @@ impl Package {
         Some(folder.replace("{name}", &self.name))
     }
 
-    pub fn has_script(&self, name: &str) -> bool {
-        self.scripts.contains_key(name)
+    /// The script that builds the site. Nuxt's `build` makes a server.
+    pub fn build_script(&self) -> Option<&'static str> {
+        let name = if self.uses("nuxt") { "generate" } else { "build" };
+        self.scripts.contains_key(name).then_some(name)
     }
 
     pub fn uses(&self, name: &str) -> bool {

@@ -175,9 +175,9 @@ pub fn check(
 /// of a relative reference is empty.
 fn warn_of_base(page: &str, base: &str, options: &Options) -> Option<String> {
     let (served_at, by) = match declared_base(options) {
-        Some(declared) => (declared, "--url puts them"),
+        Some(declared) => (declared, "--url says that they are served"),
         None if options.is_local => {
-            (format!("/{}", options.prefix), "without that --prefix they are")
+            (format!("/{}", options.prefix), "without a --prefix to match, they are served")
         }
         None => return None,
     };

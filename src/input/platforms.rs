@@ -18,7 +18,7 @@ pub fn read_routes_file(path: &Path) -> Result<NetlifyRules> {
         Error::refused(format!("Cannot read the routes file `{name}`: {cause}"))
             .hint("Check --routes-file, and that this job has checked out the repository")
     })?;
-    NetlifyRules::parse(&name, &text_of(&bytes))
+    NetlifyRules::parse(&name, &charset::decode_lossy(&bytes))
 }
 
 /// Whether the netlify.toml at `path` has redirects or headers.
@@ -34,16 +34,16 @@ pub(super) fn warn_of_unused(options: &Options, warnings: &mut Vec<String>) {
     {
         let path = path.display();
         warnings.push(format!(
-            "The redirects and headers in `{path}` are not in use. To follow them, pass \
-             --routes-file {path}"
+            "The redirects and headers in `{path}` are ignored. To apply them, pass --routes-file \
+             {path}"
         ));
     }
     if let Some(path) = nearest(VERCEL_FILE, &options.folder)
         && has_vercel_rules(&path)
     {
         warnings.push(format!(
-            "The redirects, rewrites and headers in `{}` are not in use. To follow them, move them \
-             to the build's `_redirects` and `_headers`, and deploy with --routes",
+            "The redirects, rewrites and headers in `{}` are ignored. To apply them, move them to \
+             the build's `_redirects` and `_headers`, and deploy with --routes",
             path.display()
         ));
     }
@@ -60,12 +60,7 @@ fn nearest(name: &str, folder: &Path) -> Option<PathBuf> {
 }
 
 fn has_vercel_rules(path: &Path) -> bool {
-    let text = text_of(&std::fs::read(path).unwrap_or_default());
+    let text = charset::decode_lossy(&std::fs::read(path).unwrap_or_default());
     let json: serde_json::Value = serde_json::from_str(&text).unwrap_or_default();
     VERCEL_RULES.iter().any(|key| json[key].as_array().is_some_and(|rules| !rules.is_empty()))
-}
-
-/// The text of a file of rules. Bytes that are no text are replaced, for the parsers to find.
-pub(super) fn text_of(bytes: &[u8]) -> String {
-    charset::decode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into_owned())
 }

@@ -12,8 +12,8 @@ use rayon::prelude::*;
 use super::encoding::{Encoding, MAX_PARSED_BYTES};
 use super::exclusions::{self, LeftOut};
 use super::expansion::{ExpansionBudget, max_decoded_bytes};
-use super::lfs;
-use super::media_type::HTML;
+use super::lfs::Pointers;
+use super::media_type::{HTML, SCRIPT, STYLE};
 use super::options::Options;
 use super::references::References;
 use super::scan::ScannedFile;
@@ -36,8 +36,7 @@ pub struct LocalFile {
     pub type_reason: Option<TypeReason>,
     /// Whether it is text, and valid UTF-8.
     pub is_utf8: bool,
-    /// The size of the real file, if this is only a Git LFS pointer to it.
-    pub lfs_size: Option<u64>,
+    pub lfs_pointers: Option<Pointers>,
 }
 
 /// The files of the folder, sorted by path.
@@ -89,7 +88,6 @@ fn read_one(
     {
         return Ok(Either::Right(LeftOut { path: path.to_string(), reason }));
     }
-    let lfs_size = lfs::pointed_size(buffer);
     let in_build = |path: &str| entries.binary_search_by(|entry| (*entry.path).cmp(path)).is_ok();
     let decode = |encoding: Encoding| {
         let mut plain = Vec::new();
@@ -98,14 +96,16 @@ fn read_one(
     };
     let Serving { media_type, decoded, reason } = serving::decide(path, buffer, in_build, decode);
     let (encoding, plain) = decoded.unzip();
-    if media_type == HTML {
-        if has_more && plain.is_none() {
-            let read = reader.by_ref().take(MAX_PARSED_BYTES).read_to_end(buffer)?;
-            has_more = read as u64 == MAX_PARSED_BYTES;
-        }
-        references.add_page(path, plain.as_ref().unwrap_or(buffer));
+    let is_searched = [HTML, SCRIPT, STYLE].contains(&media_type);
+    if is_searched && has_more && plain.is_none() {
+        let read = reader.by_ref().take(MAX_PARSED_BYTES).read_to_end(buffer)?;
+        has_more = read as u64 == MAX_PARSED_BYTES;
     }
     let start = plain.as_ref().unwrap_or(buffer);
+    if media_type == HTML {
+        references.add_page(path, start);
+    }
+    let lfs_pointers = Pointers::find(start, is_searched);
     let is_text = media_type.starts_with("text/") && !start[..start.len().min(512)].contains(&0);
     let (size, md5, crc, is_stored_as_utf8) = digest(buffer, has_more.then_some(reader), is_text)?;
     let is_utf8 = match plain {
@@ -124,7 +124,7 @@ fn read_one(
         encoding,
         type_reason: reason,
         is_utf8,
-        lfs_size,
+        lfs_pointers,
     }))
 }
 

@@ -9,9 +9,10 @@ use super::exclusions::LeftOut;
 use super::expansion::ExpansionBudget;
 use super::options::Options;
 use super::pages::Absent;
-use super::platforms::{read_routes_file, text_of};
+use super::platforms::read_routes_file;
 use super::scan::{Scan, ScannedFile};
 use super::warnings::warn_of_some;
+use crate::charset;
 use crate::error::{Error, Kind, Result};
 use crate::model::{File, Files, MAX_KEY_BYTES, Role, Routes, Source, url_path};
 use crate::routes::{
@@ -140,12 +141,12 @@ fn origin(file: &File, body: Body, own: &Files, origins: &Origins) -> (Source, C
     }
 }
 
-/// Empty if there is no such file.
+/// A file's text, which is empty if there is no such file.
 fn read(path: &Path) -> Result<String> {
     let bytes = match std::fs::read(path) {
         Ok(bytes) => bytes,
         Err(cause) if cause.kind() == ErrorKind::NotFound => Vec::new(),
         Err(cause) => return Err(Error { kind: Kind::Refused, ..Error::io("read", path, &cause) }),
     };
-    Ok(text_of(&bytes))
+    Ok(charset::decode_lossy(&bytes))
 }

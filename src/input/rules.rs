@@ -22,7 +22,7 @@ impl Rule {
 /// The words that tell how to publish `path` although assetship would not.
 pub(super) fn keeping_rule(path: &str) -> String {
     let glob = toml::Value::from(format!("/{}", globset::escape(path)));
-    format!("add to assetship.toml a [[rule]] with `match = {glob}` and `exclude = false`")
+    format!("add a [[rule]] with `match = {glob}` and `exclude = false` to assetship.toml")
 }
 
 /// Globs as in `.gitignore`: one without a slash matches at any depth, and one
@@ -39,7 +39,7 @@ impl Pattern {
             let glob = glob.trim_end_matches('/');
             let depth = if glob.contains('/') { "" } else { "**/" };
             let glob = glob.trim_start_matches("./").trim_start_matches('/');
-            if glob.is_empty() || glob.starts_with('!') {
+            if glob.is_empty() || written.trim().starts_with('!') {
                 return Err(format!("`{written}` is not a glob: it is empty or begins with `!`"));
             }
             let itself = (!is_folder).then(|| format!("{depth}{glob}"));
@@ -69,6 +69,7 @@ mod tests {
             ("/*.map", "assets/a.js.map", false),
             ("./a.txt", "a.txt", true),
             ("./a.txt", "b/a.txt", false),
+            ("./!a.txt", "!a.txt", true),
             ("assets/*.js", "assets/deep/a.js", false),
             ("assets/**/*.js", "assets/deep/a.js", true),
             ("drafts", "blog/drafts/a.html", true),

@@ -58,7 +58,9 @@ pub fn scan(options: &Options) -> Result<Scan> {
                 [one, other]
                     .map(|entry| entry.disk.display().to_string().escape_default().to_string()),
             )
-            .hint("Their names differ only in how an accent is encoded; rename or delete one"));
+            .hint(
+                "Their names differ only in how an accent is encoded. Rename or delete one of them",
+            ));
     }
     Ok(scan)
 }
@@ -113,13 +115,16 @@ impl Walk<'_> {
         let key_length = self.options.prefix.len() + path.len();
         let is_garbled = |path: &Path| path.to_str().is_none();
         if is_garbled(disk) && disk.strip_prefix(&self.options.folder).is_ok_and(is_garbled) {
-            Err(Error::refused(format!("The name of `{path}` is not UTF-8, as a key must be"))
-                .hint("Rename it"))
+            Err(Error::refused(format!(
+                "The name of `{path}` is not valid UTF-8, which S3 requires"
+            ))
+            .hint("Rename it"))
         } else if key_length > MAX_KEY_BYTES {
             let length = human::grouped(key_length);
             let limit = human::grouped(MAX_KEY_BYTES);
             Err(Error::refused(format!(
-                "The key for `{path}` would be {length} bytes long, and S3 allows {limit}"
+                "With its prefix, the path `{path}` would be {length} bytes long, and S3 allows \
+                 {limit}"
             ))
             .hint("Shorten its path or the prefix"))
         } else if self.scan.entries.len() == MAX_FILES {
@@ -144,14 +149,16 @@ impl Walk<'_> {
             return Ok(());
         }
         let problem = match failure.io_error() {
-            None => "is a link to a folder that holds it, so it never ends".to_owned(),
+            None => {
+                "is a link to a folder that contains it, which makes an endless loop".to_owned()
+            }
             Some(cause) if cause.kind() == ErrorKind::NotFound && disk.is_symlink() => {
-                "is a link to nothing".to_owned()
+                "is a link to a file that does not exist".to_owned()
             }
             Some(cause) => format!("cannot be read: {cause}"),
         };
         Err(Error::refused(format!("`{}` {problem}", disk.display()))
-            .hint("Mend or delete it, or leave it out with --exclude"))
+            .hint("Fix or delete it, or leave it out with --exclude"))
     }
 }
 

@@ -34,7 +34,8 @@ impl<'a> Searcher<'a> {
             }
         }
         let slots = (by_gram.len().max(1) * SLOTS_PER_GRAM).next_power_of_two();
-        let (mut filter, shift) = (vec![0; slots / 64], u64::BITS - slots.ilog2());
+        let mut filter = vec![0; slots / 64];
+        let shift = u64::BITS - slots.ilog2();
         for slot in by_gram.keys().map(|gram| slot_of(*gram, shift)) {
             filter[slot / 64] |= 1 << (slot % 64);
         }

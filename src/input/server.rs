@@ -8,11 +8,12 @@ use std::path::Path;
 
 use super::exclusions::by_rule;
 use super::media_type::{HTML, SCRIPT, media_type_of};
+use super::naming::looks_hashed;
 use super::options::Options;
 use super::rules::keeping_rule;
 use super::scan::ScannedFile;
 use crate::error::{Error, Result};
-use crate::model::{file_name, folder_of, folders_above};
+use crate::model::{file_name, folder_of};
 
 /// The folders in which frameworks put a server's code.
 const SERVER_FOLDERS: [&str; 3] = ["server/", "ssr/", "compute/"];
@@ -35,6 +36,10 @@ const SERVER_MODULES: [&str; 9] = [
 /// The files in which Next.js keeps its server's settings and keys.
 const NEXT_FILES: [&str; 3] =
     ["required-server-files.json", "prerender-manifest.json", "server-reference-manifest.json"];
+/// The ending of the file that Next.js writes beside each script of its server.
+const NEXT_TRACE: &str = ".js.nft.json";
+/// The server of a Cloudflare Pages site, which is a file or a folder.
+const WORKER: &str = "_worker.js";
 /// How many scripts of a server's folder are searched for those modules.
 const MAX_SCRIPTS: usize = 200;
 /// How much of each is searched. A bundle's imports come first.
@@ -54,8 +59,8 @@ enum Remedy {
     Deploy(String),
     /// The folder is a site too, so leave out this part.
     Exclude(String),
-    /// Export the Next.js app that was built into this subfolder, or deploy its assets.
-    ExportNext(String),
+    /// Export the Next.js app, or deploy its assets. This holds their subfolder, if they are here.
+    ExportNext(Option<String>),
     /// Look elsewhere, as the folder holds nothing for browsers.
     FindBrowserBuild,
 }
@@ -75,8 +80,7 @@ pub fn check(files: &[ScannedFile], options: &Options) -> Result<()> {
 pub fn server_paths<'a>(paths: &[&'a str]) -> Vec<&'a str> {
     let folders = paths.iter().filter_map(|path| server_folder(path).filter(|_| is_entry(path)));
     let servers = folders.filter(|folder| !has_pages(paths, folder)).map(parent);
-    let of_next = paths.iter().filter(|path| NEXT_FILES.contains(&file_name(path)));
-    let builds = BTreeSet::from_iter(servers.chain(of_next.map(|path| folder_of(path))));
+    let builds = BTreeSet::from_iter(servers.chain(next_marker(paths).map(folder_of)));
     let mut found = Vec::new();
     for build in builds.into_iter().filter(|build| may_hold_server(paths, build)) {
         if let Some(site) = browser_folder(paths, build)
@@ -90,10 +94,20 @@ pub fn server_paths<'a>(paths: &[&'a str]) -> Vec<&'a str> {
     found
 }
 
+/// Whether `path` lies where frameworks put a server.
+pub fn is_in_server_folder(path: &str) -> bool {
+    path.split_inclusive('/').any(|name| {
+        SERVER_FOLDERS.contains(&name) || name == ".next/" || name.trim_end_matches('/') == WORKER
+    })
+}
+
 impl<'a> Server<'a> {
     /// Looks for a server among the `files` of `folder`, which are sorted.
     pub fn find(folder: &Path, files: &'a [ScannedFile]) -> Option<Self> {
         let paths = Vec::from_iter(files.iter().map(|file| &*file.path));
+        if let Some(evidence) = next_marker(&paths) {
+            return Some(Self { evidence, remedy: remedy_for_next(evidence, &paths) });
+        }
         if let Some(server) = paths.iter().find_map(|path| Self::marked_by(path, &paths)) {
             return Some(server);
         }
@@ -119,21 +133,12 @@ impl<'a> Server<'a> {
         None
     }
 
-    /// The server that `path` belongs to, if only servers have a file of that name.
+    /// The server that `path` belongs to, if it is one that Vercel or Cloudflare would run.
     fn marked_by(path: &'a str, paths: &[&str]) -> Option<Self> {
-        let folder = folder_of(path);
-        let remedy = if NEXT_FILES.contains(&file_name(path)) {
-            let dot_next = folders_above(path).find(|folder| folder.ends_with(".next/"));
-            let output = dot_next.unwrap_or(folder.strip_suffix("server/").unwrap_or(folder));
-            if !output.is_empty() && has(paths, "index.html") {
-                Remedy::Exclude(output.to_owned())
-            } else {
-                Remedy::ExportNext(output.to_owned())
-            }
-        } else if path.starts_with("functions/") && file_name(path) == ".vc-config.json" {
+        let remedy = if path.starts_with("functions/") && file_name(path) == ".vc-config.json" {
             remedy_beside("", paths)
-        } else if path == "_worker.js" || path.starts_with("_worker.js/") {
-            Remedy::Exclude("_worker.js".to_owned())
+        } else if path.split('/').next() == Some(WORKER) {
+            Remedy::Exclude(WORKER.to_owned())
         } else {
             return None;
         };
@@ -154,22 +159,23 @@ impl<'a> Server<'a> {
         let remedy = match &self.remedy {
             Remedy::Deploy(site) => format!("Deploy `{folder}/{}`", site.trim_end_matches('/')),
             Remedy::Exclude(part) => format!("Leave it out with --exclude \"/{part}\""),
-            Remedy::ExportNext(output) => format!(
-                "For a static site, set `output: 'export'` in next.config and deploy `out`. For a \
-                 server's assets, deploy `{folder}/{output}static` with --prefix _next/static"
-            ),
+            Remedy::ExportNext(Some(assets)) => next_remedy(&format!("{folder}/{assets}")),
+            Remedy::ExportNext(None) => next_remedy(".next/static"),
             Remedy::FindBrowserBuild => "Deploy the folder that the build writes for browsers, \
                                          often named `client` or `public`"
                 .to_owned(),
         };
         Error::refused(format!(
-            "`{folder}` holds a server's build, such as `{}`. Anyone could read its code and any \
-             keys in it",
+            "`{folder}` holds a server's build, such as `{}`. If it were deployed, anyone could \
+             read the server's code and any secret keys in it",
             self.evidence
         ))
         .details([
-            "If an earlier deploy published it, change those keys. docs/builds.md says how to \
-             remove the files."
+            "If an earlier deploy published it, change those keys. Then follow the hint below, \
+             which also removes the files."
+                .to_owned(),
+            "If they were published under another prefix, run `assetship destroy` there. If \
+             another tool uploaded them, use `aws s3 rm`."
                 .to_owned(),
             format!("To publish it on purpose, {}.", keeping_rule(self.evidence)),
         ])
@@ -177,16 +183,60 @@ impl<'a> Server<'a> {
     }
 }
 
+/// What to deploy in place of a Next.js server, whose files for browsers are in `assets`.
+pub(super) fn next_remedy(assets: &str) -> String {
+    format!(
+        "For a static site, set `output: 'export'` in next.config and deploy `out`. For the assets \
+         of an app that runs on a server, deploy `{assets}` with --prefix _next/static"
+    )
+}
+
+/// The outermost file that only a Next.js server has.
+fn next_marker<'a>(paths: &[&'a str]) -> Option<&'a str> {
+    let is_marker =
+        |path: &&str| NEXT_FILES.contains(&file_name(path)) || path.ends_with(NEXT_TRACE);
+    let rank = |path: &&str| (path.matches('/').count(), path.ends_with(NEXT_TRACE));
+    paths.iter().copied().filter(is_marker).min_by_key(rank)
+}
+
+fn remedy_for_next(marker: &str, paths: &[&str]) -> Remedy {
+    let folder = folder_of(marker);
+    let output = folder.strip_suffix("server/").unwrap_or(folder);
+    if !output.is_empty() && has(paths, "index.html") {
+        return Remedy::Exclude(output.to_owned());
+    }
+    let has_assets = !range_of(paths, &format!("{output}static/")).is_empty();
+    Remedy::ExportNext(has_assets.then(|| format!("{output}static")))
+}
+
 /// What to do about `folder`, if it holds a server. One with pages is a section of a site.
 fn remedy_for_folder(folder: &str, files: &[ScannedFile], paths: &[&str]) -> Option<Remedy> {
     let inside = &files[range_of(paths, folder)];
-    if has_pages(paths, folder) || !(is_split_build(paths, parent(folder)) || any_runs(inside)) {
+    let mut pages = inside.iter().filter(|file| is_page(&file.path));
+    if pages.any(|page| !is_copy_of_public_file(page, folder, files, paths))
+        || !(is_split_build(paths, parent(folder)) || any_runs(inside))
+    {
         return None;
     }
     Some(match remedy_beside(parent(folder), paths) {
         Remedy::Deploy(site) if !has(paths, "index.html") => Remedy::Deploy(site),
         _ => Remedy::Exclude(folder.to_owned()),
     })
+}
+
+/// Whether the folder for browsers has the same `file` as the `server` folder. Vite copies the
+/// project's `public` folder into both.
+fn is_copy_of_public_file(
+    file: &ScannedFile,
+    server: &str,
+    files: &[ScannedFile],
+    paths: &[&str],
+) -> bool {
+    let Some(site) = browser_folder(paths, parent(server)) else { return false };
+    let original = format!("{site}{}", &file.path[server.len()..]);
+    let Ok(index) = paths.binary_search(&original.as_str()) else { return false };
+    !file.path.ends_with("/index.html")
+        && fs::read(&files[index].disk).ok() == fs::read(&file.disk).ok()
 }
 
 fn remedy_beside(folder: &str, paths: &[&str]) -> Remedy {
@@ -218,9 +268,10 @@ fn parent(folder: &str) -> &str {
     folder_of(folder.trim_end_matches('/'))
 }
 
+/// Whether `path` may start a server. A hashed name cannot, as nothing could find it to run it.
 fn is_entry(path: &str) -> bool {
     let first_word = file_name(path).split(['.', '-']).next().unwrap_or_default();
-    ENTRY_NAMES.contains(&first_word) && media_type_of(path) == Some(SCRIPT)
+    ENTRY_NAMES.contains(&first_word) && media_type_of(path) == Some(SCRIPT) && !looks_hashed(path)
 }
 
 /// Whether `path` is a page, or the Markdown of one. Angular's server has a template.
@@ -301,6 +352,7 @@ mod tests {
         let with_body = |name| match str::strip_suffix(name, '!') {
             Some(name) => (name, NODE),
             None if name.ends_with("guide.html") => (name, "<a href=server/index.js>"),
+            None if name.ends_with("README.md") => (name, name),
             None => (name, "if (isNode) require('node:fs')"),
         };
         let folder = folder_with(files.split(' ').map(with_body));
@@ -315,6 +367,7 @@ mod tests {
             ("client/assets/a.js server/index.js", "`dist/client`"),
             ("client/index.html server/eu/index.js", "`dist/client`"),
             ("client/index.html server/entry.mjs server/chunks/a.mjs!", "`dist/client`"),
+            ("client/offline.html server/entry-server.js server/offline.html", "`dist/client`"),
             ("client/a.js index.js! server/chunks/a.js", "`dist/client`"),
             ("public/a.js server/index.mjs server/node_modules/a/b.html", "`dist/public`"),
             ("public/index.html index.js!", "`dist/public`"),
@@ -324,7 +377,10 @@ mod tests {
             ),
             ("functions/a.func/.vc-config.json static/index.html", "`dist/static`"),
             ("prerender-manifest.json server/app/index.html static/a.js", "`dist/static` with"),
-            (".next/required-server-files.json server.js", "`dist/.next/static` with"),
+            (".next/required-server-files.json server.js", "`.next/static` with"),
+            ("index.html page.js page.js.nft.json", "`.next/static` with"),
+            ("app/a/server-reference-manifest.json app/page.js.nft.json", "`.next/static` with"),
+            ("a/.next/prerender-manifest.json a/.next/static/a.js", "`dist/a/.next/static` with"),
             ("index.html .next/server/server-reference-manifest.json", "--exclude \"/.next/\""),
             ("index.html static/a.js server/entry-server.js!", "--exclude \"/server/\""),
             ("index.html _worker.js/index.js", "--exclude \"/_worker.js\""),
@@ -344,6 +400,8 @@ mod tests {
             "index.html guide.html server/index.js!",
             "index.html examples/chat/client/a.js examples/chat/server/index.js!",
             "index.html server.js!",
+            "pages/client/main-9c41e07ab2d6f358.js pages/server/main-3f9c2e7a1b4d5c60.js",
+            "index.html tokens/1.nft.json",
             "index.js index.wasm static/a.png",
         ] {
             assert_eq!(hint_for(files), None, "{files}");

@@ -160,7 +160,7 @@ fn is_json(text: &[u8]) -> bool {
 impl fmt::Display for TypeReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Content => write!(f, "typed by its content"),
+            Self::Content => write!(f, "its type was detected from its content"),
             Self::CompressedInPlace(Encoding::Gzip) => {
                 write!(f, "gzipped in place, so served with that encoding")
             }
@@ -172,7 +172,7 @@ impl fmt::Display for TypeReason {
             Self::Precompressed(encoding) => {
                 write!(
                     f,
-                    "part of an app and only there as {}, so served with that encoding",
+                    "the build has it only compressed as {}, so served with that encoding",
                     encoding.name()
                 )
             }

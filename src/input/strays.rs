@@ -36,14 +36,15 @@ pub fn warn(files: &LocalFiles, left_out: &[LeftOut], rules: &[Rule], warnings: 
     warnings.extend(of_published(files, rules));
     let has_packages = files.iter().any(|file| file.path.starts_with("node_modules/"));
     if has_packages && files.position("package.json").is_some() {
-        let project = "The folder has `package.json` and `node_modules/`, so it looks like a \
-                       project's source, all of which would be public. Name the build's output";
+        let project = "The folder has `package.json` and `node_modules/`, so it looks like your \
+                       project's source, and all of it would be public. Deploy the build's output \
+                       folder instead";
         warnings.push(project.to_owned());
     }
     for file in left_out.iter().filter(|file| file.reason == PASSWORD) {
         warnings.push(format!(
             "`{}` is left out, as it holds a Basic-Auth password. That password does not protect \
-             the site here; restrict access at the CDN",
+             a site on S3, so restrict access at the CDN instead",
             file.path
         ));
     }
@@ -90,8 +91,8 @@ fn of_published(files: &LocalFiles, rules: &[Rule]) -> Option<String> {
     let flags = Vec::from_iter(by_glob.keys().map(|glob| format!("--exclude \"{glob}\"")));
     let names = Vec::from_iter(by_glob.values().map(|names| human::some_of(names)));
     Some(format!(
-        "Anyone can read these settings and server sources: {}. Leave them out with {}, or keep \
-         them with a [[rule]] that has `exclude = false`",
+        "This deploy makes these settings files and server scripts public: {}. Leave them out \
+         with {}, or keep them with a [[rule]] that has `exclude = false`",
         names.join(", "),
         flags.join(" ")
     ))

@@ -27,8 +27,8 @@ pub fn check(
                 let twin = &file.path;
                 let original = &original.path;
                 let warning = format!(
-                    "`{twin}` does not decode to `{original}`, so it is stored as a download; \
-                     rebuild to mend it"
+                    "`{twin}` is not a compressed copy of the current `{original}`, so it is \
+                     served as a plain download. Build again to bring it up to date"
                 );
                 (None, Some(warning))
             }

@@ -1,4 +1,4 @@
-//! Keeping warnings few, as a site can have thousands of one kind.
+//! Warnings about a build's files. A site can have thousands of one kind, so only a few are shown.
 
 use super::media_type::is_code_type;
 use crate::human;

@@ -1,5 +1,8 @@
 //! Files that are not what they seem: LFS pointers, debug IDs, source maps and compressed code.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
 use crate::support::*;
 
 /// An empty wasm module, as a Brotli stream of one uncompressed block.
@@ -30,6 +33,24 @@ fn lfs_pointers_never_replace_real_files() {
         site.deploy(&app(2).with("new.png", pointer(size))).succeeds().warns_of("Git LFS");
     }
     site.deploy(&app(2).with("logo.png", pointer(300))).arg("--allow-missing").succeeds();
+}
+
+#[test]
+fn an_lfs_pointer_is_refused_although_an_older_deploy_stored_it() {
+    let broken = app(1).with("a-Bq7xK_2m.jpg", pointer(5000));
+    let site = Site::after(&[&broken, &app(1).with("a-C7d8Xk2m.jpg", noise(2, 5000))]);
+    site.deploy(&broken).exits(2).fails_with("a-Bq7xK_2m.jpg");
+}
+
+#[test]
+fn an_lfs_pointer_that_a_bundler_inlined_is_found() {
+    let site = Site::after(&[&app(1).with("a-C7d8Xk2m.jpg", noise(2, 50_000))]);
+    let inlining = |size| {
+        let url = format!("data:image/jpeg;base64,{}", STANDARD.encode(pointer(size)));
+        app(1).with("late.js", format!("{}show('{url}')", " ".repeat(2 << 20)))
+    };
+    site.deploy(&inlining(50_000)).exits(2).fails_with("late.js").fails_with("git lfs pull");
+    site.deploy(&inlining(700)).succeeds().warns_of("Git LFS");
 }
 
 #[test]

@@ -127,7 +127,7 @@ fn brotli(content: &[u8]) -> Vec<u8> {
 fn type_and_encoding_follow_the_bytes_and_inspect_says_why() {
     let (script, binary) = ("text/javascript; charset=utf-8", "application/octet-stream");
     let (text, zipped) = ("text/plain; charset=utf-8", "application/gzip");
-    let part = "part of an app";
+    let part = "has it only compressed";
     let in_place = "gzipped in place";
     let files = [
         ("Build/Game.wasm.br", brotli(b"\0asm"), "application/wasm", "br", part),

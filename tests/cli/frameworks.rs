@@ -38,10 +38,11 @@ fn deploy_and_init_both_pick_the_part_for_browsers() {
 fn a_server_that_was_published_goes_with_the_next_deploy() {
     let site = Site::new();
     site.write_file("assetship.toml", "[[rule]]\nmatch = '/server/index.js'\nexclude = false");
-    site.deploy(&split(1).with("server/chunks/old.js", "1")).succeeds();
-    site.deploy(&split(2)).succeeds();
+    for build in [split(1).with("server/chunks/old.js", "1"), split(2)] {
+        site.deploy(&build).arg("--allow-missing").succeeds();
+    }
     assert_eq!(site.cdn.visit("/server/chunks/old.js").status, 200);
-    site.deploy_and_verify(&app(3)).succeeds().warns_of("change any keys");
+    site.deploy_and_verify(&app(3)).succeeds().warns_of("secret keys");
     assert!(
         !site.keys().iter().any(|key| key.starts_with("server/") || key == "client/index.html")
     );
@@ -84,4 +85,44 @@ fn two_apps_under_one_prefix_do_not_remove_each_other() {
     site.deploy(&shop).arg("--allow-mass-removal").succeeds().omits("--prefix");
     site.assert_holds_only(&shop);
     Site::after(&[&app(1)]).deploy(&blog).exits(2).mentions("home page");
+}
+
+#[test]
+fn two_apps_with_nothing_but_scripts_are_warned_of_and_two_versions_of_one_are_not() {
+    let script = |name: &str| Build::default().with(name, "run()");
+    Site::after(&[&script("chat.js")]).deploy(&script("map.js")).succeeds().warns_of("--prefix");
+    let site = Site::after(&[&script("chat-Bq7xK_2m.js")]);
+    site.deploy(&script("chat-D-0pVn3J.js")).succeeds().omits("--prefix");
+}
+
+#[test]
+fn a_published_server_goes_when_its_hint_is_followed() {
+    let on_purpose = |path: &str| format!("[[rule]]\nmatch = '/{path}'\nexclude = false");
+    let site = Site::new();
+    let mixed = app(1).with("server/entry-server.js", SERVER);
+    site.write_file("own.toml", on_purpose("server/entry-server.js"));
+    site.deploy(&mixed).args(["--config", "own.toml"]).succeeds();
+    assert_eq!(site.cdn.visit("/server/entry-server.js").status, 200);
+    site.deploy(&mixed).exits(2).fails_with("--exclude \"/server/\"");
+    site.deploy_and_verify(&mixed).args(["--exclude", "/server/"]).succeeds();
+    site.assert_holds_only(&app(1));
+    assert_ne!(site.cdn.visit("/server/entry-server.js").status, 200);
+
+    // The pages that Next.js keeps with its server are no loss to visitors.
+    let site = Site::new();
+    let dot_next = Build::default().with_pages("server/app", 30, 1).with("static/a.js", "1");
+    let dot_next = dot_next.with("prerender-manifest.json", "{}");
+    site.write_file("own.toml", on_purpose("prerender-manifest.json"));
+    site.deploy(&dot_next).args(["--config", "own.toml"]).succeeds();
+    site.deploy_and_verify(&app(1)).succeeds().warns_of("secret keys");
+    site.assert_holds_only(&app(1).with("static/a.js", "1"));
+}
+
+#[test]
+fn a_next_project_that_exports_nothing_is_told_what_to_deploy() {
+    let site = Site::new();
+    site.write_file("package.json", "{\"dependencies\": {\"next\": \"16\"}}");
+    site.write_file(".next/prerender-manifest.json", "{}");
+    site.write_file("public/logo.png", "a");
+    site.run(["deploy"]).exits(2).fails_with("`.next/static` with --prefix _next/static");
 }

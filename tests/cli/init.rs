@@ -194,7 +194,7 @@ fn the_workflow_installs_as_the_lock_file_asks() {
         ("bun.lock", "", "bun install --frozen-lockfile", "bun run build"),
     ] {
         site.write_file(lock_file, content);
-        init(&site).succeeds().omits("lacks");
+        init(&site).succeeds().omits("it needs");
         let workflow = read(&site, WORKFLOW);
         assert!(
             workflow.contains(&format!("run: {install}\n      - run: {build}\n")),
@@ -231,7 +231,7 @@ fn the_build_folder_is_found_before_and_after_a_build() {
             None => init(&site).exits(2).mentions("assetship init dist"),
         };
     }
-    init(&project()).arg("../dist").exits(2).mentions("in the repository");
+    init(&project()).arg("../dist").exits(2).mentions("outside the repository");
 }
 
 #[test]
@@ -323,7 +323,7 @@ fn an_environment_is_added_and_takes_nothing_of_the_other_site() {
     assert!(workflow.contains("environment: \"staging\""), "{workflow}");
     assert!(workflow.contains("ASSETSHIP_ENV: \"staging\""), "{workflow}");
 
-    add().succeeds().has("files/0/written", false).has("files/1/written", false).omits("lacks");
+    add().succeeds().has("files/0/written", false).has("files/1/written", false).omits("it needs");
     assert_eq!(read(&site, "assetship.toml"), extended);
 
     app(1).write_to(&site.path("dist"));

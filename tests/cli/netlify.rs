@@ -24,7 +24,10 @@ fn the_routes_file_comes_after_the_builds_own_and_is_never_read_unasked() {
         app(1).with("_redirects", "/old /about/").with("_headers", "/*\n X-Frame-Options: x");
     site.deploy(&build).arg("--routes").succeeds().warns_of("--routes-file netlify.toml");
     assert!(site.bucket.get("team").is_none());
-    site.deploy(&build).env("ASSETSHIP_ROUTES_FILE", "netlify.toml").succeeds().omits("not in use");
+    site.deploy(&build)
+        .env("ASSETSHIP_ROUTES_FILE", "netlify.toml")
+        .succeeds()
+        .omits("are ignored");
     assert_eq!(site.header("old", REDIRECT), "301 /about/");
     assert_eq!(site.header("team", REDIRECT), "302 /about/");
     assert_eq!(site.header("index.html", "x-amz-meta-header-x-frame-options"), "DENY");
@@ -61,12 +64,12 @@ fn only_files_with_rules_are_warned_of() {
     let site = Site::new();
     site.write_file("netlify.toml", "[build]\npublish = 'dist'");
     site.write_file("vercel.json", "{\"rewrites\": []}");
-    site.deploy(&app(1)).succeeds().omits("not in use");
+    site.deploy(&app(1)).succeeds().omits("are ignored");
     site.write_file(
         "vercel.json",
         "{\"rewrites\": [{\"source\": \"/a\", \"destination\": \"/\"}]}",
     );
-    site.deploy(&app(1)).succeeds().warns_of("`vercel.json` are not in use");
+    site.deploy(&app(1)).succeeds().warns_of("`vercel.json` are ignored");
 }
 
 #[test]

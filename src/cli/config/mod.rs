@@ -41,8 +41,10 @@ pub fn load(named: Option<&Path>, environment: Option<&str>, keys: &[String]) ->
             return Ok(Config::default());
         }
         Err(cause) => {
-            return Err(Error::usage(format!("Cannot read `{name}`: {cause}"))
-                .hint("Check --config; --env needs this file too"));
+            return Err(Error::usage(format!("Cannot read `{name}`: {cause}")).hint(
+                "Check the path given to --config. If you pass --env, this file must exist and \
+                 define that environment",
+            ));
         }
         Ok(bytes) => bytes,
     };
@@ -60,14 +62,7 @@ fn parse(
     let text = charset::decode(bytes).ok_or_else(|| {
         Error::usage("the text is neither UTF-8 nor UTF-16").hint("Save it as UTF-8")
     })?;
-    let mut table: Table = text.parse().map_err(|cause: toml::de::Error| {
-        // The message gives only the position, as the line itself may hold a secret.
-        let before = &text[..text.floor_char_boundary(cause.span().map_or(0, |span| span.start))];
-        let line = before.split('\n').count();
-        let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
-        Error::usage(format!("{} at line {line}, column {column}", cause.message().trim()))
-            .hint("Mend the TOML; text needs quotes")
-    })?;
+    let mut table: Table = text.parse().map_err(|cause| syntax_error(&text, &cause))?;
     let environments = match table.remove("env") {
         None => Table::new(),
         Some(Value::Table(environments)) => environments,
@@ -95,6 +90,28 @@ fn parse(
         }
     }
     Ok(Config { name: String::new(), layers, rules, environments: names })
+}
+
+/// The error for text that is not TOML. It gives only the position, as the line itself may hold a
+/// secret.
+fn syntax_error(text: &str, cause: &toml::de::Error) -> Error {
+    let before = &text[..text.floor_char_boundary(cause.span().map_or(0, |span| span.start))];
+    let number = before.split('\n').count();
+    let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
+    let line = text.split('\n').nth(number - 1).unwrap_or_default().trim_end_matches('\r');
+    // Text that was pasted from a web page or a chat has characters that look right and are not.
+    let hint = if line.contains('\r') {
+        "Save the file with LF or CRLF line endings"
+    } else if line.contains(|c: char| c.is_whitespace() && !c.is_ascii()) {
+        "This line has a non-breaking space or a similar character. Replace it with a plain space"
+    } else if line.contains(['“', '”', '‘', '’']) {
+        "This line has curly quotes. Replace them with straight ones"
+    } else if line.starts_with("```") {
+        "Remove the lines with ```, which belong to Markdown"
+    } else {
+        "Fix the TOML at that place. Text values need quotes, as in bucket = \"my-site\""
+    };
+    Error::usage(format!("{} at line {number}, column {column}", cause.message().trim())).hint(hint)
 }
 
 fn section(mut table: Table, folder: &Path, keys: &[String]) -> Result<(Settings, Vec<Rule>)> {
@@ -147,4 +164,45 @@ fn unknown_name<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>
         None => format!("The file defines no {what}; see docs/configuration.md"),
     };
     Error::usage(format!("there is no {what} `{name}`")).hint(hint)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::{seeded, spliced};
+
+    const SAMPLE: &str = "dir = 'dist'\n[[rule]]\nmatch = ['*.pdf']\nclass = 'mutable'\n\
+                          headers = { x-amz-meta-a = 'b' }\n[env.staging]\nbucket = \"web\"\n";
+
+    fn read(bytes: &[u8]) -> Result<Config> {
+        parse(bytes, Path::new(""), Some("staging"), &["dir".into(), "bucket".into()])
+    }
+
+    #[test]
+    fn a_character_that_only_looks_right_is_named() {
+        assert!(read(SAMPLE.as_bytes()).is_ok());
+        for (text, hint) in [
+            (SAMPLE.replace('\n', "\r"), "LF or CRLF"),
+            (SAMPLE.replace("bucket ", "bucket\u{a0}"), "non-breaking space"),
+            (SAMPLE.replace("\"web\"", "“web”"), "curly quotes"),
+            (format!("```toml\n{SAMPLE}```"), "Markdown"),
+            (SAMPLE.replace("\"web\"", "web").replace('\n', "\r\n"), "need quotes"),
+        ] {
+            let found = read(text.as_bytes()).err().and_then(|error| error.hint);
+            assert!(found.as_ref().is_some_and(|found| found.contains(hint)), "{text}: {found:?}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn any_bytes_give_settings_or_an_error_with_a_hint(bytes in spliced(SAMPLE)) {
+            if let Err(error) = read(&bytes) {
+                prop_assert!(error.kind.exit_code() == 2 && error.hint.is_some(), "{error}");
+            }
+        }
+    }
 }

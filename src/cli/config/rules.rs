@@ -22,7 +22,7 @@ pub fn parse(rules: Value) -> Result<Vec<Rule>> {
 }
 
 fn wrong(key: &str, expected: &str) -> Error {
-    Error::usage(format!("`{key}` is missing or not valid")).hint(format!("Give {expected}"))
+    Error::usage(format!("`{key}` does not have a valid value")).hint(format!("Give {expected}"))
 }
 
 fn rule(table: &Table) -> Result<Rule> {
@@ -35,8 +35,10 @@ fn rule(table: &Table) -> Result<Rule> {
     };
     let globs: Vec<&str> =
         globs.ok_or_else(|| wrong("match", "a glob such as \"*.pdf\", or a list of them"))?;
-    let pattern = Pattern::new(globs)
-        .map_err(|problem| Error::usage(problem).hint("Write it as in .gitignore"))?;
+    let pattern = Pattern::new(globs).map_err(|problem| {
+        Error::usage(problem)
+            .hint("Write the pattern as you would in .gitignore, such as \"*.pdf\"")
+    })?;
     let class = table.get("class").map(|class| {
         let named = [Class::Immutable, Class::Mutable].into_iter().find(|known| {
             class.as_str().is_some_and(|name| name.trim().eq_ignore_ascii_case(known.name()))
@@ -60,9 +62,8 @@ fn rule(table: &Table) -> Result<Rule> {
         .map(header)
         .collect::<Result<_>>()?;
     if Headers::from_iter(headers.iter().cloned()).metadata_size() > Headers::MAX_METADATA_BYTES {
-        return Err(
-            Error::usage("S3 stores at most 2 KB of x-amz-meta-* headers").hint("Shorten them")
-        );
+        return Err(Error::usage("S3 stores at most 2 KB of x-amz-meta-* headers")
+            .hint("Shorten or remove some of this rule's x-amz-meta-* headers"));
     }
     Ok(Rule { pattern, class: class.transpose()?, headers, exclude: exclude.transpose()? })
 }
@@ -84,8 +85,9 @@ fn header((written, value): (&String, &Value)) -> Result<(String, String)> {
         .as_str()
         .map(str::trim)
         .filter(|value| value.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic()));
-    let value = value
-        .ok_or_else(|| wrong(written, "one line of ASCII text; percent-encode anything else"))?;
+    let value = value.ok_or_else(|| {
+        wrong(written, "one line of ASCII text, with any other character percent-encoded")
+    })?;
     // S3 gives every object a type, so an absent one would look changed on every deploy.
     if value.is_empty() && name == Headers::CONTENT_TYPE {
         return Err(wrong(written, "a type such as text/plain"));

@@ -37,7 +37,8 @@ impl<'a> Candidate<'a> {
         for (index, load) in loads.iter().filter_map(|load| Some((load.file?, load))) {
             *versioned.entry(index).or_default() |= load.has_query;
         }
-        let (mut sources, mut originals) = (HashMap::<_, Vec<_>>::new(), HashSet::new());
+        let mut sources: HashMap<_, Vec<_>> = HashMap::new();
+        let mut originals = HashSet::new();
         for (index, entry) in manifests.iter().flat_map(|manifest| &manifest.listed) {
             let Some(source) = entry.source.as_deref() else { continue };
             sources.entry(*index).or_default().push(source);

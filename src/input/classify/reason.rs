@@ -28,15 +28,15 @@ pub enum ClassReason {
 impl fmt::Display for ClassReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Rule => write!(f, "a rule says so"),
+            Self::Rule => write!(f, "set by a [[rule]]"),
             Self::Page => write!(f, "a page"),
             Self::CleanUrl(page) => write!(f, "the clean URL of {page}"),
-            Self::Route => write!(f, "made for a route"),
+            Self::Route => write!(f, "added by --routes"),
             Self::PlusAsSpace(path) => write!(f, "a copy of {path}, as S3 reads `+` as a space"),
             Self::Manifest => write!(f, "a build manifest"),
             Self::ServiceWorker => write!(f, "a service worker"),
             Self::Companion(original) => write!(f, "goes with {original}"),
-            Self::Digest => write!(f, "its name holds a digest of its content"),
+            Self::Digest => write!(f, "its name has a hash of its content"),
             Self::Renamed => write!(f, "the manifest shows that the build added a hash"),
             Self::Framework(name) => write!(f, "hashed by {name}"),
             Self::Scheme(scheme) => write!(f, "named like the build's other hashed code, {scheme}"),

@@ -151,16 +151,17 @@ fn load(
         Err(problem) if discovery != Discovery::Guessed => {
             return Err(Error::refused(format!("The manifest `{name}` cannot be read: {problem}"))
                 .hint(
-                    "Run the build again; if this is not a manifest, rename it or leave it out \
+                    "Run the build again. If this is not a manifest, rename it or leave it out \
                      with --exclude",
                 ));
         }
         Ok(None) if discovery == Discovery::Named => {
             return Err(Error::refused(format!(
-                "`{name}` is not a build manifest of any known shape"
+                "`{name}` is not a build manifest in a format that assetship knows"
             ))
             .hint(
-                "Leave out --manifest, as none is needed, or see docs/builds.md for the shapes",
+                "A deploy needs no manifest, so you can leave out --manifest. docs/builds.md \
+                 lists the formats",
             ));
         }
         Ok(None) | Err(_) => return Ok(None),
@@ -198,7 +199,8 @@ fn load(
         && public_path != url_path::decode(url.path())
     {
         warnings.push(format!(
-            "`{name}` has the public path `{public_path}`, but --url puts the build at `{}`",
+            "`{name}` has the public path `{public_path}`, but --url says that the site is served \
+             at `{}`",
             url.path()
         ));
     }
@@ -241,8 +243,8 @@ pub(super) fn refuse_missing(
     Err(Error::refused(format!("The build lacks {files} that its manifest lists"))
         .details(refused.iter().map(|file| lacks(manifest, file)))
         .hint(format!(
-            "Run the build again and deploy the whole of its output folder. If nothing loads them, \
-             pass {flags}"
+            "Run the build again and deploy its whole output folder. If nothing loads these \
+             files, pass {flags}"
         )))
 }
 

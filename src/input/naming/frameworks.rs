@@ -74,6 +74,14 @@ fn ends_in_base40(stem: &str) -> bool {
     (before.is_empty() || before.ends_with(['.', '-']))
         && Alphabet::Base40.spells(hash)
         && score(hash, Alphabet::Base40) > min_score
+        && !ends_in_words(hash)
+}
+
+/// Whether all but a short first part reads as words. That part alone can make a name such as
+/// `3d-model-view` look random.
+fn ends_in_words(text: &str) -> bool {
+    let rest = text.split_once(['-', '_', '.']).map_or("", |(_, rest)| rest);
+    rest.len() >= 8 && score(rest, Alphabet::Base40) < PLAUSIBLE
 }
 
 fn is_of_blazor(name: &str) -> bool {
@@ -93,10 +101,12 @@ mod tests {
     fn nearly_all_of_turbopacks_hashes_are_found_in_each_of_its_forms() {
         let mut rng = fastrand::Rng::with_seed(16);
         let digits = b"0123456789abcdefghijklmnopqrstuvwxyz_-~.";
-        for form in ["#.js", "#.js.map", "turbopack-#.js", "hero.#.png", "#-s.p.woff2"] {
+        for form in
+            ["#.js", "#.js.map", "turbopack-#.js", "hero.#.png", "#-s.p.woff2", "a-s.p.#.woff2"]
+        {
             let mut is_found = || {
                 let rest = String::from_iter((0..12).map(|_| char::from(digits[rng.usize(..40)])));
-                is_of_next(&form.replace('#', &format!("{}{rest}", rng.u8(..2))))
+                is_of_next(&form.replace('#', &format!("{}{rest}", rng.u8(..5))))
             };
             let found = (0..2000).filter(|_| is_found()).count();
             assert!(found >= 1994, "{form}: {found}");
@@ -107,7 +117,8 @@ mod tests {
     fn names_of_the_same_length_that_people_wrote_are_not() {
         let names = "react-refresh.js ort-wasm-simd.wasm editor.worker.js 404-not-found.png \
                      3d-model-view.js 2024-12-24_v2.png hero.1920x1080-bg2.png vendors~main.js \
-                     pdf.worker.min.mjs 01_intro-page.css inter-var-400-s.p.woff2";
+                     pdf.worker.min.mjs 01_intro-page.css inter-var-400-s.p.woff2 \
+                     2fa-setup-app.js 4k-background.png";
         assert_eq!(Vec::from_iter(names.split(' ').filter(|name| is_of_next(name))), [""; 0]);
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::engine::{Site, records, survey};
 use crate::error::Result;
-use crate::input::{Build, is_source_map, server_paths};
+use crate::input::{Build, is_in_server_folder, is_source_map, server_paths};
 use crate::model::{File, Files, Release, SitePath};
 use crate::outcome::Observer;
 use crate::plan::diff::{Cached, Displaced, Plan, Removal};
@@ -40,7 +40,7 @@ pub fn replaces_server(history: &History, build: &Build) -> bool {
         && server_of(&build.files).is_empty()
 }
 
-/// Adds to the plan the removal of excluded maps, and of a server's code that the build replaces.
+/// Adds to the plan the removal of excluded maps, and of a server that is excluded or replaced.
 /// Older releases are read only if the live one has such files.
 pub async fn withdraw(
     site: &Site,
@@ -56,8 +56,8 @@ pub async fn withdraw(
         let server = if is_server_replaced { server_of(&release.files) } else { HashSet::new() };
         for file in release.files.iter() {
             let path = &*file.path;
-            let is_unwanted =
-                server.contains(path) || (is_source_map(path) && build.excludes(path));
+            let may_be_private = is_source_map(path) || is_in_server_folder(path);
+            let is_unwanted = server.contains(path) || (may_be_private && build.excludes(path));
             if is_unwanted && !release.is_foreign && build.files.find(path).is_none() {
                 versions.entry(file.path.clone()).or_default().push(file.clone());
             }
@@ -76,8 +76,8 @@ pub async fn withdraw(
     }
     if is_server_replaced {
         site.observer.warn(format!(
-            "Release {} published a server's build. This deploy removes {} of it; change any keys \
-             that they held",
+            "Release {} published a server's build. This deploy removes {} of it. Change any \
+             secret keys that were in them",
             live.id,
             human::count(versions.len(), "file")
         ));

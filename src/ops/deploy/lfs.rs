@@ -1,9 +1,8 @@
 //! The guard against Git LFS pointers that would take the place of real files.
 
-use std::collections::HashSet;
-
 use crate::error::{Error, Result};
-use crate::input::{AllowMissing, Build, lfs};
+use crate::input::lfs::{self, Pointers};
+use crate::input::{AllowMissing, Build, is_code};
 use crate::model::{SitePath, extension};
 use crate::plan::diff::Plan;
 use crate::plan::history::History;
@@ -18,23 +17,20 @@ pub async fn check(
     history: &History,
     allow_missing: &AllowMissing,
 ) -> Result<()> {
-    if build.lfs_sizes.is_empty() {
+    if build.lfs_pointers.is_empty() {
         return Ok(());
     }
-    // A bundler gives a pointer another hashed name, but the pointer tells its file's size.
-    let live = history.live.iter().flat_map(|live| live.files.iter());
-    let dropped = live.filter(|file| plan.files.find(&file.path).is_none());
-    let dropped: HashSet<_> = dropped.map(|file| (extension(&file.path), file.size)).collect();
-    let mut replacing = Vec::new();
+    let is_guarded = |path: &str| !allow_missing.covers(path);
+    let mut replacing =
+        Vec::from_iter(under_new_names(build, history).filter(|path| is_guarded(path)));
     let mut unclear = Vec::new();
     for write in &plan.writes {
         let path = &plan.files[write.index].path;
-        let Some(&real_size) = build.lfs_sizes.get(path) else { continue };
+        let is_pointer = matches!(build.lfs_pointers.get(path), Some(Pointers::Whole(_)));
         match &write.displaces {
-            _ if allow_missing.covers(path) => {}
+            _ if !is_pointer || !is_guarded(path) => {}
             Some(old) if old.object.size < lfs::MAX_POINTER_BYTES => unclear.push(path.clone()),
             Some(_) => replacing.push(path.clone()),
-            None if dropped.contains(&(extension(path), real_size)) => replacing.push(path.clone()),
             None => {}
         }
     }
@@ -44,11 +40,28 @@ pub async fn check(
         return Ok(());
     }
     replacing.sort_unstable();
+    replacing.dedup();
     let files = human::count(replacing.len(), "file");
     let flags = AllowMissing::flags_for(replacing.iter().map(|path| &**path));
-    Err(Error::refused(format!("This deploy would replace {files} with Git LFS pointers"))
-        .details(replacing.iter().map(ToString::to_string))
-        .hint(format!("{}. To deploy the pointers, pass {flags}", lfs::REMEDY)))
+    Err(Error::refused(format!(
+        "This deploy would replace real content with Git LFS pointers, in {files}"
+    ))
+    .details(replacing.iter().map(ToString::to_string))
+    .hint(format!("{}. To deploy the pointers, pass {flags}", lfs::REMEDY)))
+}
+
+/// The files with a pointer to something that the live release has under another name. A bundler
+/// hashes or inlines a pointer as it would any file, but the pointer tells the real file's size.
+fn under_new_names(build: &Build, history: &History) -> impl Iterator<Item = SitePath> {
+    let live = history.live.iter().flat_map(|live| live.files.iter());
+    let dropped = Vec::from_iter(live.filter(|file| build.files.find(&file.path).is_none()));
+    let replacing = build.lfs_pointers.iter().filter(move |(path, pointers)| {
+        dropped.iter().any(|file| match pointers {
+            Pointers::Whole(size) => file.size == *size && extension(&file.path) == extension(path),
+            Pointers::Inlined(sizes) => sizes.contains(&file.size) && !is_code(&file.path),
+        })
+    });
+    replacing.map(|(path, _)| path.clone())
 }
 
 /// Gives `path` back if the bucket holds something there that is no pointer.

@@ -12,12 +12,12 @@ use crate::engine::{
 };
 use crate::error::{Error, Result};
 use crate::human;
-use crate::input::{Absent, AllowMissing, Build, PendingBuild};
-use crate::model::{Release, SitePath};
+use crate::input::{Absent, AllowMissing, Build, PendingBuild, looks_hashed};
+use crate::model::{Class, File, Release, SitePath};
 use crate::outcome::{Observer, RunReport};
 use crate::plan::adoption::{self, Originals};
 use crate::plan::diff::{self, Plan, Policy};
-use crate::plan::guards;
+use crate::plan::guards::{self, Guards};
 use crate::plan::history::History;
 use crate::state::Snapshot;
 use crate::store::Listing;
@@ -48,6 +48,11 @@ pub async fn plan(
     }
     let (build, history, mut plan) =
         compare(site, snapshot, build, history, listing, options).await?;
+    // What a server's build loses is no loss to visitors.
+    let allow_mass_removal =
+        options.guards.allow_mass_removal || exposed::replaces_server(&history, &build);
+    let guards = Guards { allow_mass_removal, ..options.guards.clone() };
+    let options = &Options { guards, ..options.clone() };
     let borrowed = check(site, snapshot, &history, &plan, &build, options).await?;
     adjust_removals(site, snapshot, &history, &mut plan, &build, options).await?;
     exposed::warn_of_new_maps(&*site.observer, &history, &build).await?;
@@ -106,7 +111,8 @@ async fn compare(
 fn adopt(site: &Site, history: History, originals: Originals, options: &Options) -> History {
     if !originals.unreadable.is_empty() {
         site.observer.warn(format!(
-            "A rollback cannot bring back files that this role may not read: {}",
+            "Your credentials may not read these files, so a rollback will not be able to restore \
+             them: {}",
             human::some_of(&originals.unreadable)
         ));
     }
@@ -131,7 +137,7 @@ async fn check(
     build: &Arc<Build>,
     options: &Options,
 ) -> Result<Vec<SitePath>> {
-    let Site { bucket, .. } = site;
+    let bucket = &site.bucket;
     let observer = &*site.observer;
     let guards = &options.guards;
     // The guards come first: deploying the wrong folder also makes scripts go missing.
@@ -162,9 +168,13 @@ async fn adjust_removals(
         return Ok(());
     }
     guards::spare(plan, history, |path| build.is_build_data(path));
+    let is_renamed = |file: &File| {
+        file.class == Class::Immutable
+            || looks_hashed(&file.path)
+            || build.is_build_data(&file.path)
+    };
     if !options.guards.allow_mass_removal
-        && !exposed::replaces_server(history, build)
-        && let Some(warning) = guards::spare_other_app(plan, history)
+        && let Some(warning) = guards::spare_other_app(plan, history, is_renamed)
     {
         site.observer.warn(warning);
         return Ok(());
@@ -177,7 +187,8 @@ fn warn_if_routes_end(observer: &dyn Observer, history: &History, build: &Build)
         && build.routes.is_none()
     {
         observer.warn(format!(
-            "Release {id} has routes, and this deploy has no --routes, so it takes them away"
+            "Release {id} was deployed with --routes and this deploy is not, so the site loses \
+             its redirects and clean URLs"
         ));
     }
 }

@@ -53,7 +53,10 @@ pub fn write(
     }
     for (key, value) in needed {
         if held(&key).map(plain) != Some(plain(&value)) {
-            observer.warn(format!("`{CONFIG}` was left as it is, and lacks `{key} = {value}`"));
+            observer.warn(format!(
+                "`{CONFIG}` already exists, and was not changed. To deploy to this site, it needs \
+                 `{key} = {value}`"
+            ));
         }
     }
     Ok(file)

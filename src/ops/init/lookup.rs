@@ -25,8 +25,10 @@ pub async fn look_up(
             Ok(id) => site.distribution.push(id),
             // The site may well have another CDN, or none.
             Err(error) if !site.bucket.is_empty() => {
-                observer
-                    .warn(format!("{error}. Deploys invalidate nothing without --distribution"));
+                observer.warn(format!(
+                    "{error}. If the site uses CloudFront, pass --distribution, or deploys will \
+                     not invalidate it"
+                ));
                 return Ok(None);
             }
             Err(error) => return Err(error),
@@ -59,7 +61,7 @@ async fn distribution_at(cloudfront: &CloudFront, root: &Url) -> Result<String> 
         Some((_, id)) => Ok(id.clone()),
         None => Err(Error::new(
             Kind::NotFound,
-            format!("No CloudFront distribution of this account answers for `{host}`"),
+            format!("No CloudFront distribution in this AWS account serves `{host}`"),
         )
         .details(all.iter().map(|(id, hosts)| format!("{id} is {}", hosts.public_name())))
         .hint(format!("Check --url and --profile, or {BY_FLAGS}"))),

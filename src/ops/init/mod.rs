@@ -47,7 +47,7 @@ pub fn init(
     let rivals = rival_workflows(&project.root);
     for path in &rivals {
         observer.warn(format!(
-            "`{path}` runs `aws s3 sync`; remove that step if it writes to this site"
+            "`{path}` runs `aws s3 sync`. Remove that step if it writes to this site"
         ));
     }
     let config = config::write(project, &site, workflow.environment, observer)?;
@@ -93,7 +93,7 @@ fn rival_workflows(root: &Path) -> Vec<String> {
 
 /// A file's text, which is empty if the file cannot be read.
 fn read_text(path: &Path) -> String {
-    std::fs::read(path).ok().and_then(|bytes| charset::decode(&bytes)).unwrap_or_default()
+    charset::decode_lossy(&std::fs::read(path).unwrap_or_default())
 }
 
 fn next_steps(workflow: &Workflow, rivals: &[String], has_new_workflow: bool) -> Vec<String> {
@@ -103,7 +103,7 @@ fn next_steps(workflow: &Workflow, rivals: &[String], has_new_workflow: bool) ->
         None => "whatever deployed this site before".to_owned(),
     };
     let mut steps = vec![
-        format!("Try the set-up with `assetship doctor{flags}`"),
+        format!("Check the set-up with `assetship doctor{flags}`"),
         format!("Turn off {old_deploy}"),
         format!("Build the site, and run the first deploy with `assetship deploy{flags}`"),
     ];
@@ -115,7 +115,8 @@ fn next_steps(workflow: &Workflow, rivals: &[String], has_new_workflow: bool) ->
     }
     if matches!(workflow.runner, Runner::Action(action) if action == UNNAMED_ACTION) {
         steps.push(format!(
-            "In the workflows, replace {UNNAMED_ACTION} with your copy of assetship"
+            "In the workflows, replace {UNNAMED_ACTION} with the repository and tag of your copy \
+             of assetship"
         ));
     }
     if workflow.site.endpoint_url.is_none() {
@@ -126,6 +127,9 @@ fn next_steps(workflow: &Workflow, rivals: &[String], has_new_workflow: bool) ->
         steps.push("Put the role's ARN in that environment's variable DEPLOY_ROLE_ARN".to_owned());
     }
     steps.extend(workflow.secrets().iter().map(|name| format!("Set the GitHub secret {name}")));
-    steps.push(format!("Commit the files, and push to `{}`", workflow.project.branch));
+    steps.push(format!(
+        "Commit the files. Every push to `{}` then deploys this site",
+        workflow.project.branch
+    ));
     steps
 }

@@ -7,7 +7,6 @@ use super::read_text;
 use crate::error::{Error, Result};
 use crate::input::{self, NETLIFY_FILE, Package};
 
-const OUTPUT_FOLDERS: [&str; 4] = ["dist", "build", "out", "_site"];
 const LOCK_FILES: [(&str, Manager); 6] = [
     ("pnpm-lock.yaml", Manager::Pnpm),
     ("yarn.lock", Manager::Yarn),
@@ -72,10 +71,8 @@ impl Project {
         })
     }
 
-    /// The script that builds the site. Nuxt's `build` makes a server.
     pub fn build_script(&self) -> Option<&'static str> {
-        let name = if self.package.uses("nuxt") { "generate" } else { "build" };
-        if self.package.has_script(name) { Some(name) } else { None }
+        self.package.build_script()
     }
 
     /// Where the npm package's command is, from the working folder, if the project has it.
@@ -100,8 +97,11 @@ impl Project {
             }
         }
         if !is_inside {
-            return Err(Error::usage(format!("A workflow cannot find the folder `{path}`"))
-                .hint("Name a folder in the repository, by its path from here"));
+            return Err(Error::usage(format!(
+                "The folder `{path}` is absolute or outside the repository, so a workflow could \
+                 not find it"
+            ))
+            .hint("Give the build folder as a relative path, such as `dist`"));
         }
         Ok(if names.is_empty() { ".".to_owned() } else { names.join("/") })
     }
@@ -113,20 +113,10 @@ impl Project {
 
     /// The folder that the build writes for browsers. The site need not have been built yet.
     pub fn build_folder(&self) -> Result<String> {
-        let exists = |folder: &str| Path::new(folder).is_dir();
-        let present: Vec<&str> = OUTPUT_FOLDERS.into_iter().filter(|name| exists(name)).collect();
-        let usual = self.package.usual_output();
-        let folder = match (usual.as_deref(), &present[..]) {
-            (Some(usual), present) if exists(usual) || present.is_empty() => usual,
-            (_, [only]) => only,
-            // Last, as most bundlers keep their sources in it.
-            (_, []) if exists("public") && self.build_script().is_none() => "public",
-            _ => {
-                return Err(Error::usage("It is not clear which folder the build writes")
-                    .hint("Name it, as in `assetship init dist`"));
-            }
-        };
-        Ok(input::browser_part(folder, usual.as_deref()))
+        input::expected_folder(&self.package).ok_or_else(|| {
+            Error::usage("It is not clear which folder the build writes")
+                .hint("Name it, as in `assetship init dist`")
+        })
     }
 }
 

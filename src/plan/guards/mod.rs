@@ -74,8 +74,8 @@ fn warn_of_demoted(plan: &Plan, history: &History) -> Option<String> {
         return None;
     }
     Some(format!(
-        "Browsers that fetched these while they were immutable may keep the old bytes for a year, \
-         unless pages load them under a new name or query: {}",
+        "These files have changed, but were served as immutable until now, so browsers may keep \
+         the old content for a year: {}. To avoid that, load them under a new name or query string",
         human::some_of(&paths)
     ))
 }

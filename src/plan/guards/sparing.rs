@@ -2,8 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::human;
-use crate::model::SitePath;
+use crate::model::{File, SitePath};
 use crate::plan::diff::Plan;
 use crate::plan::history::History;
 
@@ -19,19 +18,23 @@ pub fn spare(plan: &mut Plan, history: &History, stays: impl Fn(&str) -> bool) {
 }
 
 /// Spares a live release that shares no path with the build, and gives the warning. It is more
-/// likely another app's, which takes turns with this one, than an earlier version.
-pub fn spare_other_app(plan: &mut Plan, history: &History) -> Option<String> {
+/// likely another app's, which takes turns with this one, than an earlier version. Two versions
+/// share no path either if every build gives each file a new name, which `is_renamed` tells.
+pub fn spare_other_app(
+    plan: &mut Plan,
+    history: &History,
+    is_renamed: impl Fn(&File) -> bool,
+) -> Option<String> {
     let live = history.own_live()?;
-    if plan.removals.is_empty()
-        || plan.files.iter().any(|file| live.files.find(&file.path).is_some())
-    {
+    let shares_a_path = plan.files.iter().any(|file| live.files.find(&file.path).is_some());
+    if shares_a_path || (plan.removals.is_empty() && live.files.iter().all(is_renamed)) {
         return None;
     }
-    let files = human::count(plan.removals.len(), "file");
     spare(plan, history, |_| true);
     Some(format!(
-        "This build shares no path with release {}, so this deploy leaves {files} of that in place, \
-         until `prune`. If they are two apps, give each its own --prefix",
+        "This build has no file in common with release {}, so it may be another app. That \
+         release's files stay online, but a later `prune` deletes them. If these are two apps, \
+         give each its own --prefix",
         live.id
     ))
 }

@@ -2,7 +2,7 @@ use std::ops::Range;
 
 use super::*;
 use crate::error::Result;
-use crate::model::Routes;
+use crate::model::{Class, Routes};
 use crate::plan::guards::{
     Growth, Guards, overwritten_immutables, spare, spare_other_app, warn_of_no_home,
 };
@@ -144,7 +144,7 @@ fn changed_files_that_browsers_may_keep_are_conflicts_or_warnings() {
     assert_eq!(overwritten_immutables(&deploy(&history, &before, &after), &history), [0]);
     let warnings = check(&before, &after).unwrap();
     assert!(
-        matches!(&warnings[..], [warning] if warning.ends_with("query: `demoted.js`")),
+        matches!(&warnings[..], [warning] if warning.contains("for a year: `demoted.js`.")),
         "{warnings:?}"
     );
 }
@@ -173,7 +173,7 @@ fn a_live_release_is_spared_only_by_a_build_that_shares_no_path_with_it() {
     let spare_for = |before: &[File], after: &[File]| {
         let history = live(before);
         let mut plan = deploy(&history, before, after);
-        let warning = spare_other_app(&mut plan, &history);
+        let warning = spare_other_app(&mut plan, &history, |file| file.class == Class::Immutable);
         (plan.removals.len(), warning.map(|warning| warning.contains("--prefix")))
     };
     let shop = [picture("shop.png", "1"), picture("cart.png", "1")];

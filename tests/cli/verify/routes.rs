@@ -127,5 +127,5 @@ fn leaving_out_the_flag_on_a_site_with_routes_is_named() {
     let build = app(1).with("_redirects", "/old /about/");
     site.deploy(&build).arg("--routes").succeeds();
     verify(&site, &build).exits(3).mentions("pass --routes here too");
-    site.deploy(&build).arg("--dry-run").succeeds().warns_of("has routes");
+    site.deploy(&build).arg("--dry-run").succeeds().warns_of("loses its redirects");
 }
