@@ -120,7 +120,9 @@ impl Error {
     }
 
     pub fn bug(message: &str) -> Self {
-        Self::failed(message).hint("This is a bug in assetship; running the command again is safe")
+        Self::failed(message).hint(
+            "This is a bug in assetship, so please report it. It is safe to run the command again",
+        )
     }
 
     pub fn io(verb: &str, path: &Path, cause: &std::io::Error) -> Self {

@@ -77,7 +77,8 @@ pub async fn within<T>(
     attempt: impl Future<Output = Attempt<T>>,
 ) -> Attempt<T> {
     tokio::time::timeout(limit, attempt).await.unwrap_or_else(|_| {
-        let message = format!("No answer for `{}` in {} s", subject(), limit.as_secs());
+        let message =
+            format!("A request for `{}` got no response in {} s", subject(), limit.as_secs());
         let error = Error::new(Kind::Unreachable, message)
             .hint("Check the network and the endpoint, then run the command again");
         Err(Fault::new(Cause::TimedOut, error))

@@ -25,7 +25,10 @@ impl Profiles {
             Ok(all) => all,
             Err(cause) if must_exist => {
                 let message = format!("Cannot read the AWS profiles: {}", root_cause(&cause));
-                return Err(Error::usage(message).hint("Mend the file that it names"));
+                return Err(Error::usage(message).hint(
+                    "Fix the mistake in that file, which is usually ~/.aws/config or \
+                     ~/.aws/credentials",
+                ));
             }
             // The credentials may well be elsewhere. If not, the SDK meets this error again.
             Err(_) => ProfileSet::default(),
@@ -83,9 +86,9 @@ async fn read() -> Result<ProfileSet, ProfileFileLoadError> {
 fn unknown(name: &str, source: &str, all: &ProfileSet) -> Error {
     let nearest = all.profiles().min_by_key(|known| (strsim::osa_distance(name, known), *known));
     let remedy = match nearest {
-        Some(nearest) => format!("The nearest in name is `{nearest}`"),
-        None => "There are none in ~/.aws/config or ~/.aws/credentials".to_owned(),
+        Some(nearest) => format!("The profile with the most similar name is `{nearest}`"),
+        None => "There are no profiles in ~/.aws/config or ~/.aws/credentials".to_owned(),
     };
     Error::usage(format!("There is no AWS profile `{name}`"))
-        .hint(format!("{remedy}. Correct {source}, or drop it to use the usual credentials"))
+        .hint(format!("{remedy}. Correct {source}, or remove it to use your default credentials"))
 }

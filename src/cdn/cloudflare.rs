@@ -21,8 +21,8 @@ use crate::{http_log, secrets};
 const TOKEN_VARIABLE: &str = "CLOUDFLARE_API_TOKEN";
 const BASE_URL_VARIABLE: &str = "CLOUDFLARE_BASE_URL";
 const BASE_URL: &str = "https://api.cloudflare.com/client/v4";
-const WAY_OUT: &str = "To go on without the zone, and cancel any purge that is pending for it, pass \
-     --cloudflare-zone none";
+const WAY_OUT: &str = "If the site no longer uses this zone, pass --cloudflare-zone none. That \
+                       also cancels any purge that is pending for it";
 /// The pace of purges. The Free plan allows 800 URLs a second to a whole account.
 const URLS_PER_SECOND: u32 = 700;
 
@@ -129,7 +129,7 @@ impl Cdn for Cloudflare {
         let problem = if self.token.is_empty() {
             "is not set"
         } else if !self.token.bytes().all(|byte| byte.is_ascii_graphic()) {
-            "holds a space or another character that no token has"
+            "contains a space or another character that is not valid in a token"
         } else {
             return self.endpoint(zone).map(drop);
         };
@@ -241,7 +241,8 @@ impl Reply {
         match status {
             400 | 413 => Ok(Submission::Rejected(refused())),
             408 | 500.. => {
-                let error = error(Kind::Failed, "The service kept failing; run the command again");
+                let error =
+                    error(Kind::Failed, "Cloudflare failed on every try. Run the command again");
                 Err(Fault::new(Cause::Transient, error))
             }
             _ => Err(refused().into()),

@@ -60,7 +60,7 @@ const FOREIGN_DEPLOY_FLAGS: [(&[&str], &str); 12] = [
     ),
     (
         &["--dir", "--source", "--recursive"],
-        "Give the folder by itself, as in `assetship deploy dist`. All that is in it is deployed",
+        "Give the folder by itself, as in `assetship deploy dist`. Everything in it is deployed",
     ),
     (&["--distribution-id", "--cloudfront-id"], "Pass the distribution's ID with --distribution"),
     (
@@ -115,7 +115,7 @@ pub fn advice(error: &clap::Error, args: &[OsString]) -> Option<String> {
     for [before, word] in args.array_windows() {
         let word = word.to_string_lossy();
         if before == "--local" && word == unknown {
-            return Some("Name a store with an equals sign: --local=PATH".to_owned());
+            return Some("Give the folder after an equals sign: --local=PATH".to_owned());
         }
         if word.starts_with("s3://") && before != "--bucket" && before != "--state" {
             return Some(format!("Name the bucket with a flag: --bucket {word}"));

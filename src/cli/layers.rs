@@ -234,7 +234,9 @@ fn as_arguments(flag: &Arg, name: &str, values: &[String]) -> Result<Vec<OsStrin
     match boolean {
         Some(true) => Ok(vec![format!("--{name}").into()]),
         Some(false) => Ok(Vec::new()),
-        None if is_switch => Err(Error::usage("this is a switch").hint("Give true or false")),
+        None if is_switch => {
+            Err(Error::usage("this setting can only be on or off").hint("Give true or false"))
+        }
         None => Ok(values.iter().map(|value| format!("--{name}={value}").into()).collect()),
     }
 }

@@ -35,9 +35,9 @@ pub fn location(text: &str) -> Parsed<Location> {
         return Err("give a bucket's name, or s3://NAME/PREFIX".into());
     }
     if bucket.ends_with("--x-s3") {
-        return Err(
-            "directory buckets list keys in no order, so use a general purpose bucket".into()
-        );
+        return Err("directory buckets (S3 Express) are not supported, so use a general purpose \
+                    bucket"
+            .into());
     }
     Ok(Location { bucket: bucket.to_owned(), prefix: prefix(folder)? })
 }
@@ -68,7 +68,9 @@ pub fn url(text: &str) -> Parsed<Url> {
     };
     let url = url.ok().filter(|url| ["http", "https"].contains(&url.scheme())).ok_or(EXPECTED)?;
     if !url.username().is_empty() || url.password().is_some() {
-        return Err("the address is printed and recorded, so pass a login with --header".into());
+        return Err("the address must not contain a login, as it is printed and stored. Send the \
+                    login with --header"
+            .into());
     }
     Ok(url)
 }

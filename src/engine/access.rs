@@ -120,8 +120,8 @@ impl AccessCheck {
             && !bucket.is_public(&self.probe).await?
         {
             let message = format!(
-                "Anyone can read `{path}` through its ACL, and the files that replace the site \
-                 would be private"
+                "`{path}` is public because of its ACL, but the new files would be private, so \
+                 visitors might be denied them"
             );
             return Err(Error::new(kind, message).hint(
                 "Pass `--acl public-read` to keep the site public, or `--acl none` if visitors do \
@@ -130,13 +130,14 @@ impl AccessCheck {
         }
         if access == EdgeAccess::Refused {
             let message = format!(
-                "The CDN serves `{}`, and refuses a test file that was stored beside it",
+                "The CDN serves `{}`, but refuses a test file that was uploaded beside it, so it \
+                 would refuse the new files too",
                 self.neighbour.path
             );
             return Err(Error::new(kind, message).hint(
-                "Pass the --acl and --sse that the site's files were stored with, such as \
-                 `--acl public-read`. If the CDN serves only the paths that it lists, deploy once \
-                 with --no-verify",
+                "Pass the --acl and --sse that the site's files were stored with, such as `--acl \
+                 public-read`. If the CDN is set up to serve only certain paths, deploy once with \
+                 --no-verify",
             ));
         }
         Ok(())

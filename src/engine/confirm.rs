@@ -84,7 +84,7 @@ pub async fn look(site: &Site, run: &mut PlannedRun, checks: &Checks, stage: Sta
     let timeouts = Timeouts { not_found, other: not_found.min(NOT_FOUND_TIMEOUT) };
     let verification = look.finish(timeouts, &regressions_only).await?;
     if verification.has_regression() {
-        return verification.as_result("The CDN does not serve what the new pages need");
+        return verification.as_result("The CDN does not serve the files that the new pages need");
     }
     drop(change);
     run.baseline = baseline;
@@ -223,14 +223,16 @@ async fn wait_for_invalidation(
     let Some(invalidation) = &mut report.invalidation else { return Ok(()) };
     site.observer.stage("Waiting for the invalidation", Work::Unmeasured);
     invalidation.status = InvalidationStatus::Pending;
-    let pending = format!("Release {} is live, invalidation pending", report.release);
+    let pending =
+        format!("Release {} is live, but its invalidation is still pending", report.release);
     match site.invalidator.wait(tickets, limit).await {
         Ok(true) => {
             invalidation.status = InvalidationStatus::Completed;
             Ok(())
         }
-        Ok(false) => Err(Error::new(Kind::InvalidationPending, pending)
-            .hint("CloudFront finishes it by itself; raise --verify-timeout to wait longer")),
+        Ok(false) => Err(Error::new(Kind::InvalidationPending, pending).hint(
+            "CloudFront will finish it by itself. To wait longer next time, raise --verify-timeout",
+        )),
         Err(error) => Err(Error { message: format!("{pending}. {}", error.message), ..error }),
     }
 }

@@ -30,7 +30,7 @@ pub async fn read(snapshot: &Snapshot, observer: &dyn Observer) -> Result<Histor
 
     let mut is_whole = !snapshot.is_rebuilt();
     let mut warn = |subject: String| {
-        observer.warn(format!("{subject} is lost, so every file is checked and invalidated anew"));
+        observer.warn(format!("{subject} is lost, so this run checks and invalidates every file"));
         is_whole = false;
     };
     let mut unfinished = Vec::new();
@@ -38,14 +38,16 @@ pub async fn read(snapshot: &Snapshot, observer: &dyn Observer) -> Result<Histor
         match journal {
             Stored::Whole(journal, _) => unfinished.push(*journal),
             Stored::Absent => {}
-            Stored::Damaged(_) => warn(format!("The journal of run {id}")),
+            Stored::Damaged(_) => {
+                warn(format!("The list of files that the unfinished run {id} was uploading"))
+            }
         }
     }
     let live = match (record, head.live) {
         (Stored::Whole(record, stored), _) => Some((record.release, stored)),
         (_, None) => None,
         (_, Some(id)) => {
-            warn(format!("The record of release {id}, the live one,"));
+            warn(format!("The file list of release {id}, which is live,"));
             return Ok(History::damaged(records::salvage(archive, id).await?, unfinished));
         }
     };

@@ -54,7 +54,7 @@ pub async fn check(
         refused.extend(sources.iter().map(|(path, source)| {
             format!(
                 "{path} (only its line endings, debug ID or source map link differ, but \
-                `{source}` pins its integrity)"
+                 `{source}` has an integrity hash for it)"
             )
         }));
     }
@@ -154,11 +154,13 @@ async fn read_old(
 
 fn refusal(conflicts: BTreeSet<String>) -> Error {
     let message = format!(
-        "The bucket holds other bytes for {}, and browsers may keep those for a year",
+        "This deploy would change the content of {}, but browsers may keep the old content for a \
+         year",
         human::count(conflicts.len(), "immutable file")
     );
     Error::refused(message).details(conflicts).hint(
-        "Make the build give changed files new names (a step that edits them after hashing breaks \
-         this), mark them mutable with a [[rule]], or pass --overwrite-immutable",
+        "A file whose content changes needs a new name, so check for a build step that edits \
+         files after they are hashed. If these names are not hashes, give them `class = \
+         \"mutable\"` in a [[rule]]. To deploy anyway, pass --overwrite-immutable",
     )
 }

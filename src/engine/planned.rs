@@ -211,7 +211,11 @@ fn uninvalidated_warnings(plan: &Plan, history: &History, named: &Delivery) -> V
         return warnings;
     }
     let warning = |cache: &str, id: &str, flag: &str| {
-        format!("Release {} invalidated {cache} {id}, but this deploy has no {flag}", live.id)
+        format!(
+            "Release {} invalidated {cache} {id}, but this deploy has no {flag}, so visitors may \
+             get old pages for five minutes",
+            live.id
+        )
     };
     if let Some(id) = live.delivery.distributions.first()
         && named.leaves_distributions_open()
@@ -228,7 +232,10 @@ fn uninvalidated_warnings(plan: &Plan, history: &History, named: &Delivery) -> V
 
 fn disowned_warnings(plan: &Plan) -> impl Iterator<Item = String> {
     plan.disowned.iter().map(|path| {
-        format!("`{path}` is no longer in the site, but something else has changed it, so it stays")
+        format!(
+            "`{path}` is no longer in the build. It is not removed, because something else has \
+             changed it in the bucket"
+        )
     })
 }
 

@@ -39,8 +39,8 @@ pub async fn load(state: &State, observer: &dyn Observer) -> Result<Snapshot> {
     let snapshot = state.load().await?;
     if snapshot.is_rebuilt() {
         observer.warn(format!(
-            "`{}` is gone, so the site's history is rebuilt from its records. Pins are lost: set \
-             them again with `assetship releases pin`",
+            "`{}` is gone, so the list of releases was rebuilt from the files beside it. If you \
+             had pinned any releases, pin them again with `assetship releases pin`",
             state.head_address()
         ));
     }
@@ -51,7 +51,8 @@ pub async fn load(state: &State, observer: &dyn Observer) -> Result<Snapshot> {
 pub async fn read(archive: &Archive, head: &Head, id: RunId) -> Result<Record> {
     let is_released = head.runs[&id].status == RunStatus::Released;
     let stored = if is_released { archive.record(id).await? } else { archive.journal(id).await? };
-    let subject = if is_released { "record of release" } else { "journal of run" };
+    let subject =
+        if is_released { "file list of release" } else { "file list of the unfinished run" };
     let lost = match stored {
         Stored::Whole(journal, _) => return Ok(Record::Whole(Box::new(journal.release))),
         Stored::Absent if !is_released => return Ok(Record::Empty),
@@ -98,7 +99,7 @@ pub fn require_restorable(head: &Head, id: RunId) -> Result<()> {
         _ => format!("There is no release {id}"),
     };
     Err(Error::new(Kind::NotFound, problem)
-        .hint("`assetship releases` lists those that are retained"))
+        .hint("Run `assetship releases` to see which releases are available"))
 }
 
 /// Reads release `id`, or the live release if `id` is `None`.

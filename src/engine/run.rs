@@ -104,9 +104,8 @@ async fn release(
         // The run stays unfinished, so that the next one takes up the function and the removals.
         site.invalidator.send(&run.invalidations).await?;
         let id = run.report.restores.unwrap_or_default();
-        return Err(
-            cause.at(&format!("The files of release {id} are restored, but not its wildcards"))
-        );
+        return Err(cause
+            .at(&format!("The files of release {id} are restored, but not its wildcard rules")));
     }
     let tickets = invalidate_and_record(site, lease, run).await?;
     packing.join_all().await.into_iter().collect::<Result<()>>()?;

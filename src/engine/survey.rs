@@ -113,5 +113,5 @@ fn reject_paths_in_nested_sites(wanted: &Files, nested_sites: &BTreeSet<String>)
     }
     Err(Error::refused("This release has files inside another site's prefix")
         .details(inside)
-        .hint("Leave them out with --exclude, or destroy that site first"))
+        .hint("Leave these files out with --exclude, or destroy the other site first"))
 }

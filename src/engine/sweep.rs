@@ -34,7 +34,9 @@ pub async fn read_ownership(
             Record::Lost(loss, salvaged) => {
                 ownership.kept.note_lost_record(id, loss)?;
                 if salvaged.is_none() {
-                    observer.warn(format!("{loss}, so any file that only it had stays"));
+                    observer.warn(format!(
+                        "{loss}, so files that were only in that release are not deleted"
+                    ));
                 }
             }
         }
@@ -102,5 +104,5 @@ pub fn total_size(items: &BTreeMap<Item, Object>) -> u64 {
 
 pub fn nothing_to_delete(bucket: &Bucket) -> String {
     let site = bucket.address("");
-    format!("`{site}` has no release, so there is nothing to delete; check the bucket and prefix")
+    format!("`{site}` has no release, so there is nothing to delete. Check the bucket and prefix")
 }

@@ -9,7 +9,8 @@ pub async fn inspect(options: input::Options, observer: &dyn Observer) -> Result
     let build = PendingBuild::start(options).finished().await?;
     let absent = build.absent.iter().map(|absent| {
         format!(
-            "`{}` loads `{}`, which is not in the build; a deploy needs it to be in the bucket",
+            "`{}` loads `{}`, which is not in the build. A deploy may be refused unless that file \
+             is already in the bucket",
             absent.page(),
             absent.reference
         )

@@ -98,14 +98,14 @@ impl KeptRuns {
     pub fn note_lost_record(&mut self, id: RunId, loss: &str) -> Result<()> {
         let hint = match self.reasons.remove(&id) {
             None => return Ok(()),
-            Some(Kept::Live) => "Deploy again, which records the site anew".to_owned(),
+            Some(Kept::Live) => "Deploy again, which writes a new list".to_owned(),
             Some(_) if self.give_up.contains(&id) => return Ok(()),
             Some(_) => format!(
                 "Restore it from a backup or an older object version, or pass --give-up {id} to \
-                 stop keeping it"
+                 prune that release anyway"
             ),
         };
-        let message = format!("{loss}, so there is no telling which files it needs");
+        let message = format!("{loss}, so `prune` cannot tell which files are safe to delete");
         Err(Error::new(Kind::State, message).hint(hint))
     }
 }

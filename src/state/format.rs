@@ -36,7 +36,8 @@ pub fn parse_versioned<'a, T: Deserialize<'a> + Versioned>(
     };
     if format > Head::NEWEST_FORMAT {
         let message = format!(
-            "`{address}` has state format {format}, which is newer than this assetship's format {}",
+            "`{address}` was written by a newer assetship, in format {format}. This version reads \
+             only up to format {}",
             Head::NEWEST_FORMAT
         );
         return Err(Error::new(Kind::State, message).hint("Upgrade assetship"));

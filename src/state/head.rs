@@ -114,7 +114,7 @@ impl State {
             archive = self.archive_in(&entries(&self.folder).await?, &head);
         }
         if archive.is_none() && head.live.is_some() {
-            return Err(self.damaged("its folder of release records is gone"));
+            return Err(self.damaged("the folder with its releases' file lists is gone"));
         }
         Ok(Snapshot { head, etag: Some(object.etag), archive, lacks_marker })
     }
@@ -130,10 +130,12 @@ impl State {
 
     fn damaged(&self, how: &str) -> Error {
         let address = self.head_address();
-        Error::new(Kind::State, format!("The site's history is damaged at `{address}`: {how}")).hint(
-            "Restore it from a backup or an older object version. Or delete that one object: the \
-             site stays up, and the next command rebuilds it from whatever records there are",
-        )
+        Error::new(Kind::State, format!("The site's history is damaged at `{address}`: {how}"))
+            .hint(
+                "Restore it from a backup or an older object version. If you have neither, delete \
+                 that one object. The site stays up, and the next command rebuilds its history \
+                 from the other files",
+            )
     }
 
     fn archive_in(&self, listed: &ListPage, head: &Head) -> Option<Archive> {
@@ -249,5 +251,5 @@ async fn entries(folder: &Bucket) -> Result<ListPage> {
 
 pub fn lacks_conditional_writes(how: &str) -> Error {
     Error::failed(format!("This store {how} conditional writes, which the site's lock needs"))
-        .hint("Pass --no-lock, and see to it that only one run writes to the site at a time")
+        .hint("Pass --no-lock, and make sure that only one command writes to the site at a time")
 }

@@ -207,7 +207,8 @@ impl Lease {
         self.stop_writing();
         Err(Error::new(
             Kind::Locked,
-            "This run lost the site's lock: it was unlocked, or expired and went to another run",
+            "This run lost its lock on the site. Either someone ran `assetship unlock`, or the \
+             lock expired and another run took it",
         )
         .hint("Run the command again"))
     }

@@ -39,7 +39,11 @@ impl Marker {
             return Err(self.in_the_way(other));
         }
         if self.name.is_some() && names().any(|name| name == head) {
-            return Err(Error::usage("This site already keeps its state in its own bucket").hint(
+            return Err(Error::usage(
+                "--state cannot be used yet, because this site already keeps its release history \
+                 in its own bucket",
+            )
+            .hint(
                 "Leave out --state, or first move the site's .assetship/ folder as docs/state.md \
                  describes",
             ));
@@ -51,11 +55,11 @@ impl Marker {
         let marker = self.own_folder.address(other);
         let (message, pass) = match self.name {
             Some(_) => ("was written for another --state, bucket or prefix", "the same --state"),
-            None => ("says that this site keeps its state in another place", "--state"),
+            None => ("says that this site keeps its release history somewhere else", "--state"),
         };
-        Error::usage(format!("The marker `{marker}` {message}")).hint(format!(
-            "If this site is a copy of another, or its state has moved, delete that marker. \
-             Otherwise pass {pass} as its earlier deploys did"
+        Error::usage(format!("The marker file `{marker}` {message}")).hint(format!(
+            "If this site is a copy of another, or its history has moved, delete that marker. \
+             Otherwise pass {pass}, as its earlier deploys did"
         ))
     }
 

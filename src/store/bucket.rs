@@ -153,8 +153,10 @@ impl Bucket {
             }
             if part.token.as_deref().is_none_or(str::is_empty) || part.token == query.token {
                 let address = self.store.address(&query.prefix);
-                let message =
-                    format!("The listing of `{address}` breaks off, with no way to go on");
+                let message = format!(
+                    "The listing of `{address}` is incomplete, and the server gave no way to get \
+                     the rest"
+                );
                 return Err(Error::failed(message)
                     .hint("The store must support ListObjectsV2 and its continuation tokens"));
             }

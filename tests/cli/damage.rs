@@ -73,7 +73,7 @@ fn a_deleted_or_damaged_head_is_rebuilt_from_the_records() {
         .succeeds()
         .has("release", 3)
         .warns_of("head.json")
-        .warns_of("Pins are lost");
+        .warns_of("pin them again");
     assert!(site.bucket.get("dropped/0.html").is_none());
     site.run(["rollback", "1"]).succeeds().omits("head.json");
     site.run(["prune"]).args(NO_RETENTION).succeeds();

@@ -294,7 +294,7 @@ fn wait_that_runs_out_is_reported_as_live_but_pending() {
     let site = Site::new();
     site.cdn.configure(|cdn| cdn.invalidation_time = DAY);
     let deploy = site.deploy(&app(1)).args(["--wait", "--verify-timeout", "0s"]);
-    deploy.text().exits(1).fails_with("Release 1 is live, invalidation pending");
+    deploy.text().exits(1).fails_with("Release 1 is live, but its invalidation is still pending");
     assert_eq!(site.releases_that_are("live"), [1]);
 }
 
@@ -304,6 +304,9 @@ fn with_a_url_verification_decides_a_pending_invalidation() {
     site.cdn.configure(|cdn| cdn.invalidation_time = DAY);
     let deploy = |version| site.deploy_and_verify(&app(version)).args(["--verify-timeout", "0s"]);
     // Nothing was cached before the first deploy, so the edge is right regardless.
-    deploy(1).succeeds().has("invalidation/status", "pending").warns_of("invalidation pending");
+    deploy(1)
+        .succeeds()
+        .has("invalidation/status", "pending")
+        .warns_of("invalidation is still pending");
     deploy(2).exits(3).fails_with("index.html");
 }

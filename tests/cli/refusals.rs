@@ -391,7 +391,7 @@ fn head_in_a_newer_format() {
         site.run(["unlock"]),
         site.run(["destroy", "--yes"]),
     ] {
-        command.exits(1).fails_with("newer than this assetship").fails_with("Upgrade assetship");
+        command.exits(1).fails_with("by a newer assetship").fails_with("Upgrade assetship");
     }
     assert_no_writes(&site.aws.calls());
 }

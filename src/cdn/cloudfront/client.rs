@@ -11,8 +11,8 @@ use crate::error::{Error, Kind};
 use crate::retry::Attempt;
 
 /// The hint for a distribution that cannot be invalidated.
-pub(super) const WAY_OUT: &str = "To go on without the distribution, and cancel any invalidation that is pending for it, pass \
-     --distribution none";
+pub(super) const WAY_OUT: &str = "If the site no longer uses this distribution, pass \
+    --distribution none. That also cancels any invalidation that is pending for it";
 
 pub struct CloudFront {
     config: Builder,
@@ -50,17 +50,17 @@ impl CloudFront {
         };
         self.endpoint.check(sent, &call, |failure, fault| {
             match failure.code().unwrap_or_default() {
-            "NoSuchDistribution" => Error::new(
-                Kind::NotFound,
-                format!("There is no CloudFront distribution `{distribution}`"),
-            )
-            .hint(format!(
-                "Pass its ID, such as E2QWRUHAPOMQZL, to --distribution, with credentials for its \
-                 account. {WAY_OUT}"
-            ))
-            .into(),
-            _ => fault,
-        }
+                "NoSuchDistribution" => Error::new(
+                    Kind::NotFound,
+                    format!("There is no CloudFront distribution `{distribution}`"),
+                )
+                .hint(format!(
+                    "Check that --distribution is an ID such as E2QWRUHAPOMQZL, and that your \
+                     credentials are for the account that owns it. {WAY_OUT}"
+                ))
+                .into(),
+                _ => fault,
+            }
         })
     }
 }

@@ -72,8 +72,10 @@ fn batch(paths: &[String], reference: &str) -> Result<InvalidationBatch, Error> 
 }
 
 fn lacks_id(distribution: &str) -> Error {
-    Error::failed(format!("The answer to an invalidation of `{distribution}` has no ID"))
-        .hint("Check that the endpoint is a CloudFront API")
+    Error::failed(format!(
+        "The response to the invalidation of distribution `{distribution}` has no ID"
+    ))
+    .hint("Check that the endpoint is a CloudFront API")
 }
 
 fn with_way_out(mut error: Error) -> Error {

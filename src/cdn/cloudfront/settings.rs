@@ -28,7 +28,7 @@ impl CloudFront {
     /// Reads a distribution for a command that cannot do without its settings.
     pub async fn distribution(&self, id: &str) -> Result<Distribution> {
         retry::request(id, || self.get_distribution(id)).await?.ok_or_else(|| {
-            Error::failed(format!("The answer for distribution `{id}` has no settings"))
+            Error::failed(format!("The response for distribution `{id}` has no settings"))
                 .hint("Check that the endpoint is a CloudFront API")
         })
     }
@@ -74,7 +74,7 @@ impl CloudFront {
         });
         let config = answer.await?.cache_policy.and_then(|policy| policy.cache_policy_config);
         let config = config.ok_or_else(|| {
-            Error::failed(format!("The answer for cache policy `{id}` has no settings"))
+            Error::failed(format!("The response for cache policy `{id}` has no settings"))
         })?;
         Ok(read_lifetimes(Some(config.min_ttl), config.max_ttl))
     }

@@ -27,15 +27,15 @@ Examples:
 
 #[derive(Args)]
 pub struct Flags {
-    /// The build's output; by default the one of dist, build, out and public that exists
+    /// The folder to deploy. By default, your framework's output, such as dist or build
     pub dir: Option<PathBuf>,
-    /// Print the plan, with a reason for each change, and write nothing
+    /// Show what would change and why, and change nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Name the release; by default the commit's subject, or without a checkout its branch
+    /// A name for the release. By default, the commit's subject or else the branch's name
     #[arg(long, value_name = "TEXT")]
     pub label: Option<String>,
-    /// With --routes, publish the wildcard rules to this CloudFront Function; `none` gives it up
+    /// The CloudFront Function that gets the wildcard rules of --routes; `none` stops updating it
     #[arg(long, value_name = "NAME", value_parser = values::function)]
     pub function: Option<String>,
     /// Skip the deploy if its commit or CI run is older than the live release's
@@ -44,10 +44,10 @@ pub struct Flags {
     /// Upload every file, changed or not
     #[arg(long)]
     pub force: bool,
-    /// Leave pages and other files that the build dropped until they are pruned
+    /// Keep files that are no longer in the build online until `prune` deletes them
     #[arg(long)]
     pub keep_removed: bool,
-    /// Restore the last release if the upload fails or verification finds it wrong
+    /// Roll back if the upload fails or the site is then found broken
     #[arg(long)]
     pub rollback_on_failure: bool,
     #[command(flatten)]
@@ -65,15 +65,15 @@ pub struct Flags {
 #[derive(Args)]
 #[command(next_help_heading = "Guards")]
 pub struct GuardFlags {
-    /// Refuse if scripts and styles grow by more than this, such as 20% or 50kB
+    /// Refuse the deploy if scripts and styles grow by more than this, such as 20% or 50kB
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| text.trim().parse::<Growth>())]
     pub max_growth: Option<Growth>,
     #[command(flatten)]
     pub missing: Missing,
-    /// Deploy a build that drops most of the site
+    /// Deploy even if that removes the home page or most of the site
     #[arg(long)]
     pub allow_mass_removal: bool,
-    /// Replace and invalidate an immutable file whose bytes changed
+    /// Deploy even if a hashed file has new content under the same name
     #[arg(long)]
     pub overwrite_immutable: bool,
 }
@@ -83,7 +83,9 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     target.require()?;
     let function = FunctionChoice::from_flag(flags.function.as_deref());
     if function.name().is_some() && !flags.build.has_routes() {
-        return Err(Error::usage("--function needs --routes").hint("Add --routes"));
+        return Err(Error::usage("--function needs --routes").hint(
+            "The function carries out the rules in your _redirects file, so pass --routes too",
+        ));
     }
     let delivery = flags.cdn.delivery(target)?;
     let allow_missing = flags.guards.missing.allowed()?;
@@ -137,6 +139,8 @@ fn reject_store_inside_build(store: &Path, build: &Path) -> Result<()> {
     if is_never_scanned {
         return Ok(());
     }
-    Err(Error::usage("The --local store lies inside the build folder")
-        .hint("Give it a folder of its own"))
+    Err(Error::usage(
+        "The --local folder is inside the build folder, so each deploy would upload the one before",
+    )
+    .hint("Choose a folder outside the build with --local=PATH"))
 }

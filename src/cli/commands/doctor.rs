@@ -26,7 +26,7 @@ pub struct Flags {
     /// How long to wait for the invalidation
     #[arg(long, value_name = "TIME", default_value = "10m", value_parser = values::duration)]
     pub timeout: Duration,
-    /// Send 'Name: value' to the site, and to no other host; may repeat
+    /// A header, as 'Name: value', that is sent to your site and no other host; may repeat
     #[arg(long, value_name = "HEADER")]
     pub header: Vec<String>,
     /// How deploys will invalidate: auto, exact or tag
@@ -44,7 +44,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     let SiteFlags { target, writing } = &flags.site;
     let Some(location) = &target.bucket else {
         return Err(Error::usage(
-            "There is no bucket to examine, and a --local store needs no set-up",
+            "`doctor` needs a bucket to check. With --local, there is nothing to set up",
         )
         .hint("Pass --bucket NAME, or find it with `assetship init --url URL`"));
     };

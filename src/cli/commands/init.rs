@@ -21,12 +21,12 @@ Examples:
 
 #[derive(Args)]
 pub struct Flags {
-    /// The build's output; by default where the project's framework puts it
+    /// The folder that your build writes. By default, your framework's output
     pub dir: Option<PathBuf>,
-    /// Your copy of assetship, for the workflow to use as an action
+    /// The GitHub repository from which the workflows run the assetship Action
     #[arg(long, value_name = "OWNER/REPO@REF", value_parser = action)]
     pub action: Option<String>,
-    /// The netlify.toml whose rules deploys will follow; by default the one here, if it has rules
+    /// A netlify.toml whose redirects and headers to use. By default, the one in this folder
     #[arg(long, value_name = "FILE")]
     pub routes_file: Option<PathBuf>,
     #[command(flatten)]
@@ -42,7 +42,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     let observer = &*context.observer;
     let delivery = flags.cdn.delivery(target)?;
     if target.bucket.is_none() && delivery.url.is_none() && delivery.distributions.is_empty() {
-        return Err(Error::usage("There is no site to set up")
+        return Err(Error::usage("`init` needs to know which site to set up")
             .hint("Pass its address with --url, or name it with --bucket and --distribution"));
     }
     let project = Project::find()?;
@@ -96,9 +96,11 @@ fn require_readable(site: &SiteSettings) -> Result<()> {
     match values::location(&place) {
         Ok(read) if read.bucket == site.bucket && read.prefix == site.prefix => Ok(()),
         _ => Err(Error::usage(format!(
-            "The distribution serves `{place}`, which is no plain folder"
+            "The distribution serves `{place}`, which assetship cannot use as a bucket and prefix"
         ))
-        .hint("Mend its origin path, or name the site with --bucket and --prefix")),
+        .hint(
+            "Correct the distribution's origin path, or name the site with --bucket and --prefix",
+        )),
     }
 }
 

@@ -45,10 +45,10 @@ pub struct Cli {
     pub command: Command,
     #[command(flatten)]
     pub output: Output,
-    /// Read settings from this file, in place of ./assetship.toml
+    /// Read settings from this file instead of ./assetship.toml
     #[arg(long, global = true, value_name = "FILE", help_heading = GENERAL)]
     pub config: Option<PathBuf>,
-    /// Apply the settings under [env.NAME]
+    /// Use the settings under [env.NAME] in assetship.toml
     #[arg(long, global = true, value_name = "NAME", help_heading = GENERAL)]
     pub env: Option<String>,
 }
@@ -64,17 +64,17 @@ pub struct Output {
     /// Print only data and errors
     #[arg(long, short, global = true)]
     pub quiet: bool,
-    /// Print every file and retry, and shorten no list
+    /// List every file and every retry
     #[arg(long, short, global = true)]
     pub verbose: bool,
 }
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Find an existing site, and write its assetship.toml, workflow and IAM policy
+    /// Set up deploys to an existing site: assetship.toml, GitHub workflows and an IAM policy
     #[command(after_help = init::EXAMPLES)]
     Init(Box<init::Flags>),
-    /// Try what a deploy will need, and leave the site as it was
+    /// Check that your permissions, bucket and CDN are ready for a deploy
     #[command(after_help = doctor::EXAMPLES)]
     Doctor(Box<doctor::Flags>),
     /// Upload a build, invalidate what changed, and verify the result
@@ -83,37 +83,37 @@ pub enum Command {
     /// Check that a site serves the right files with the right headers
     #[command(after_help = verify::EXAMPLES)]
     Verify(Box<verify::Flags>),
-    /// Delete the files that no retained release needs
+    /// Delete old releases, and the files that only they need
     #[command(after_help = prune::EXAMPLES)]
     Prune(prune::Flags),
     /// Restore an earlier release
     #[command(after_help = rollback::EXAMPLES)]
     Rollback(Box<rollback::Flags>),
-    /// Refuse every deploy to a site until `resume`
+    /// Block all deploys to a site until you run `resume`
     #[command(after_help = hold::EXAMPLES)]
     Hold(hold::Flags),
-    /// Let deploys to a held site through again
+    /// Allow deploys again after `hold`
     #[command(after_help = hold::EXAMPLES)]
     Resume(SiteFlags),
     /// List, show, compare and pin releases
     #[command(mut_args(|flag| flag.global(true)), after_help = releases::EXAMPLES)]
     Releases(releases::Flags),
-    /// Show each file's class, the reason for it, and its headers, offline
+    /// Show how each file of a build would be cached and served, and why
     #[command(after_help = "Example:\n  assetship inspect dist")]
     Inspect(offline::InspectFlags),
-    /// List a build's clean URLs and redirects, or print its CloudFront Function, offline
+    /// List a build's clean URLs and redirects, or print its CloudFront Function
     #[command(after_help = "Examples:\n  assetship routes dist\n  assetship routes dist --code")]
     Routes(offline::RoutesFlags),
-    /// Serve a --local store on loopback, with the stored headers
+    /// Serve a site that you deployed with --local, on this computer
     #[command(after_help = "Example:\n  assetship serve --port 8080")]
     Serve(offline::ServeFlags),
-    /// Free the lock of a run that has died
+    /// Unlock a site after a deploy or another command was killed
     #[command(after_help = "Example:\n  assetship unlock --bucket my-site")]
     Unlock(SiteFlags),
     /// Delete one site or preview, and its history
     #[command(after_help = "Example:\n  assetship destroy --bucket my-site --prefix pr-7 --yes")]
     Destroy(destroy::Flags),
-    /// Print a completion script
+    /// Print a tab completion script for your shell
     #[command(after_help = "Example:\n  assetship completions zsh > ~/.zfunc/_assetship")]
     Completions { shell: clap_complete::Shell },
     /// Write the man pages into a folder

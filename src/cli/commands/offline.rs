@@ -17,12 +17,12 @@ use crate::store::local::LocalStore;
 
 #[derive(Args)]
 pub struct InspectFlags {
-    /// The build's output; by default the one of dist, build, out and public that exists
+    /// The build folder. By default, your framework's output, such as dist or build
     pub dir: Option<PathBuf>,
-    /// The public address of the folder's root, to check pages against
+    /// The site's public address, to check the URLs in its pages against
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
-    /// The site's folder in the bucket, which can show that its files are hashed
+    /// The --prefix that you deploy with. One such as _next/static shows that files are hashed
     #[arg(long, value_parser = values::prefix)]
     pub prefix: Option<String>,
     #[command(flatten)]
@@ -42,15 +42,15 @@ pub async fn inspect(context: &Context, flags: &InspectFlags) -> Result<Report> 
 
 #[derive(Args)]
 pub struct RoutesFlags {
-    /// The build's output; by default the one of dist, build, out and public that exists
+    /// The build folder. By default, your framework's output, such as dist or build
     pub dir: Option<PathBuf>,
-    /// Print the code of the CloudFront Function, in place of the list
+    /// Print the code of the CloudFront Function instead of the list
     #[arg(long)]
     pub code: bool,
-    /// The public address of the folder's root
+    /// The site's public address
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
-    /// The site's folder in the bucket, which is its path if there is no --url
+    /// The --prefix that you deploy with. Without --url, it is taken as the site's URL path
     #[arg(long, value_parser = values::prefix)]
     pub prefix: Option<String>,
     #[command(flatten)]
@@ -68,13 +68,13 @@ pub async fn routes(context: &Context, flags: &RoutesFlags) -> Result<Report> {
 
 #[derive(Args)]
 pub struct ServeFlags {
-    /// The store's folder
+    /// The folder that you deployed to with --local
     #[arg(long, value_name = "PATH", num_args = 0..=1, require_equals = true, default_value = DEFAULT_LOCAL, default_missing_value = DEFAULT_LOCAL)]
     pub local: PathBuf,
-    /// The folder in the store that holds the site
+    /// The --prefix that you deployed with
     #[arg(long, value_parser = values::prefix)]
     pub prefix: Option<String>,
-    /// The port on 127.0.0.1; 0 takes any free one
+    /// The port on 127.0.0.1, or 0 for any free one
     #[arg(long, default_value = "4173")]
     pub port: u16,
 }
@@ -84,9 +84,12 @@ pub async fn serve(flags: &ServeFlags) -> Result<Report> {
     if !store.exists() {
         return Err(Error::new(
             Kind::NotFound,
-            format!("There is no store at `{}`", flags.local.display()),
+            format!("Nothing has been deployed to the folder `{}`", flags.local.display()),
         )
-        .hint("Run `assetship deploy --local` first, or name the store with --local=PATH"));
+        .hint(
+            "Run `assetship deploy --local` first, or name the folder that you deployed to with \
+             --local=PATH",
+        ));
     }
     let url = serve::start(store, flags.prefix.as_deref().unwrap_or_default(), flags.port).await?;
     Ok(Report::Serving { url: url.into() })

@@ -20,7 +20,7 @@ Examples:
 
 #[derive(Args)]
 pub struct Flags {
-    /// Keep this many of the newest releases, and as many distinct builds that were not rolled back
+    /// Keep the newest N releases, and the newest N different builds that were not rolled back
     #[arg(long, value_name = "N", default_value = "5")]
     pub keep: usize,
     /// Keep every release that was live within this time
@@ -29,7 +29,7 @@ pub struct Flags {
     /// Also delete hashed files that another tool left before the first deploy
     #[arg(long)]
     pub untracked: bool,
-    /// Stop keeping a release whose record is lost; may repeat
+    /// Prune this release although its list of files is lost; may repeat
     #[arg(long, value_name = "ID", value_delimiter = ',')]
     pub give_up: Vec<RunId>,
     /// Print what would be deleted, and delete nothing

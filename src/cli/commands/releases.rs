@@ -25,15 +25,15 @@ pub struct Flags {
 
 #[derive(Subcommand, Clone, Copy)]
 pub enum ReleasesAction {
-    /// List the retained releases, newest first (the default)
+    /// List the releases that have not been pruned, newest first (the default)
     List,
     /// List the files of a release; by default the live one
     Show { id: Option<RunId> },
     /// List what differs between two releases
     Diff { from: RunId, to: RunId },
-    /// Keep a release whatever its age
+    /// Protect a release from `prune`, however old it gets
     Pin { id: RunId },
-    /// Let a release age again
+    /// Let `prune` delete a pinned release again
     Unpin { id: RunId },
 }
 

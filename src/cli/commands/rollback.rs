@@ -23,23 +23,23 @@ Examples:
 
 #[derive(Args)]
 pub struct Flags {
-    /// The release to restore; by default the nearest earlier one that differs from the live one
+    /// The release to restore. By default, the latest one that differs from the live one
     pub id: Option<RunId>,
-    /// Print the plan, with a reason for each change, and write nothing
+    /// Show what would change and why, and change nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Also refuse every deploy until `resume`, so that the next push cannot undo the rollback
+    /// Also block deploys until you run `resume`, so that the next push cannot undo the rollback
     #[arg(long)]
     pub hold: bool,
     /// With --hold, say why deploys are on hold; each refused deploy shows it
     #[arg(long, value_name = "TEXT")]
     pub reason: Option<String>,
-    /// The CloudFront Function for the wildcard rules, by default the site's; `none` gives it up
+    /// The CloudFront Function for wildcard rules. By default, the site's; `none` stops updating it
     #[arg(long, value_name = "NAME", value_parser = values::function)]
     pub function: Option<String>,
     #[command(flatten)]
     pub missing: Missing,
-    /// Name the new release; by default as the restored one
+    /// A name for the new release. By default, that of the restored one
     #[arg(long, value_name = "TEXT")]
     pub label: Option<String>,
     #[command(flatten)]
@@ -85,7 +85,8 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         let again = command_line(&context.invocation.typed, id);
         let hint = failure.hint.take().map(|hint| hint + ". ").unwrap_or_default();
         failure.hint = Some(format!(
-            "{hint}Without an ID a rollback goes further back; to repeat this one: {again}"
+            "{hint}Another rollback without an ID would go one release further back. To repeat \
+             this one, run: {again}"
         ));
     }
     Ok(rolled_back.map(Report::Run))

@@ -26,10 +26,10 @@ Examples:
 pub struct Flags {
     /// A build folder to compare the site with
     pub dir: Option<PathBuf>,
-    /// The site's root, or with no folder and no bucket, a page or manifest
+    /// The site's address. Without a folder or a bucket, the address of a page or manifest to check
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
-    /// How long to retry wrong answers
+    /// How long to keep trying URLs that serve the wrong thing
     #[arg(long, value_name = "TIME", default_value = "60s", value_parser = values::duration)]
     pub timeout: Duration,
     #[command(flatten)]

@@ -13,22 +13,22 @@ use crate::input::{self, Pattern, Rule};
 #[derive(Args)]
 #[command(next_help_heading = "Build")]
 pub struct BuildFlags {
-    /// A build manifest that is not found by itself; may repeat
+    /// A build manifest that assetship does not find by itself; may repeat
     #[arg(long, value_name = "FILE")]
     pub manifest: Vec<PathBuf>,
     /// Leave out files that match, as in .gitignore; may repeat
     #[arg(long, value_name = "GLOB", value_parser = |glob: &str| Pattern::new([glob]))]
     pub exclude: Vec<Pattern>,
-    /// Serve clean URLs and 404.html, and follow _redirects and _headers
+    /// Serve clean URLs and 404.html, and apply _redirects and _headers
     #[arg(long)]
     pub routes: bool,
-    /// Also follow the redirects and headers of this netlify.toml; implies --routes
+    /// Also apply the redirects and headers in this netlify.toml; turns on --routes
     #[arg(long, value_name = "FILE")]
     pub routes_file: Option<PathBuf>,
-    /// Also store about.html and about/index.html as about
+    /// Also store each page without its extension, so that /about serves about.html
     #[arg(long)]
     pub clean_urls: bool,
-    /// Follow links that lead out of the folder
+    /// Follow symbolic links that lead out of the build folder
     #[arg(long)]
     pub follow_symlinks: bool,
 }

@@ -17,22 +17,23 @@ use crate::verify::{Client, Network};
 #[derive(Args)]
 #[command(next_help_heading = "Invalidating and verifying")]
 pub struct RunFlags {
-    /// Send the cheapest cover (auto), only paths (exact), or one cache tag (tag)
+    /// Use the fewest paths, with wildcards where they are safe (auto), each changed path (exact),
+    /// or one cache tag (tag)
     #[arg(long, value_name = "HOW", default_value = "auto", hide_possible_values = true)]
     pub invalidate: InvalidationMode,
-    /// Evict immutable files rather than send more paths than this
+    /// Above this many paths, use wider wildcards, even if they clear hashed files from the CDN
     #[arg(long, value_name = "N", default_value_t = DEFAULT_BUDGET, value_parser = value_parser!(u32).range(1..))]
     pub invalidation_budget: u32,
-    /// Wait for the invalidation to complete, as --url does
+    /// Wait for the invalidation to complete. With --url, a deploy always waits
     #[arg(long)]
     pub wait: bool,
     /// Do not check the site through --url
     #[arg(long)]
     pub no_verify: bool,
-    /// Check every URL; above 500, the default is what changed and a sample
+    /// Check every URL. Otherwise a site with over 500 has only its changes and a sample checked
     #[arg(long)]
     pub verify_all: bool,
-    /// How long to wait for the invalidation (default 10m), and to retry wrong answers (2m)
+    /// How long to wait for the invalidation (default 10m), and then for the site to be right (2m)
     #[arg(long, value_name = "TIME", value_parser = values::duration)]
     pub verify_timeout: Option<Duration>,
     #[command(flatten)]
@@ -67,7 +68,7 @@ impl RunFlags {
 
 #[derive(Args)]
 pub struct Requests {
-    /// Send 'Name: value' to the site, and to no other host; may repeat
+    /// A header, as 'Name: value', that is sent to your site and no other host; may repeat
     #[arg(long, value_name = "HEADER")]
     pub header: Vec<String>,
     /// Download each file and compare its bytes
@@ -91,7 +92,7 @@ impl Requests {
 
 #[derive(Args)]
 pub struct Missing {
-    /// Go on although files that match are missing, or without GLOB any files; may repeat
+    /// Continue even if files are missing. With GLOB, only those that match may be; may repeat
     #[arg(long, value_name = "GLOB", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     allow_missing: Vec<String>,
 }
@@ -110,7 +111,7 @@ impl Missing {
 
 #[derive(Args)]
 pub struct Routing {
-    /// Deploys will use --routes
+    /// Say that this site's deploys use --routes
     #[arg(long)]
     pub routes: bool,
     /// The CloudFront Function that deploys will publish to

@@ -43,13 +43,13 @@ pub struct Target {
     /// The folder in the bucket that holds the site
     #[arg(long, value_parser = values::prefix)]
     pub prefix: Option<String>,
-    /// Use a store in a folder, by default .assetship/local, in place of a bucket
+    /// Use a folder instead of a bucket (default .assetship/local)
     #[arg(long, value_name = "PATH", num_args = 0..=1, require_equals = true, default_missing_value = DEFAULT_LOCAL, conflicts_with = "bucket")]
     pub local: Option<PathBuf>,
-    /// Keep the site's history at s3://NAME/PREFIX, outside its own bucket
+    /// Keep the site's release history at s3://NAME/PREFIX instead of in its own bucket
     #[arg(long, value_name = "S3_URL", value_parser = values::location)]
     pub state: Option<Location>,
-    /// The bucket's region, which is otherwise found by asking
+    /// The bucket's region. By default, assetship asks S3
     #[arg(long, value_parser = values::word)]
     pub region: Option<String>,
     /// The AWS profile to use
@@ -58,7 +58,7 @@ pub struct Target {
     /// The address of an S3-compatible store or emulator
     #[arg(long, value_name = "URL", value_parser = values::url)]
     pub endpoint_url: Option<Url>,
-    /// The most requests in flight
+    /// How many requests to send at once
     #[arg(long, value_name = "N", default_value = "256", value_parser = value_parser!(u16).range(1..=4096))]
     pub concurrency: u16,
 }
@@ -71,7 +71,7 @@ impl Target {
     pub fn require(&self) -> Result<()> {
         match (&self.local, &self.state) {
             (Some(_), Some(_)) => {
-                Err(Error::usage("--state needs a bucket, not --local")
+                Err(Error::usage("--state cannot be used with --local")
                     .hint("Leave out one of them"))
             }
             _ if self.is_given() => Ok(()),
@@ -116,19 +116,19 @@ impl Target {
 #[derive(Args, Default)]
 #[command(next_help_heading = "Writing")]
 pub struct Writing {
-    /// How long to wait for another run to finish
+    /// How long to wait for another deploy, rollback or prune to finish
     #[arg(long, value_name = "TIME", default_value = "10m", value_parser = values::duration)]
     pub lock_timeout: Duration,
-    /// For a store without conditional writes; only one run may then write at a time
+    /// Do not lock the site, for storage without conditional writes. Run only one command at a time
     #[arg(long)]
     pub no_lock: bool,
-    /// A canned ACL for the site's files, such as public-read, or `none`; by default the live release's
+    /// The ACL for the site's files, such as public-read, or `none`. By default, as last deployed
     #[arg(long, value_parser = values::header_word)]
     pub acl: Option<String>,
-    /// A storage class for the site's files, such as INTELLIGENT_TIERING, or `none`; by default the live release's
+    /// The storage class, such as INTELLIGENT_TIERING, or `none`. By default, as last deployed
     #[arg(long, value_name = "CLASS", value_parser = values::header_word)]
     pub storage_class: Option<String>,
-    /// Server-side encryption, or `none` for the bucket's own; by default the live release's
+    /// Server-side encryption, or `none` for the bucket's default. By default, as last deployed
     #[arg(long, value_name = "KIND", value_parser = ["AES256", "aws:kms", "aws:kms:dsse", "none"])]
     pub sse: Option<String>,
     /// The KMS key to encrypt with; implies --sse aws:kms
@@ -151,13 +151,13 @@ impl Writing {
 #[derive(Args)]
 #[command(next_help_heading = "CDN")]
 pub struct CdnFlags {
-    /// A CloudFront distribution to invalidate; may repeat. `none` records that the site has none
+    /// A CloudFront distribution to invalidate, or `none`; may repeat
     #[arg(long, value_name = "ID", value_delimiter = ',', value_parser = values::distribution)]
     pub distribution: Vec<String>,
-    /// A Cloudflare zone to invalidate at --url, or `none`; the token is CLOUDFLARE_API_TOKEN
+    /// A Cloudflare zone to purge, or `none`. It needs --url and CLOUDFLARE_API_TOKEN
     #[arg(long, value_name = "ID", value_parser = values::zone)]
     pub cloudflare_zone: Option<String>,
-    /// The site's public address, through which a deploy is verified
+    /// The site's public address, at which each deploy is checked
     #[arg(long, value_parser = values::url)]
     pub url: Option<Url>,
 }

@@ -206,8 +206,8 @@ impl Invalidator {
             Err(error) => error.to_string(),
         };
         self.observer.warn(format!(
-            "Cloudflare is purged before CloudFront is known to be done, and may fetch old pages \
-             from it again: {reason}"
+            "Cloudflare is being purged before CloudFront has confirmed its invalidation, so it \
+             may cache old pages again: {reason}"
         ));
     }
 
@@ -222,6 +222,8 @@ impl Invalidator {
 }
 
 fn zone_without_url() -> Error {
-    Error::usage("Cloudflare purges whole URLs, so its zone needs the site's address")
-        .hint("Pass --url, or --cloudflare-zone none")
+    Error::usage(
+        "--cloudflare-zone needs the site's address, because Cloudflare purges by full URL",
+    )
+    .hint("Pass --url, or --cloudflare-zone none")
 }

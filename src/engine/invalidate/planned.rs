@@ -40,24 +40,26 @@ impl CdnPlan {
         self.neighbours.avoid(&self.roots, &mut self.paths, &mut self.spared, cover).await;
         if self.roots.is_guess {
             observer.warn(format!(
-                "Cannot tell at which path distribution {} serves this prefix, so the invalidation \
-                 takes it to be `{}` and may miss; pass --url",
+                "Cannot tell at which URL path distribution {} serves this prefix. The \
+                 invalidation assumes `{}`, and leaves old pages cached if that is wrong. Pass \
+                 --url to be sure",
                 self.id, self.roots.site.root
             ));
         }
         if let Some(eviction) = self.spared.eviction(&self.paths) {
-            observer.warn(format!("The invalidation is widened to {eviction}; {}", self.remedy()));
+            observer.warn(format!("The invalidation is widened to {eviction}. {}", self.remedy()));
         }
     }
 
     fn remedy(&self) -> String {
         let exact = self.scope.exact_paths();
         if self.spared.eviction(&exact).is_some() {
-            return "only a wildcard can name a path with `~`, `'` or `*`".to_owned();
+            return "A path with `~`, `'` or `*` in it can only be invalidated by a wildcard"
+                .to_owned();
         }
         let paths = human::count(exact.len(), "path");
         let cost = invalidation::cost(exact.len());
-        format!("--invalidate exact would send {paths} (at most ${cost:.2})")
+        format!("Passing --invalidate exact would send {paths} instead (at most ${cost:.2})")
     }
 
     /// Sends the paths, and wider ones after each rejection. A rejected path would otherwise stay

@@ -35,8 +35,8 @@ pub async fn plan_restore(
     let taken_over = find_taken_over(archive, head, history, release, &inventory).await?;
     if !taken_over.is_empty() {
         observer.warn(format!(
-            "The rollback spares {}, which the live release leaves out and something else has \
-             stored since",
+            "The rollback does not restore {}. The live release has no such files, and something \
+             else has since uploaded its own there",
             human::some_of(&Vec::from_iter(taken_over.iter().cloned()))
         ));
         let restored = release.files.iter().filter(|file| !taken_over.contains(&file.path));
@@ -70,7 +70,9 @@ fn leave_nested_sites(release: &mut Release, roots: &BTreeSet<String>, observer:
     }
     let root_of = |file: &File| nested_site(&file.path, roots).map(str::to_owned);
     for root in release.files.iter().filter_map(root_of).collect::<BTreeSet<_>>() {
-        observer.warn(format!("`{root}` has become a site of its own, so it is left as it is"));
+        observer.warn(format!(
+            "`{root}` has become a site of its own, so the rollback does not change it"
+        ));
     }
     release.files = release.files.iter().filter(|file| root_of(file).is_none()).cloned().collect();
 }
@@ -116,8 +118,8 @@ fn drop_lost_files(
     let missed: Vec<&SitePath> = lost.iter().filter(is_missed).collect();
     if !missed.is_empty() && !allow_missing {
         let message = format!(
-            "Release {} cannot be restored whole: something else has deleted or changed files that \
-             it needs",
+            "Release {} cannot be restored in full, because something else has deleted or changed \
+             files that it needs",
             release.id
         );
         return Err(Error::new(Kind::State, message)

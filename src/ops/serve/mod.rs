@@ -24,7 +24,7 @@ use crate::store::local::LocalStore;
 pub async fn start(store: LocalStore, prefix: &str, port: u16) -> Result<Url> {
     let busy = |cause| {
         Error::failed(format!("Cannot listen on port {port}: {cause}"))
-            .hint("Pick another with --port; 0 takes any free one")
+            .hint("Choose another port with --port, or pass --port 0 to use any free one")
     };
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(busy)?;
     let origin = format!("http://{}/", listener.local_addr().map_err(busy)?);

@@ -31,7 +31,9 @@ pub fn check_home_page(plan: &Plan) -> Result<()> {
         return Ok(());
     }
     let remedy = match likely_site(&plan.files) {
-        Some(folder) => format!("The build's folder `{folder}` looks like the site: deploy that"),
+        Some(folder) => {
+            format!("The site seems to be in the build's subfolder `{folder}`. Deploy that folder")
+        }
         None => "Check that the build is complete and the folder and prefix are right".to_owned(),
     };
     Err(Error::refused(format!("This deploy would remove the home page, `{HOME}`"))
@@ -44,7 +46,8 @@ pub fn warn_of_no_home(files: &Files) -> Option<String> {
     }
     let folder = likely_site(files)?;
     Some(format!(
-        "The build has no `{HOME}` at its root, and its folder `{folder}` looks like the site"
+        "The build has no `{HOME}` at its root. If the site is in its subfolder `{folder}`, \
+         deploy that folder instead"
     ))
 }
 

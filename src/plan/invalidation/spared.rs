@@ -25,7 +25,7 @@ pub struct Eviction<'a> {
 impl fmt::Display for Eviction<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let files = if self.reaches_other_site { "other sites' files" } else { "immutable files" };
-        write!(f, "`{}`, and also evicts {files} from the edge", self.wildcard)
+        write!(f, "`{}`, which also evicts {files} from the CDN's cache", self.wildcard)
     }
 }
 

@@ -78,7 +78,11 @@ pub fn decide(
         ..PrunePlan::default()
     };
     if awaits_unfinished_run(head, ownership) {
-        plan.warnings.push("No file is deleted until a deploy or rollback has finished".to_owned());
+        plan.warnings.push(
+            "No file is deleted until a deploy or rollback has finished, because the last one \
+             stopped halfway"
+                .to_owned(),
+        );
         plan.deferred.clone_from(&plan.expired);
     } else {
         plan.choose_files(ownership, objects);
@@ -109,8 +113,8 @@ impl PrunePlan {
         self.to_delete.others.extend(objects.untracked.hashed);
         if !objects.untracked.recent.is_empty() {
             self.warnings.push(format!(
-                "Keeping {} until --older-than has passed since the site's first release, or \
-                 since a later upload",
+                "Keeping {} for now. Such a file is deleted once both it and the site's first \
+                 release are older than --older-than",
                 human::count(objects.untracked.recent.len(), "untracked file")
             ));
         }
@@ -134,8 +138,9 @@ impl PrunePlan {
         }
         for (page, files) in by_page {
             self.warnings.push(format!(
-                "No retained release has `{page}` as the bucket does. Until it is replaced or \
-                 deleted, what it may load stays: {}",
+                "`{page}` in the bucket is not from any release that is kept, so it may have been \
+                 edited or restored by hand. Until it is replaced or deleted, `prune` keeps the \
+                 files that it may load: {}",
                 human::some_of(&files)
             ));
         }

@@ -76,11 +76,11 @@ pub fn facts(setup: &Setup) -> Vec<(&'static str, String)> {
     if setup.policy.is_some() {
         facts.push((
             "IAM policy",
-            "The JSON above: all that a deploy to this site needs".to_owned(),
+            "The JSON above has the permissions that a deploy to this site needs".to_owned(),
         ));
     }
     for file in &setup.files {
-        facts.push((if file.written { "Wrote" } else { "Left as it is" }, file.path.clone()));
+        facts.push((if file.written { "Wrote" } else { "Not changed" }, file.path.clone()));
     }
     for (index, step) in setup.next_steps.iter().enumerate() {
         facts.push((if index == 0 { "Next" } else { "" }, format!("{}. {step}", index + 1)));

@@ -76,7 +76,7 @@ pub fn of(command: &str, report: &Report, failed: bool) -> Option<Summary> {
             facts: setup::facts(done),
             ..only_headline("Set up deploys to".into())?
         }),
-        Report::Serving { .. } => only_headline("Serving; Ctrl-C stops".into()),
+        Report::Serving { .. } => only_headline("Serving the site. Press Ctrl-C to stop".into()),
         Report::Manual { folder } => Some(Summary {
             subject: Some(folder.clone()),
             ..only_headline("Wrote the man pages to".into())?
@@ -148,7 +148,7 @@ fn of_run(run: &RunReport) -> Summary {
 fn of_hold(report: &HoldReport) -> Summary {
     let headline = match (&report.hold, report.changed) {
         (Some(_), _) => "Deploys are on hold at",
-        (None, true) => "Deploys may go on again at",
+        (None, true) => "Deploys are allowed again at",
         (None, false) => "Deploys were not on hold at",
     };
     Summary {
@@ -172,15 +172,18 @@ fn of_pruned(pruned: &Pruned, is_destroy: bool, failed: bool) -> Summary {
         (true, false) if is_destroy && !failed => format!("Destroyed {files} and the history of"),
         (true, false) => format!("Deleted {files} from"),
     };
-    let kept = pruned.kept.iter().map(|run| format!("{} ({})", run.id, why_kept(run.reason)));
-    let expired = some_of(pruned.expired.iter().map(ToString::to_string).collect(), MAX_NAMED);
-    let spared = pruned.spared.iter().map(|file| format!("{} (for {})", file.path, file.needed_by));
+    let kept =
+        pruned.kept.iter().map(|run| format!("release {} ({})", run.id, why_kept(run.reason)));
+    let expired =
+        some_of(pruned.expired.iter().map(|id| format!("release {id}")).collect(), MAX_NAMED);
+    let spared =
+        pruned.spared.iter().map(|file| format!("{} (needed by {})", file.path, file.needed_by));
     let history = human::bytes(pruned.history_bytes);
     let facts = [
         (!pruned.kept.is_empty()).then(|| ("Kept", some_of(kept.collect(), MAX_NAMED))),
         (!pruned.expired.is_empty())
             .then(|| ("Expired", format!("{expired} ({history} of history)"))),
-        (!pruned.spared.is_empty()).then(|| ("Spared", some_of(spared.collect(), MAX_NAMED))),
+        (!pruned.spared.is_empty()).then(|| ("Still needed", some_of(spared.collect(), MAX_NAMED))),
         pruned.invalidation.as_ref().map(invalidation),
     ];
     Summary {
@@ -197,8 +200,8 @@ fn why_kept(reason: Kept) -> &'static str {
         Kept::Live => "live",
         Kept::Unfinished => "unfinished",
         Kept::Pinned => "pinned",
-        Kept::Newest => "--keep",
-        Kept::RecentlyLive => "--older-than",
+        Kept::Newest => "within --keep",
+        Kept::RecentlyLive => "within --older-than",
     }
 }
 

@@ -68,7 +68,7 @@ impl S3Store {
 
     pub(super) fn etag(&self, key: &str, header: Option<&str>) -> Attempt<ETag> {
         header.map(ETag::parse).ok_or_else(|| {
-            Error::failed(format!("The answer for `{}` has no ETag", self.address(key)))
+            Error::failed(format!("The response for `{}` has no ETag", self.address(key)))
                 .hint("Check that --endpoint-url is an S3 API, not a website or console")
                 .into()
         })

@@ -154,11 +154,13 @@ impl Connection {
             (_, "NoSuchUpload") => Fault { cause: Cause::UploadGone, ..fault },
             (Some(412), _) | (_, "NoSuchKey") => Fault::condition_failed(&self.address(key)),
             (_, "AccessControlListNotSupported") => hinted(
-                "This bucket has ACLs turned off: leave out --acl, or pass `--acl none` if the live release has one",
+                "This bucket has ACLs turned off, so leave out --acl. If an earlier deploy used \
+                 --acl, pass `--acl none`",
             ),
-            (_, "InvalidObjectState") => {
-                hinted("The object is archived: restore it, or delete it and deploy again")
-            }
+            (_, "InvalidObjectState") => hinted(
+                "The object is in an archive storage class such as Glacier. Restore it, or delete \
+                 it and deploy again",
+            ),
             (Some(301 | 307), _)
             | (_, "AuthorizationHeaderMalformed" | "IllegalLocationConstraintException") => {
                 let fault = hinted("Pass the bucket's region with --region");
