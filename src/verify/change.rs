@@ -152,12 +152,15 @@ impl<'a> Change<'a> {
                 probe.file().is_some_and(|file| paths.contains(&*file.path))
             };
             let own = live.all(&self.changed).into_iter().map(|(probe, _)| probe);
-            let replaced = own.filter(|probe| is_among(&self.unwritten, probe));
-            // Pages may still load a removed file, or link to `/about` when `about/index.html`
-            // becomes `about.html`.
+            let own = own.filter(|probe| is_among(&self.unwritten, probe));
+            // Pages may still load a removed file, and may reach a page by a URL that only the CDN
+            // completes, such as `/about`.
             let spelled = self.new.contents.spellings.iter().filter_map(|one| live.spelled(one));
-            let removed = spelled.filter(|probe| is_among(&self.removed, probe));
-            let urls = fastrand::choose_multiple(replaced.chain(removed), MAX_ASKED_BEFORE);
+            let spelled = spelled
+                .filter(|probe| is_among(&self.unwritten, probe) || is_among(&self.removed, probe));
+            let by_path: HashMap<String, Probe> =
+                spelled.chain(own).map(|probe| (probe.url.path().to_owned(), probe)).collect();
+            let urls = fastrand::choose_multiple(by_path.into_values(), MAX_ASKED_BEFORE);
             probes.extend(urls.into_iter().map(Probe::ahead_of_change));
         }
         probes.extend(self.failed_assets_by_forerunner(look).into_iter().map(|(probe, _)| probe));

@@ -39,6 +39,7 @@ pub fn mismatch(root: &Url, failure: &Failure, case: Case) -> Mismatch {
     let is_excusable = may_be_meant && failure.is_not_found() && !is_pending;
     let path =
         probe.file().map_or_else(|| site_path(root, &probe.url), |file| file.path.to_string());
+    let is_home_page = ["", "index.html"].contains(&&*path);
     Mismatch {
         url: probe.url.to_string(),
         result: if is_pending { Finding::Unchecked } else { problem.finding() },
@@ -47,7 +48,7 @@ pub fn mismatch(root: &Url, failure: &Failure, case: Case) -> Mismatch {
         cause: cause.to_owned(),
         page,
         is_regression: verdict == Verdict::Regression,
-        excusable_path: Some(path).filter(|path| is_excusable && !path.is_empty()),
+        excusable_path: Some(path).filter(|_| is_excusable && !is_home_page),
     }
 }
 
@@ -92,8 +93,9 @@ fn cause_at(failure: &Failure, case: Case) -> Option<&'static str> {
              `assetship routes --code`",
         ),
         Purpose::LinkedBy(_) if is_missing => Some(
-            "Visitors who follow this link do not get its page: deploy with --routes or \
-             --clean-urls, or link to the page's full name",
+            "Visitors who follow this link do not get its page. If the CDN has a function of its \
+             own for such URLs, name the page as that expects, such as `NAME/index.html`. \
+             Otherwise deploy with --routes or --clean-urls",
         ),
         _ if is_missing && probe.has_wrong_base => Some(
             "The build has this file at another path, so it was made for another base path. Build \
@@ -200,7 +202,7 @@ impl Problem {
                 format!("HTTP {status} with Retry-After {}", human::duration(*wait))
             }
             Self::ShutOut(200) | Self::NothingServed(200) => "another page".to_owned(),
-            Self::RoughRedirect(200) => "the stored object, with HTTP 200".to_owned(),
+            Self::RoughRedirect(200) => "a page, with HTTP 200".to_owned(),
             Self::ShutOut(status) | Self::NothingServed(status) | Self::RoughRedirect(status) => {
                 format!("HTTP {status}")
             }
@@ -229,8 +231,8 @@ impl Problem {
     pub fn cause(&self) -> &'static str {
         match self {
             Self::Status(403) => {
-                "The file is missing, or the CDN may not read the bucket; `assetship doctor` finds \
-                 the cause"
+                "The file is missing, or the CDN may not read it, as when the bucket needs `--acl \
+                 public-read`; `assetship doctor` finds the cause"
             }
             Self::Status(404) => {
                 "The file is missing, or the CDN does not serve --url from this --bucket and \

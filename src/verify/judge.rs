@@ -53,8 +53,10 @@ pub fn body(probe: &Probe, answer: &Answer, body: &Body) -> Judgement {
     }
     match (&probe.expected, answer.status) {
         (Expected::File(stored), 200) => bytes(stored, answer, body)?,
-        (Expected::Redirect(Redirect { stub: Some(stub), .. }), 200) => {
-            bytes(stub, answer, body)?;
+        (Expected::Redirect(Redirect { stub: Some(stub), target, .. }), 200) => {
+            if target.is_none() || body.md5 != *target {
+                bytes(stub, answer, body)?;
+            }
             return Err(Problem::RoughRedirect(200));
         }
         (Expected::Redirect(_), 200) if answer.is_made_up_page() => {

@@ -74,6 +74,8 @@ pub struct Redirect {
     pub location: Url,
     /// The object that carries it, where an edge without the routing function will do.
     pub stub: Option<Stored>,
+    /// The file that it leads to, which a CDN with rules of its own may serve straight away.
+    pub target: Option<Md5>,
 }
 
 impl Probe {

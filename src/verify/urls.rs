@@ -201,9 +201,12 @@ impl<'a> Urls<'a> {
         let stored = self.stored(file?);
         let expected = match stored.file.headers.get(Headers::REDIRECT).map(|to| url.join(to)) {
             // A website endpoint answers for such an object with a 301.
-            Some(Ok(location)) => {
-                Expected::Redirect(Redirect { status: 301, location, stub: Some(stored) })
-            }
+            Some(Ok(location)) => Expected::Redirect(Redirect {
+                status: 301,
+                location,
+                stub: Some(stored),
+                target: None,
+            }),
             _ => Expected::File(stored),
         };
         Some(Probe::new(url, expected))
@@ -216,7 +219,9 @@ impl<'a> Urls<'a> {
             Resolution::File(key) => Expected::File(self.stored(self.contents.files.find(&key)?)),
             Resolution::Redirect { status, location } => {
                 let stub = if has_function { None } else { file.map(|stub| self.stored(stub)) };
-                Expected::Redirect(Redirect { status, location: url.join(&location).ok()?, stub })
+                let location = url.join(&location).ok()?;
+                let target = self.file_at(&location).map(|file| file.md5);
+                Expected::Redirect(Redirect { status, location, stub, target })
             }
             Resolution::NotFound => return None,
         };

@@ -94,6 +94,8 @@ fn adding_the_flag_mends_a_private_site_and_its_older_releases() {
         bucket.acls_enabled = true;
         bucket.readers = Readers::ByAcl;
     });
+    let private = site.deploy_and_verify(&app(2)).args(["--verify-timeout", "0s"]).exits(3);
+    private.fails_with("--acl public-read");
     site.deploy_and_verify(&app(2)).args(PUBLIC).succeeds().has("changed", true);
     assert_public(&site, &app(2));
     site.deploy_and_verify(&app(2)).args(PUBLIC).succeeds().has("changed", false);

@@ -128,6 +128,12 @@ fn link_that_stops_working_when_its_page_is_renamed_rolls_back() {
     let failed = deploy_or_roll_back(&site, &build("about.html")).exits(3);
     failed.fails_with("/about (named in `index.html`)").has("rolled_back_as", 3);
     assert_eq!(site.cdn.visit_as_browser("/about").status, 200);
+    // The function would lead `/about` to the page that forwards to `/about`.
+    let routed = deploy_or_roll_back(&site, &build("about.html")).arg("--routes").exits(3);
+    routed.has("rolled_back_as", 5);
+    // Here it skips a redirect, and visitors get the page as they did.
+    let edited = build("about/index.html").with("about/index.html", page("About us"));
+    deploy_or_roll_back(&site, &edited).arg("--routes").succeeds().warns_of("expected HTTP 301");
 
     // This edge finds the page under either name.
     let site = Site::after(&[&build("about/index.html")]);
