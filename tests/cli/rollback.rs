@@ -3,6 +3,7 @@
 use fake_aws::{Fault, Op};
 
 use crate::support::*;
+use crate::verify::commands::{break_once_written, deploy_or_roll_back};
 
 /// The app with a binary file and a source map that change under one name.
 fn rich_app(version: u32) -> Build {
@@ -136,13 +137,10 @@ fn failed_verification_rolls_back_when_asked() {
     let site = Site::new();
     site.deploy_and_verify(&app(1)).succeeds();
     let v2 = app(2).with_pages("new", 1, 2);
-    let _broken = site
-        .aws
-        .inject(Fault::ACCESS_DENIED, |call| call.op.is_edge() && call.key == "/new/0.html");
-    site.deploy_and_verify(&v2)
-        .args(["--rollback-on-failure", "--verify-timeout", "0s"])
+    let _broken = break_once_written(&site, "about/index.html", "/about/index.html");
+    deploy_or_roll_back(&site, &v2)
         .exits(3)
-        .mentions("/new/0.html")
+        .fails_with("/about/index.html")
         .mentions("Release 2 failed verification")
         .omits("Deployed");
 

@@ -1,7 +1,7 @@
 //! Verification, by `verify` and at the end of a deploy.
 
 mod browsers;
-mod commands;
+pub mod commands;
 mod firewalls;
 mod forms;
 mod headers;
