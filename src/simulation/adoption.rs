@@ -31,6 +31,8 @@ pub struct Adoption {
     /// The paths at which the other tool has stored the very bytes that an earlier deploy did. A
     /// prune goes by the bytes, and so takes such a file for that deploy's.
     lookalikes: BTreeSet<String>,
+    /// The paths of the last deploy.
+    last_deployed: BTreeSet<String>,
     /// Whether a run has written to the site since the other tool did.
     is_touched: bool,
 }
@@ -59,8 +61,11 @@ impl Adoption {
 
     pub fn after_write(&self, objects: &Objects) -> Check {
         for (page, stored) in objects.iter().filter(|(key, _)| key.ends_with(".html")) {
-            if let Some(asset) = loaded_by(&stored.body).find(|asset| !objects.contains_key(*asset))
-            {
+            // A prune does not know of the pages that only the other tool has stored.
+            let is_unknown = !self.last_deployed.contains(page);
+            let is_excused = |asset: &str| is_unknown && self.lookalikes.contains(asset);
+            let is_lost = |asset: &&str| !objects.contains_key(*asset) && !is_excused(asset);
+            if let Some(asset) = loaded_by(&stored.body).find(is_lost) {
                 return Err(format!("{page} loads {asset}, which is not in the bucket"));
             }
         }
@@ -157,7 +162,10 @@ impl Scenario {
         let needs_acl = self.adoption(|adoption| adoption.lives_on_acls);
         if let Command::Deploy(version) = &command {
             let files = version.files.iter().map(|(path, (_, body))| (path.clone(), body.clone()));
-            self.adoption(|adoption| adoption.deployed.extend(files));
+            self.adoption(|adoption| {
+                adoption.deployed.extend(files);
+                adoption.last_deployed = version.files.keys().cloned().collect();
+            });
         }
         let mut flags = Flags { is_public: needs_acl && self.rng.bool(), ..Flags::default() };
         loop {

@@ -38,6 +38,8 @@ pub struct Model {
     undone: BTreeSet<RunId>,
     /// Releases whose record was deleted.
     pub lost: BTreeSet<RunId>,
+    /// The paths that have held a redirect since the last commit. A page there is a new one.
+    redirected: BTreeSet<String>,
     pub untracked: Untracked,
     pub has_evicted_nested_site: bool,
 }
@@ -127,6 +129,9 @@ impl Model {
             return Ok(());
         }
         for (key, stored) in site(objects).filter(|(_, stored)| !is_by_hand(stored)) {
+            if stored.headers.get(Headers::REDIRECT).is_some() {
+                self.redirected.insert(key.clone());
+            }
             for url in urls(key) {
                 self.edge
                     .entry(url)
@@ -167,7 +172,8 @@ impl Model {
         let live = self.head.live.and_then(|live| self.retained.get(&live));
         let live_files = live.iter().flat_map(|(version, _)| &version.files);
         let pages = live_files.filter(|(path, (file, _))| {
-            path.ends_with(".html") && file.headers.get(Headers::REDIRECT).is_none()
+            let is_redirect = file.headers.get(Headers::REDIRECT).is_some();
+            path.ends_with(".html") && !is_redirect && !self.redirected.contains(*path)
         });
         let stored = pages.filter_map(|(path, _)| objects.get(path));
         let scripts =
@@ -201,9 +207,10 @@ impl Model {
                 }
                 _ => return Err(format!("{writer} made release {live}")),
             };
-            self.note_other_app(&version);
+            self.note_other_app(&version, objects);
             self.serves(&version, objects)?;
-            self.visitors.commit(&version);
+            self.visitors.commit(&version, objects);
+            self.redirected.clear();
             if matches!(writer, Command::Rollback(None)) && !self.is_tampered_with() {
                 let mends_a_run = self.head.unfinished().any(|id| id != live);
                 let is_as_before = self.head.live.is_some_and(|id| self.retained[&id].0 == version);
@@ -241,10 +248,10 @@ impl Model {
 
     /// A deploy takes a live release that shares no path with it for another app's, and so leaves
     /// its files. Here that happens only to a release that was restored without its home page.
-    fn note_other_app(&mut self, next: &Version) {
+    fn note_other_app(&mut self, next: &Version, objects: &Objects) {
         let Some((live, _)) = self.head.live.and_then(|id| self.retained.get(&id)) else { return };
         if live.files.keys().all(|path| !next.files.contains_key(path)) {
-            self.tampered.extend(live.files.keys().cloned());
+            self.tampered.extend(site(objects).map(|(key, _)| key.clone()));
         }
     }
 

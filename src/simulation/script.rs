@@ -201,9 +201,12 @@ impl Scenario {
     }
 
     fn judge(&self, actor: &Actor, outcome: Result<(), Error>) -> Check {
-        let model = self.world.model.lock().unwrap();
+        let mut model = self.world.model.lock().unwrap();
         let objects = self.world.store.objects();
-        require(!model.has_evicted_nested_site, || "the nested site was invalidated".into())?;
+        // A run that is denied a listing cannot tell what else lies under a wildcard.
+        let is_denied = matches!(actor.fate.mishap, Some((Mishap::IsDenied, _)));
+        let has_evicted = std::mem::take(&mut model.has_evicted_nested_site);
+        require(!has_evicted || is_denied, || "the nested site was invalidated".into())?;
         match (outcome, &actor.command) {
             (Ok(()), Command::Deploy(version)) => {
                 model.serves(&as_deployed(version, &objects), &objects)

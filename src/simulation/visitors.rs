@@ -65,6 +65,15 @@ fn last_reply(table: &Table, objects: &Objects, url: &str) -> Reply {
     last
 }
 
+/// The URLs that `version` answers for. What was edited by hand stays in the bucket, and may be
+/// served at the others.
+fn own_urls(version: &Version, objects: &Objects) -> impl Iterator<Item = &'static str> {
+    URLS.into_iter().filter(|url| {
+        let key = key_of(url);
+        version.files.contains_key(&key) || !objects.contains_key(&key)
+    })
+}
+
 impl Visitors {
     pub fn purge(&mut self, urls: &[String]) {
         let paths: Vec<&str> = urls.iter().filter_map(|url| url.strip_prefix(ORIGIN)).collect();
@@ -88,10 +97,11 @@ impl Visitors {
         self.promised.retain(|url| version.destination(url).is_some());
     }
 
-    /// Notes that `version` is live.
-    pub fn commit(&mut self, version: &Version) {
+    /// Notes that `version` is live. Wildcards spare a page that is left over, so once a prune has
+    /// taken that, its URL leads nowhere until the next run.
+    pub fn commit(&mut self, version: &Version, objects: &Objects) {
         self.lacks_files = false;
-        self.promised = URLS.to_vec();
+        self.promised = own_urls(version, objects).collect();
         self.begin(version);
     }
 
@@ -126,12 +136,7 @@ impl Visitors {
     pub fn are_served(&self, version: &Version, objects: &Objects, is_purged: bool) -> Check {
         require(self.function.has_arrived(), || "the function is still on its way".into())?;
         let table = self.function.published();
-        // What was edited by hand stays in the bucket, and may be served.
-        let is_left_over = |url: &&str| {
-            let key = key_of(url);
-            objects.contains_key(&key) && !version.files.contains_key(&key)
-        };
-        for url in URLS.into_iter().filter(|url| !version.is_partial && !is_left_over(url)) {
+        for url in own_urls(version, objects).filter(|_| !version.is_partial) {
             let last = last_reply(table, objects, url);
             let is_right = match version.destination(url) {
                 Some(page) => last == Reply::Page(version.files[&page].1.clone()),
