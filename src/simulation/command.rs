@@ -15,6 +15,8 @@ pub enum Command {
         untracked: bool,
     },
     Pin(RunId, bool),
+    Hold,
+    Resume,
     /// A destroy by a role that may delete nothing.
     DeniedDestroy,
     Destroy,
@@ -28,6 +30,8 @@ pub struct Flags {
     pub forgets_distribution: bool,
     pub forgets_function: bool,
     pub allow_missing: bool,
+    /// `rollback --hold`
+    pub holds: bool,
     pub give_up: Vec<RunId>,
 }
 
@@ -45,6 +49,8 @@ impl fmt::Display for Command {
                 write!(f, "prune {retention:?}, untracked: {untracked}")
             }
             Self::Pin(id, pinned) => write!(f, "pin {id} {pinned}"),
+            Self::Hold => write!(f, "hold"),
+            Self::Resume => write!(f, "resume"),
             Self::DeniedDestroy => write!(f, "destroy, denied"),
             Self::Destroy => write!(f, "destroy"),
         }

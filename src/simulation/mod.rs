@@ -1,4 +1,4 @@
-//! Random histories of deploys, rollbacks, prunes and pins, with routes, crashes, lost replies,
+//! Random histories of deploys, rollbacks, prunes, pins and holds, with routes, crashes, lost replies,
 //! rival runs, a slow or denied function and edits by hand, checked against a simple model after
 //! every write.
 
@@ -6,6 +6,7 @@ mod actor;
 mod adoption;
 mod command;
 mod function;
+mod holds;
 mod meddling;
 mod model;
 mod perform;

@@ -6,6 +6,7 @@ use jiff::Timestamp;
 
 use super::adoption::Adoption;
 use super::command::Command;
+use super::holds;
 use super::untracked::{LATE_SITE, Untracked, is_untracked, visited_keys};
 use super::version::{Version, is_hashed, loaded_by, may_be_packed};
 use super::visitors::{EdgeCache, Visitors};
@@ -192,6 +193,7 @@ impl Model {
 
     /// Takes note of a commit or an expiry, if it is allowed.
     fn follow(&mut self, head: Head, objects: &Objects, writer: &Command, now: Timestamp) -> Check {
+        holds::after_write(&self.head, &head, writer)?;
         if head.last_run != self.head.last_run {
             match (writer, head.runs[&head.last_run].restores) {
                 (Command::Deploy(version), _) => self.visitors.begin(version),

@@ -13,7 +13,7 @@ use crate::engine::invalidate::Cdns;
 use crate::engine::{Checks, Site};
 use crate::error::{Error, Result};
 use crate::model::{Delivery, WriteOptions};
-use crate::ops::{deploy, destroy, prune, releases, rollback};
+use crate::ops::{deploy, destroy, hold, prune, releases, rollback};
 use crate::outcome::Partial;
 use crate::state::State;
 use crate::store::{Bucket, Pacer};
@@ -59,8 +59,13 @@ async fn run_command(actor: &Actor, site: &Site) -> Result<()> {
         }
         Command::Rollback(id) => {
             let options = rollback::Options { id, allow_missing, checks, ..Default::default() };
+            if actor.flags.holds {
+                return ended(Box::pin(rollback::hold_and_roll_back(site, &options, None)).await?);
+            }
             ended(rollback::rollback(site, &options).await?)
         }
+        Command::Hold => hold::hold(site, Some("broken")).await.map(drop),
+        Command::Resume => hold::resume(site).await.map(drop),
         Command::Pin(id, pinned) => releases::set_pinned(site, id, pinned).await.map(drop),
         Command::Prune { mut retention, untracked } => {
             if actor.world.sabotage == Some(Sabotage::NoGracePeriod) {

@@ -60,13 +60,7 @@ impl Scenario {
                 1 | 2 => {
                     let one = self.random_actor(Flags::default());
                     let other = self.random_actor(Flags::default());
-                    let late = Duration::from_millis(self.rng.u64(..300));
-                    self.log.push("(those two at once)".into());
-                    let _ = tokio::join!(perform(&one), async {
-                        tokio::time::sleep(late).await;
-                        perform(&other).await
-                    });
-                    self.require_no_violation()?;
+                    self.race(&one, &other).await?;
                 }
                 3 | 4 => {
                     // S3's times cannot tell an edit from a write in the same second.
@@ -75,6 +69,7 @@ impl Scenario {
                     self.log.push(meddle(&self.world.store, model, &self.built, &mut self.rng));
                 }
                 5 if self.rng.bool() => self.forget_the_distribution_once().await?,
+                5 => self.hold_for_a_while().await?,
                 _ => {
                     // A function that holds the site's wildcards must follow a run that omits it.
                     let is_claimed = self.function_holds_wildcards();
@@ -86,6 +81,18 @@ impl Scenario {
         }
         self.finish().await?;
         if self.rng.bool() { self.destroy().await } else { Ok(()) }
+    }
+
+    /// Runs two actors at once, and gives whether the `other`, which starts later, succeeded.
+    pub async fn race(&mut self, one: &Arc<Actor>, other: &Arc<Actor>) -> Result<bool, String> {
+        let late = Duration::from_millis(self.rng.u64(..300));
+        self.log.push("(those two at once)".into());
+        let (_, outcome) = tokio::join!(perform(one), async {
+            tokio::time::sleep(late).await;
+            perform(other).await
+        });
+        self.require_no_violation()?;
+        Ok(outcome.is_ok())
     }
 
     fn function_holds_wildcards(&self) -> bool {
@@ -150,7 +157,7 @@ impl Scenario {
     }
 
     /// Runs each command alone, with no flags and no bad luck.
-    async fn run_in_turn(&mut self, commands: impl IntoIterator<Item = Command>) -> Check {
+    pub async fn run_in_turn(&mut self, commands: impl IntoIterator<Item = Command>) -> Check {
         for command in commands {
             let actor = self.actor(command, Flags::default(), Fate::default());
             self.run_alone(actor).await?;
@@ -160,7 +167,7 @@ impl Scenario {
 
     /// Runs `actor` with no rival. Success must mean that the job is done, and only bad luck may
     /// prevent it.
-    async fn run_alone(&mut self, mut actor: Arc<Actor>) -> Check {
+    pub async fn run_alone(&mut self, mut actor: Arc<Actor>) -> Check {
         loop {
             let started = tokio::time::Instant::now();
             let outcome = perform(&actor).await;
@@ -208,6 +215,10 @@ impl Scenario {
         let has_evicted = std::mem::take(&mut model.has_evicted_nested_site);
         require(!has_evicted || is_denied, || "the nested site was invalidated".into())?;
         match (outcome, &actor.command) {
+            (outcome, Command::Deploy(_)) if model.head.hold.is_some() => {
+                let is_refused = outcome.is_err_and(|error| error.kind == Kind::Held);
+                require(is_refused, || "a deploy to a held site was not refused".into())
+            }
             (Ok(()), Command::Deploy(version)) => {
                 model.serves(&as_deployed(version, &objects), &objects)
             }
@@ -247,7 +258,7 @@ impl Scenario {
         self.world.violation.get().cloned().map_or(Ok(()), Err)
     }
 
-    fn random_actor(&mut self, flags: Flags) -> Arc<Actor> {
+    pub fn random_actor(&mut self, flags: Flags) -> Arc<Actor> {
         let rng = &mut self.rng;
         let last_run = self.world.model.lock().unwrap().head.last_run;
         let command = match rng.u8(..13) {
