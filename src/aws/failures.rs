@@ -16,13 +16,13 @@ use crate::error::{Error, FailedRequest, Kind, root_cause};
 use crate::retry::{Cause, Fault};
 use crate::secrets;
 
-const CREDENTIALS_HINT: &str = "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, pick a profile \
-                                with --profile (after `aws sso login` if it uses SSO), or in \
-                                GitHub Actions run aws-actions/configure-aws-credentials first";
+const CREDENTIALS_HINT: &str = "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or pick a \
+    profile with --profile. If the profile uses SSO, run `aws sso login` first. In GitHub \
+    Actions, run aws-actions/configure-aws-credentials before this step";
 /// The start of rustls's message for an untrusted certificate. The error's type is lost on the way.
 const UNTRUSTED: &str = "invalid peer certificate";
-const TRUST_HINT: &str = "If a private authority or a proxy signs this server's certificate, set \
-                          AWS_CA_BUNDLE to that authority's PEM file";
+const TRUST_HINT: &str = "If this server's certificate comes from your company or a proxy, set \
+    AWS_CA_BUNDLE to the PEM file of the authority that signed it";
 
 /// A request, in the terms of an IAM policy.
 pub struct Call {
@@ -138,10 +138,11 @@ pub fn explain_sign_in(failure: &CredentialsError) -> Error {
     let hint = match &cause {
         cause if cause.contains(UNTRUSTED) => TRUST_HINT,
         cause if cause.contains("MultiFactorAuthentication") => {
-            "Wait for the next MFA code, as each works once, and check the profile's `mfa_serial`"
+            "Wait for the next MFA code, because each works only once. If that fails too, check \
+             `mfa_serial` in the profile"
         }
         cause if cause.contains("sts:AssumeRole") => {
-            "Check the role's ARN, and that its trust policy admits this caller"
+            "Check the role's ARN, and that its trust policy lets your user or workflow assume it"
         }
         _ => CREDENTIALS_HINT,
     };
@@ -183,7 +184,10 @@ pub fn explain_answer(
         Error::new(kind, format!("Cannot {}: {said}", call.attempted)).hint(hint)
     };
     let retryable = |cause| {
-        Fault::new(cause, error(Kind::Failed, "The service kept failing; run the command again"))
+        Fault::new(
+            cause,
+            error(Kind::Failed, "The service failed on every try. Run the command again"),
+        )
     };
     match (status, code.unwrap_or_default()) {
         (
@@ -199,16 +203,21 @@ pub fn explain_answer(
         )
         .into(),
         // The SDK learns the server's clock from this very answer.
-        (_, "RequestTimeTooSkewed") => {
-            Fault::new(Cause::RejectedForNow, error(Kind::Failed, "Set this machine's clock"))
-        }
+        (_, "RequestTimeTooSkewed") => Fault::new(
+            Cause::RejectedForNow,
+            error(Kind::Failed, "This machine's clock is wrong. Set it, and run the command again"),
+        ),
         (429 | 503, _)
         | (_, "SlowDown" | "Throttling" | "ThrottlingException" | "KMS.ThrottlingException") => {
             retryable(Cause::Throttled)
         }
         (501, _) | (_, "NotImplemented") => Fault::new(
             Cause::Unsupported,
-            error(Kind::Failed, "This store lacks part of the S3 API; see docs/s3-compatible.md"),
+            error(
+                Kind::Failed,
+                "This storage service does not support all of the S3 API. See \
+                 docs/s3-compatible.md",
+            ),
         ),
         (401 | 403, _) | (_, "AccessDenied") => {
             // AWS may name an action that the request needs besides, such as `s3:PutObjectAcl`.
@@ -219,7 +228,9 @@ pub fn explain_answer(
             let hint = if said.contains("kms:") {
                 "Grant `kms:GenerateDataKey` and `kms:Decrypt` on the bucket's KMS key".to_owned()
             } else if resource.ends_with("/*") {
-                format!("Grant `{action}` on `{resource}`, or on all of the site's prefix")
+                format!(
+                    "Grant `{action}` on `{resource}`, or on everything under the site's prefix"
+                )
             } else {
                 // To a narrow role, a mistyped bucket or distribution is denied and not missing.
                 format!("Check the name for a typo, or grant `{action}` on `{resource}`")

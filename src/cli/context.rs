@@ -136,7 +136,7 @@ impl Context {
             && failure.kind == Kind::AccessDenied
             && let Some(hint) = &mut failure.hint
         {
-            hint.push_str(". `assetship doctor` tries the other rights too");
+            hint.push_str(". Run `assetship doctor` to check all the permissions at once");
         }
         failure
     }

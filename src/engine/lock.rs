@@ -71,7 +71,10 @@ impl<'a> Queue<'a> {
                 && let Err(error) = self.lock.state.store_marker(&snapshot).await
             {
                 // The role that prunes may not write it.
-                let warning = format!("The site lacks the marker of its --state. {error}");
+                let warning = format!(
+                    "Cannot store the marker file that tells other deploys that this site uses \
+                     --state. {error}"
+                );
                 self.lock.observer.warn(warning);
             }
             let error = match plan(&snapshot).await {
@@ -106,8 +109,8 @@ impl<'a> Queue<'a> {
             if self.poll.is_over() {
                 return Err(Error::new(Kind::Locked, format!("The site is locked by {holder}"))
                     .hint(
-                        "Wait for it, or raise --lock-timeout. A dead run's lock expires in 30 s; \
-                         `assetship unlock` frees it at once",
+                        "Wait for it to finish, or raise --lock-timeout. If it was killed, its \
+                         lock expires within 30 s, and `assetship unlock` frees it at once",
                     ));
             }
             if self.awaited.replace(claim.holder.clone()).as_ref() != Some(&claim.holder) {
@@ -161,12 +164,15 @@ impl Held<'_> {
             tokio::join!(bucket.abandon_uploads(limit), state.abandon_uploads(limit));
         for address in open_in_site.into_iter().chain(open_in_state) {
             observer.warn(format!(
-                "The upload of `{address}` could not be aborted; its parts are billed until a \
-                 lifecycle rule removes them"
+                "The upload of `{address}` could not be cancelled. S3 bills for the parts that \
+                 were uploaded until a lifecycle rule removes them"
             ));
         }
         if !matches!(timeout(limit, self.lease.release()).await, Ok(Ok(()))) {
-            observer.warn("The lock could not be freed; it expires within 30 s".to_owned());
+            observer.warn(
+                "The site could not be unlocked, but the lock expires by itself within 30 s"
+                    .to_owned(),
+            );
         }
         outcome
     }

@@ -75,15 +75,21 @@ impl View<'_> {
 pub fn describe(state: SiteState) -> &'static str {
     match state {
         SiteState::Untouched => "Nothing was changed.",
-        SiteState::PagesUnchanged => "No page was changed; visitors see the site as it was.",
-        SiteState::PartlyUpdated => "Partly updated; every page, old or new, has its assets.",
+        SiteState::PagesUnchanged => "No page was changed, so visitors see the site as it was.",
+        SiteState::PartlyUpdated => {
+            "The site is partly updated. Old and new pages both have all their assets."
+        }
         SiteState::NotInvalidated => {
             "The bucket is up to date, but the CDN may serve old pages for five minutes."
         }
-        SiteState::Uncommitted => "Up to date, but the release is not yet recorded.",
+        SiteState::Uncommitted => {
+            "The site is up to date, but this release is not in its history yet."
+        }
         SiteState::Live => "The release is live.",
         SiteState::RolledBack => "The last good release was restored.",
-        SiteState::PartlyPruned => "Partly pruned; every retained release is whole.",
-        SiteState::PartlyDestroyed => "Partly destroyed.",
+        SiteState::PartlyPruned => {
+            "Some old files were deleted. Every release that is kept is still complete."
+        }
+        SiteState::PartlyDestroyed => "The site is partly deleted.",
     }
 }
