@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use fake_aws::{Object, ZoneOrigin};
+use fake_aws::{Function, Object, ZoneOrigin};
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -15,6 +16,12 @@ use crate::support::*;
 
 const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples");
 const REDIRECT: &str = "x-amz-website-redirect-location";
+const ACL: &str = "x-amz-acl";
+const HEAD: &str = ".assetship/head.json";
+const FUNCTION: &str = "edge";
+const REASON: &str = "Checkout is broken";
+/// Another tool's file, which no release has and which the wildcards must spare.
+const UPLOAD: &str = "app/uploads/ship.glb";
 const LOCAL: &str = "--local=store";
 /// The live release. In every sample, release 1 is pinned and release 4, which restores 2, is live.
 const LIVE: u64 = 4;
@@ -54,14 +61,22 @@ struct Sample {
 impl Sample {
     fn all() -> Vec<Self> {
         let folders = fs::read_dir(SAMPLES).unwrap().map(|entry| entry.unwrap().path());
-        let open = |folder: PathBuf| Self { releases: read(&folder.join("releases.json")), folder };
-        let samples: Vec<_> = folders.filter(|path| path.is_dir()).map(open).collect();
+        let samples: Vec<_> = folders.filter(|path| path.is_dir()).map(Self::open).collect();
         assert!(!samples.is_empty());
         samples
     }
 
+    fn open(folder: PathBuf) -> Self {
+        Self { releases: read(&folder.join("releases.json")), folder }
+    }
+
     fn site(&self) -> Site {
+        self.site_and_function().0
+    }
+
+    fn site_and_function(&self) -> (Site, Option<Function>) {
         let site = Site::new();
+        site.bucket.configure(|bucket| bucket.acls_enabled = true);
         let objects = read::<Objects>(&self.folder.join("bucket.json"));
         site.bucket
             .restore(objects.iter().map(|(key, stored)| (key.clone(), stored.object())).collect());
@@ -71,14 +86,18 @@ impl Sample {
             DAY + Duration::try_from(written.duration_since(Timestamp::now())).unwrap_or_default(),
         );
         copy_files(&self.folder.join("local/objects"), &site.path("store/objects"));
-        site
+        let code = fs::read_to_string(self.folder.join("function.txt")).ok();
+        let function = code.map(|code| site.aws.create_function(FUNCTION, &code));
+        (site, function)
     }
 
     /// The paths of `ids`, less the pages and pictures that the last of them dropped.
     fn paths_kept(&self, ids: [u64; 2]) -> Vec<&String> {
         let [pinned, live] = ids.map(|id| self.releases[&id].keys());
-        let mut paths: Vec<_> =
-            pinned.filter(|path| path.starts_with("assets/")).chain(live).collect();
+        let mut paths: Vec<_> = pinned
+            .filter(|path| path.starts_with("assets/") || *path == "sw.js")
+            .chain(live)
+            .collect();
         paths.sort_unstable();
         paths.dedup();
         paths
@@ -104,7 +123,7 @@ fn assert_holds(site: &Site, release: &Objects) {
         let expected = stored.object();
         let found = site.bucket.get(key).expect(key);
         assert_eq!(found.body(), expected.body(), "{key}");
-        for name in ["cache-control", "content-type", "content-disposition", REDIRECT] {
+        for name in ["cache-control", "content-type", "content-disposition", REDIRECT, ACL] {
             assert_eq!(found.header(name), expected.header(name), "{name} of {key}");
         }
     }
@@ -133,7 +152,7 @@ fn every_release_of_a_sample_bucket_is_restored_and_the_rest_pruned() {
             assert_holds(&site, release);
             site.run(["prune"]).args(NO_RETENTION).succeeds();
             assert_eq!(
-                Vec::from_iter(&site.keys()),
+                Vec::from_iter(site.keys().iter().filter(|key| *key != UPLOAD)),
                 sample.paths_kept([1, *id]),
                 "after release {id}"
             );
@@ -146,7 +165,8 @@ fn every_release_of_a_sample_bucket_is_restored_and_the_rest_pruned() {
 #[test]
 fn every_release_of_a_sample_local_store_is_restored_and_the_rest_pruned() {
     for sample in Sample::all() {
-        for (id, release) in &sample.releases {
+        // No other tool fills a local store, so it has no release 0.
+        for (id, release) in sample.releases.range(1..) {
             let site = sample.site();
             // No folder can hold what routes add: both `a` and `a/index.html`.
             let is_built = |(path, stored): &(&String, &Stored)| {
@@ -165,6 +185,58 @@ fn every_release_of_a_sample_local_store_is_restored_and_the_rest_pruned() {
     }
 }
 
+fn format_3() -> Sample {
+    Sample::open(Path::new(SAMPLES).join("format-3"))
+}
+
+#[test]
+fn the_sample_of_format_3_is_held_until_it_is_resumed() {
+    let site = format_3().site();
+    let folder = site.write_build(&version(6));
+    site.run(["deploy", &folder]).exits(4).fails_with(REASON);
+    site.bare(["deploy", &folder, LOCAL]).exits(4).fails_with(REASON);
+    site.bare(["resume", LOCAL]).succeeds();
+    site.bare(["deploy", &folder, LOCAL]).succeeds();
+}
+
+#[test]
+fn the_sample_of_format_3_says_where_its_releases_come_from() {
+    let site = format_3().site();
+    assert_eq!(site.releases_that_are("dirty"), [5, 3]);
+    site.run(["resume"]).succeeds();
+    let folder = site.write_build(&version(1));
+    let deploy = || site.run(["deploy", &folder, "--if-newer"]);
+    in_run(deploy(), 1).succeeds().has("skipped", true);
+    let first = site.run(["releases", "show", "1"]).succeeds();
+    let commit = first.get("release/commit").as_str().unwrap();
+    deploy().env("GITHUB_SHA", commit).succeeds().has("skipped", true);
+
+    site.bucket.remove(HEAD);
+    site.run(["releases"]).succeeds().has("releases/1/restores", 2).has("releases/5/id", 0);
+}
+
+#[test]
+fn the_sample_of_format_3_keeps_its_acl_and_its_function() {
+    let here = |site: &Site| site.deploy(&app(6)).args(["--cloudflare-zone", "none"]);
+    let site = format_3().site();
+    site.run(["resume"]).succeeds();
+    here(&site).succeeds();
+    assert_eq!(site.header("index.html", ACL), "public-read");
+
+    // With the records gone, only the head's claim leads to the function.
+    let (site, function) = format_3().site_and_function();
+    let function = function.unwrap();
+    assert!(function.live_code().contains("/app/*"));
+    for key in site.bucket.keys() {
+        if key.contains("/releases/") || key.contains("/journal/") {
+            site.bucket.remove(&key);
+        }
+    }
+    site.run(["resume"]).succeeds();
+    here(&site).args(["--acl", "public-read"]).succeeds();
+    assert!(!function.live_code().contains("/app/*"));
+}
+
 const RULES: &str = "[[rule]]\nmatch = '*.pdf'\nheaders = { content-disposition = 'attachment' }\n";
 
 /// A version of the sample's site. Between them, the versions need packs, saved content, a replaced
@@ -179,22 +251,66 @@ fn version(number: u32) -> Build {
     build.with(&map, format!("{{\"version\":3,\"file\":\"{number}\"}}"))
 }
 
+fn in_run(deploy: Cmd, number: u64) -> Cmd {
+    deploy
+        .env("GITHUB_WORKFLOW_REF", "shop/web/.github/workflows/deploy.yml@refs/heads/main")
+        .env("GITHUB_RUN_NUMBER", number.to_string())
+        .env("GITHUB_RUN_ID", (9000 + number).to_string())
+}
+
+/// Makes the site's folder a shallow checkout of one more commit. From version 3 on it is dirty.
+fn check_out(site: &Site, number: u32) {
+    let git = |args: &[&str]| {
+        let output = Command::new("git")
+            .args(["-c", "user.name=Test", "-c", "user.email=test@example.com"])
+            .args(args)
+            .current_dir(site.path("."))
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{output:?}");
+        output.stdout
+    };
+    git(&["init", "--initial-branch=main"]);
+    site.write_file("source.txt", number.to_string());
+    git(&["add", "source.txt"]);
+    git(&["commit", "--message", "Change the source"]);
+    site.write_file(".git/shallow", git(&["rev-parse", "HEAD"]));
+    if number == 3 {
+        site.write_file("source.txt", "edited");
+    }
+}
+
 #[test]
 #[ignore = "run once, to add the sample of a new format"]
 fn write_the_sample_of_this_format() {
     let site = Site::new();
-    let mut releases = BTreeMap::new();
-    site.bucket.configure(|bucket| bucket.kms = true);
+    site.bucket.configure(|bucket| {
+        bucket.kms = true;
+        bucket.acls_enabled = true;
+    });
+    for (key, media_type) in
+        [("index.html", "text/html"), ("logo.png", "image/png"), (UPLOAD, "model/gltf-binary")]
+    {
+        site.bucket.put(
+            key,
+            "another tool's",
+            &[("content-type", media_type), (ACL, "public-read")],
+        );
+    }
+    let stored = |path: &str| (path.to_owned(), Stored::of(&site.bucket.get(path).unwrap()));
+    let mut releases = BTreeMap::from([(0, Objects::from(["index.html", "logo.png"].map(stored)))]);
+    let empty = site.bare(["routes", &site.write_build(&app(0)), "--code"]).text().succeeds();
+    let function = site.aws.create_function(FUNCTION, &empty.stdout);
     site.write_file("assetship.toml", format!("routes = true\n{RULES}"));
     for number in 1..=3 {
         let build = version(number);
         let label = format!("Version {number}");
-        site.deploy(&build)
-            .args(["--label", &label])
-            .env("GITHUB_SHA", number.to_string().repeat(40))
+        check_out(&site, number);
+        in_run(site.deploy(&build), number.into())
+            .args(["--label", &label, "--function", FUNCTION, "--acl", "public-read"])
+            .args(["--storage-class", "STANDARD_IA", "--sse-kms-key-id", "alias/shop"])
             .succeeds();
         site.bare(["deploy", &site.write_build(&build), LOCAL]).succeeds();
-        let stored = |path: &str| (path.to_owned(), Stored::of(&site.bucket.get(path).unwrap()));
         let shown = site.run(["releases", "show"]).succeeds();
         let paths = shown.list("files").iter().map(|file| file["path"].as_str().unwrap());
         releases.insert(number, paths.map(stored).collect::<Objects>());
@@ -206,9 +322,11 @@ fn write_the_sample_of_this_format() {
     let zone = site.aws.create_zone(ZoneOrigin::Distribution(site.cdn.id().into()));
     let at_cloudflare = ["--cloudflare-zone", zone.id(), "--url", &zone.url(), "--no-verify"];
     site.crash_after(site.deploy(&version(5)).args(at_cloudflare), write_of("index.html"));
+    site.run(["hold", REASON]).succeeds();
+    site.bare(["hold", REASON, LOCAL]).succeeds();
 
     let head: serde_json::Value =
-        serde_json::from_slice(&site.bucket.get(".assetship/head.json").unwrap().body()).unwrap();
+        serde_json::from_slice(&site.bucket.get(HEAD).unwrap().body()).unwrap();
     let folder = Path::new(SAMPLES).join(format!("format-{}", head["format"]));
     fs::create_dir(&folder).expect("a sample is never replaced");
     let bucket: Objects = site
@@ -219,5 +337,6 @@ fn write_the_sample_of_this_format() {
         .collect();
     fs::write(folder.join("bucket.json"), serde_json::to_vec_pretty(&bucket).unwrap()).unwrap();
     fs::write(folder.join("releases.json"), serde_json::to_vec_pretty(&releases).unwrap()).unwrap();
+    fs::write(folder.join("function.txt"), function.live_code()).unwrap();
     copy_files(&site.path("store/objects"), &folder.join("local/objects"));
 }
