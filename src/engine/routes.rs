@@ -120,7 +120,8 @@ pub async fn check_root(
         && live.root != *root
     {
         let message = format!(
-            "Release {id} has its routes at `{}`, and without --url they would move to `{root}`",
+            "Release {id} has its redirects and clean URLs under `{}`, but without --url this \
+             deploy would move them to `{root}`",
             live.root
         );
         return Err(Error::refused(message).hint(format!("Pass --url {url}")));
@@ -130,7 +131,8 @@ pub async fn check_root(
         return Ok(());
     }
     Err(Error::refused(format!(
-        "The distribution serves this site at `{served_at}`, and its redirects would lead to `{root}`"
+        "The distribution serves this site at `{served_at}`, but its redirects would lead to \
+         paths under `{root}`"
     ))
     .hint("Pass the site's public address with --url"))
 }

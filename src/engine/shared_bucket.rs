@@ -76,7 +76,7 @@ async fn spare(
             Ok(warning.filter(|_| is_news))
         }
         Err(error) if is_rollback => Ok(Some(format!(
-            "The restored wildcards may hide files that are not the release's: {error}"
+            "The restored wildcard rules may hide other files in the bucket: {error}"
         ))),
         Err(error) => Err(error),
     }

@@ -49,14 +49,15 @@ impl Functions {
         let Some(text) = retry::request(name, || api.live_code(name)).await? else {
             let message = format!("There is no published CloudFront Function `{name}`");
             return Err(Error::refused(message).hint(
-                "Give the `Function` output of a stack with Routing=routes, or create and publish \
-                 one with the output of `assetship routes --code`",
+                "If you use assetship's CloudFormation template with Routing=routes, pass its \
+                 `Function` output to --function. Otherwise create and publish a function with \
+                 the code that `assetship routes --code` prints",
             ));
         };
         let Some(existing) = Existing::read(&text) else {
             return Err(Error::refused(format!("assetship did not write function `{name}`")).hint(
-                "Name another, or replace its code with the output of `assetship routes --code` \
-                 if it is no longer needed",
+                "Name another function. If you no longer need this one's code, replace it with \
+                 what `assetship routes --code` prints",
             ));
         };
         let other = match &existing.holder {
@@ -79,7 +80,7 @@ fn with_way_out(error: Error) -> Error {
     }
     let remedy = error.hint.as_ref().map(|hint| format!("{hint}. ")).unwrap_or_default();
     error.hint(format!(
-        "{remedy}To go on without the function, and leave the wildcards that it has, pass \
-         --function none"
+        "{remedy}To continue without updating the function, so that its current rules stay live, \
+         pass --function none"
     ))
 }

@@ -89,9 +89,9 @@ async fn test(api: &dyn FunctionApi, update: &Update, draft: &Draft) -> Result<u
             };
             if let Some(error) = result.error {
                 let message = format!("The new code of function `{name}` failed its test");
-                return Err(Error::failed(message)
-                    .details([error])
-                    .hint("It was not published. This is a bug in assetship; please report it"));
+                return Err(Error::failed(message).details([error]).hint(
+                    "It was not published. This is a bug in assetship, so please report it",
+                ));
             }
             lowest = lowest.min(result.utilization);
             if lowest <= MAX_SAFE_UTILIZATION {
