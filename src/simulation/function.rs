@@ -37,6 +37,9 @@ pub enum FunctionCall {
 pub struct Table {
     assets: String,
     rules: Vec<String>,
+    /// The source, the target and the mode of each rule.
+    #[serde(skip)]
+    rows: Vec<[String; 3]>,
     words: Vec<String>,
     names: BTreeMap<String, String>,
     starts: Vec<String>,
@@ -47,9 +50,10 @@ pub struct Table {
 impl Table {
     fn of(code: &str) -> Self {
         let json = code.lines().find_map(|line| line.strip_prefix("const TABLE = ")).unwrap();
-        serde_json::from_str::<Option<Self>>(json.trim_end_matches(';'))
-            .unwrap()
-            .unwrap_or_default()
+        let table: Option<Self> = serde_json::from_str(json.trim_end_matches(';')).unwrap();
+        let mut table = table.unwrap_or_default();
+        table.rows = table.rules.iter().map(|rule| table.cells(rule)).collect();
+        table
     }
 
     pub fn is_empty(&self) -> bool {
@@ -59,15 +63,12 @@ impl Table {
     /// What the function does with a request, or `None` if it leaves that to the bucket.
     pub fn step(&self, url: &str) -> Option<Step> {
         let extension = url.rsplit('.').next().filter(|_| has_extension(url));
-        let is_asset = self.assets.split(' ').any(|asset| Some(asset) == extension);
-        for (index, row) in self.rules.iter().enumerate() {
-            let row = self.unabbreviated(row);
-            let cells: Vec<&str> = row.split(' ').collect();
-            let [from, to, mode] = cells[..] else { panic!("no rule here has a host: {row}") };
+        let is_asset = || extension.is_some_and(|it| self.assets.split(' ').any(|one| one == it));
+        for (index, [from, to, mode]) in self.rows.iter().enumerate() {
             let Some(splat) = capture(from, url) else { continue };
             let to = to.replace("{0}", splat);
             let status = mode[..3].parse().unwrap();
-            if (is_asset && mode.contains('a')) || (status != 200 && to == url) {
+            if (mode.contains('a') && is_asset()) || (status != 200 && to == url) {
                 continue;
             }
             let is_exempt = !mode.contains('!') && self.exempts(from, url, extension);
@@ -76,14 +77,16 @@ impl Table {
         None
     }
 
-    fn unabbreviated(&self, row: &str) -> String {
+    /// The cells of a row, with its abbreviations written out.
+    fn cells(&self, row: &str) -> [String; 3] {
         let mut pieces = row.split('`');
         let mut whole = pieces.next().unwrap().to_owned();
         for piece in pieces {
             let (number, rest) = piece.split_at(1);
             whole.extend([&self.words[usize::from_str_radix(number, 36).unwrap()], rest]);
         }
-        whole
+        let cells = Vec::from_iter(whole.split(' ').map(str::to_owned));
+        cells.try_into().expect("no rule here has a host")
     }
 
     fn exempts(&self, from: &str, url: &str, extension: Option<&str>) -> bool {
@@ -166,10 +169,14 @@ impl Actor {
         effect: impl FnOnce(&mut Function) -> Attempt<T>,
     ) -> Attempt<T> {
         let attempt = async {
+            let visitors = &mut self.world.model.lock().unwrap().visitors;
             if self.fate.denied_call == Some(call) {
+                if matches!(call, FunctionCall::Read | FunctionCall::ReadStatus) {
+                    visitors.note_denied_read();
+                }
                 return Err(Error::new(Kind::AccessDenied, "denied").into());
             }
-            effect(&mut self.world.model.lock().unwrap().visitors.function)
+            effect(&mut visitors.function)
         };
         self.call(matches!(call, FunctionCall::Update | FunctionCall::Publish), attempt).await
     }

@@ -10,7 +10,7 @@ use super::holds;
 use super::untracked::{LATE_SITE, Untracked, is_untracked, visited_keys};
 use super::version::{Version, is_hashed, loaded_by, may_be_packed};
 use super::visitors::{EdgeCache, Visitors};
-use crate::model::{Class, Head, Headers, RunId, STATE_FOLDER};
+use crate::model::{Class, File, Head, Headers, RunId, STATE_FOLDER};
 use crate::store::memory::{Objects, Stored};
 
 /// The header of an object that someone else stored.
@@ -66,13 +66,8 @@ fn is_by_hand(stored: &Stored) -> bool {
     stored.headers.get(BY_HAND).is_some()
 }
 
-/// `version`, less the redirect from `/about/` to `/about` if someone else's page is in its place.
-pub fn as_deployed(version: &Version, objects: &Objects) -> Version {
-    let mut version = version.clone();
-    if objects.get("about/index.html").is_some_and(is_by_hand) {
-        version.files.remove("about/index.html");
-    }
-    version
+fn is_redirect(headers: &Headers) -> bool {
+    headers.get(Headers::REDIRECT).is_some()
 }
 
 impl Model {
@@ -107,6 +102,23 @@ impl Model {
         self.tampered.contains(path) || (self.has_lost_a_pack && may_be_packed(path))
     }
 
+    /// `version`, less the redirects that give way to a page which the live release does not have.
+    pub fn as_deployed(&self, version: &Version, objects: &Objects) -> Version {
+        let is_live = |path: &str| self.live().is_some_and(|live| live.files.contains_key(path));
+        let has_page =
+            |path: &str| objects.get(path).is_some_and(|stored| !is_redirect(&stored.headers));
+        let mut version = version.clone();
+        let gives_way = |path: &str, file: &File| {
+            is_redirect(&file.headers) && has_page(path) && !is_live(path)
+        };
+        version.files.retain(|path, (file, _)| !gives_way(path, file));
+        version
+    }
+
+    fn live(&self) -> Option<&Version> {
+        self.retained.get(&self.head.live?).map(|(version, _)| version)
+    }
+
     /// Release `id`, less the files that meddling keeps a rollback from bringing back.
     pub fn as_restored(&self, id: RunId, objects: &Objects) -> Version {
         let mut version = self.retained[&id].0.clone();
@@ -130,7 +142,7 @@ impl Model {
             return Ok(());
         }
         for (key, stored) in site(objects).filter(|(_, stored)| !is_by_hand(stored)) {
-            if stored.headers.get(Headers::REDIRECT).is_some() {
+            if is_redirect(&stored.headers) {
                 self.redirected.insert(key.clone());
             }
             for url in urls(key) {
@@ -170,11 +182,11 @@ impl Model {
             return Ok(());
         }
         // Nothing leads to a page that is new, until the function has arrived.
-        let live = self.head.live.and_then(|live| self.retained.get(&live));
-        let live_files = live.iter().flat_map(|(version, _)| &version.files);
+        let live_files = self.live().into_iter().flat_map(|live| &live.files);
         let pages = live_files.filter(|(path, (file, _))| {
-            let is_redirect = file.headers.get(Headers::REDIRECT).is_some();
-            path.ends_with(".html") && !is_redirect && !self.redirected.contains(*path)
+            path.ends_with(".html")
+                && !is_redirect(&file.headers)
+                && !self.redirected.contains(*path)
         });
         let stored = pages.filter_map(|(path, _)| objects.get(path));
         let scripts =
@@ -203,7 +215,7 @@ impl Model {
         }
         if let Some(live) = head.live.filter(|live| Some(*live) != self.head.live) {
             let version = match (writer, head.runs[&live].restores) {
-                (Command::Deploy(version), None) => as_deployed(version, objects),
+                (Command::Deploy(version), None) => self.as_deployed(version, objects),
                 (Command::Rollback(asked), Some(id)) if asked.is_none_or(|asked| asked == id) => {
                     self.as_restored(id, objects)
                 }
@@ -251,7 +263,7 @@ impl Model {
     /// A deploy takes a live release that shares no path with it for another app's, and so leaves
     /// its files. Here that happens only to a release that was restored without its home page.
     fn note_other_app(&mut self, next: &Version, objects: &Objects) {
-        let Some((live, _)) = self.head.live.and_then(|id| self.retained.get(&id)) else { return };
+        let Some(live) = self.live() else { return };
         if live.files.keys().all(|path| !next.files.contains_key(path)) {
             self.tampered.extend(site(objects).map(|(key, _)| key.clone()));
         }

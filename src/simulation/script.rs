@@ -10,7 +10,7 @@ use super::actor::{Actor, Fate, Mishap, Sabotage, World};
 use super::command::{Command, Flags};
 use super::function::{FunctionCall, WAIT_TIME};
 use super::meddling::meddle;
-use super::model::{Check, Model, as_deployed, require};
+use super::model::{Check, Model, require};
 use super::perform::perform;
 use super::version::Version;
 use crate::error::{Error, Kind};
@@ -220,7 +220,7 @@ impl Scenario {
                 require(is_refused, || "a deploy to a held site was not refused".into())
             }
             (Ok(()), Command::Deploy(version)) => {
-                model.serves(&as_deployed(version, &objects), &objects)
+                model.serves(&model.as_deployed(version, &objects), &objects)
             }
             (Ok(()), Command::Rollback(Some(id))) => {
                 model.serves(&model.as_restored(*id, &objects), &objects)
@@ -323,6 +323,7 @@ impl Scenario {
             line += &format!(" {fate:?}");
         }
         self.log.push(line);
+        self.world.model.lock().unwrap().visitors.note_command();
         Arc::new(Actor {
             world: self.world.clone(),
             command,

@@ -36,6 +36,10 @@ pub struct Visitors {
     promised: Vec<&'static str>,
     /// Whether a rollback has done without some files, which rules may lead to.
     lacks_files: bool,
+    /// Whether a stack's update has emptied the function, which no record tells.
+    was_reset: bool,
+    /// Whether a run has since been denied a look at the function, and so cannot know of that.
+    is_overlooked: bool,
 }
 
 /// The answer to one request, where `edge` is asked ahead of the bucket.
@@ -87,8 +91,22 @@ impl Visitors {
     /// Puts the template's code back, as an update of the stack does.
     pub fn reset_function(&mut self) {
         self.function = Function::default();
+        self.was_reset = true;
         self.promised.clear();
         self.purge_everything();
+    }
+
+    /// Notes that a run may not read the function or its status.
+    pub fn note_denied_read(&mut self) {
+        self.is_overlooked |= self.was_reset;
+    }
+
+    /// Notes that a command starts, which has its own chance to read the function.
+    pub fn note_command(&mut self) {
+        if self.is_overlooked && self.function.has_arrived() {
+            self.is_overlooked = false;
+            self.purge_everything();
+        }
     }
 
     /// Notes that a run has set out to make `version` live.
@@ -101,7 +119,8 @@ impl Visitors {
     /// taken that, its URL leads nowhere until the next run.
     pub fn commit(&mut self, version: &Version, objects: &Objects) {
         self.lacks_files = false;
-        self.promised = own_urls(version, objects).collect();
+        self.was_reset = self.is_overlooked;
+        self.promised = own_urls(version, objects).filter(|_| !self.is_overlooked).collect();
         self.begin(version);
     }
 
@@ -134,6 +153,9 @@ impl Visitors {
 
     /// Checks that every URL leads where `version` says, at every edge.
     pub fn are_served(&self, version: &Version, objects: &Objects, is_purged: bool) -> Check {
+        if self.is_overlooked {
+            return Ok(());
+        }
         require(self.function.has_arrived(), || "the function is still on its way".into())?;
         let table = self.function.published();
         for url in own_urls(version, objects).filter(|_| !version.is_partial) {

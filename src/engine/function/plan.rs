@@ -192,7 +192,7 @@ impl Functions {
         // A run that never finished may have published code that is still on its way.
         let follows_dead_run = head.unfinished().next().is_some();
         if code.is_some() || rules_change || follows_dead_run {
-            let of_live = history.live.as_ref().map(wildcards_of).unwrap_or_default();
+            let of_live = live_wildcards(history);
             plan.was_out_of_step |= follows_dead_run || self.new_code(&live, &of_live).is_some();
             plan.updates.push(Update {
                 name: name.to_owned(),
@@ -257,9 +257,15 @@ fn wildcards_of(release: &Release) -> Wildcards {
     Wildcards::of(release.routes.as_ref(), &release.files)
 }
 
+/// The live release's wildcards. Before its first release, a site has none.
+fn live_wildcards(history: &History) -> Wildcards {
+    history.live.as_ref().map(wildcards_of).unwrap_or_default()
+}
+
 /// Whether any release that visitors may be seeing has other wildcards, as far as records tell.
 fn changes_wildcards(new: &Wildcards, history: &History) -> bool {
     let code = new.code();
     let is_unknown = history.has_releases && history.live.is_none();
-    is_unknown || history.current().any(|release| wildcards_of(release).code() != code)
+    let unfinished = history.unfinished.iter().map(|journal| wildcards_of(&journal.release));
+    is_unknown || unfinished.chain([live_wildcards(history)]).any(|old| old.code() != code)
 }

@@ -65,6 +65,17 @@ fn a_rollback_that_cannot_restore_the_wildcards_restores_the_files_and_fails() {
 }
 
 #[test]
+fn a_first_deploy_that_failed_to_publish_is_not_finished_without_the_function() {
+    let (site, _, _) = site_with_function();
+    let denied = deny(&site, Op::PublishFunction);
+    deploy(&site, &with_rules(1, NEWS)).exits(1);
+    drop(denied);
+
+    let _denied = deny(&site, Op::GetFunction);
+    deploy_unnamed(&site, &with_rules(1, NEWS)).exits(1).mentions("cloudfront:GetFunction");
+}
+
+#[test]
 fn none_gives_the_function_up_until_it_is_named_again() {
     let (site, function, _) = site_with_function();
     deploy(&site, &with_rules(1, NEWS)).succeeds();
