@@ -75,7 +75,7 @@ fn another_debug_id_under_a_hashed_name_is_harmless() {
         build.with(&script, format!("g._sentryDebugIds[n]=\"{id}\";run()\n//# debugId={id}\n"))
     };
     let site = Site::after(&[&with_id('1')]);
-    site.deploy_and_verify(&with_id('2')).succeeds().warns_of("debug IDs");
+    site.deploy_and_verify(&with_id('2')).succeeds().warns_of("debug ID or source map link");
     site.assert_serves(&with_id('2'));
 }
 

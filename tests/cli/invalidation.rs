@@ -176,7 +176,7 @@ fn another_origin_that_is_named_like_the_bucket_is_not_taken_for_it() {
         cdn.settings.app_domain = Some("shop-web.fly.dev");
     });
     for version in [1, 2] {
-        site.deploy(&app(version)).args(["--prefix", "live/docs"]).succeeds().omits("pass --url");
+        site.deploy(&app(version)).args(["--prefix", "live/docs"]).succeeds().omits("Pass --url");
         assert_eq!(site.cdn.visit("/docs/").body, app(version).content("index.html"));
     }
     assert_each(&site.take_invalidated(), |path| path.starts_with("/docs"));
@@ -186,7 +186,7 @@ fn another_origin_that_is_named_like_the_bucket_is_not_taken_for_it() {
 fn prefix_whose_url_cannot_be_known_is_taken_from_the_key_with_a_warning() {
     let site = Site::new();
     let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::GetDistribution));
-    site.deploy(&app(1)).args(["--prefix", "shop"]).succeeds().warns_of("pass --url");
+    site.deploy(&app(1)).args(["--prefix", "shop"]).succeeds().warns_of("Pass --url");
     assert!(site.take_invalidated().contains(&"/shop/index.html".to_owned()));
 }
 
@@ -198,7 +198,7 @@ fn paths_come_from_the_url_where_there_is_one() {
     let url = format!("{}/shop", site.cdn.url());
     for version in [1, 2] {
         let deploy = site.deploy(&app(version)).args(["--prefix", "sites/shop", "--url", &url]);
-        deploy.args(["--allow-missing", "--verify-timeout", "0s"]).succeeds().omits("pass --url");
+        deploy.args(["--allow-missing", "--verify-timeout", "0s"]).succeeds().omits("Pass --url");
         for path in ["/shop", "/shop/", "/shop/index.html"] {
             assert_eq!(site.cdn.visit(path).body, app(version).content("index.html"), "{path}");
         }

@@ -136,7 +136,7 @@ fn init_turns_it_on_or_says_that_the_existing_file_lacks_it() {
     run(1).has("skipped", true);
 
     site.write_file("assetship.toml", format!("dir = '{folder}'\nbucket = 'shop-web'\n"));
-    site.run(["init", &folder]).succeeds().warns_of("lacks `if-newer = true`");
+    site.run(["init", &folder]).succeeds().warns_of("needs `if-newer = true`");
 }
 
 #[test]

@@ -78,7 +78,7 @@ fn sibling_and_nested_sites_outlast_a_deploy_and_a_destroy() {
     let site = Site::new();
     let theirs = [neighbour(&site, "app-v2"), neighbour(&site, "app/pr-7")].concat();
     for version in [1, 2] {
-        site.deploy(&page(version)).args(["--prefix", "app"]).succeeds().omits("pass --url");
+        site.deploy(&page(version)).args(["--prefix", "app"]).succeeds().omits("Pass --url");
         for path in ["/app", "/app/", "/app/index.html"] {
             assert_eq!(site.cdn.visit(path).body, page(version).content("index.html"), "{path}");
         }
@@ -156,7 +156,7 @@ fn denied_look_into_the_bucket_does_not_stop_a_deploy() {
 fn prefix_behind_a_function_needs_a_url_to_be_sure_of() {
     let site = rewritten_site();
     for version in [1, 2] {
-        site.deploy(&app(version)).args(["--prefix", "shop"]).succeeds().warns_of("pass --url");
+        site.deploy(&app(version)).args(["--prefix", "shop"]).succeeds().warns_of("Pass --url");
         site.assert_serves(&app(version));
     }
 }

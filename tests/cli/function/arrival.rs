@@ -74,7 +74,8 @@ fn running_out_of_time_undoes_nothing_and_the_next_run_waits_in_its_turn() {
     for _ in 0..2 {
         impatient().exits(3).mentions("unverified").mentions("has not reached every edge");
         assert!(function.live_code().contains("new.html"));
-        site.assert_holds(&app(1).with("old.html", page("old.html")));
+        // Data that pages may load goes up ahead of the function.
+        site.assert_holds(&app(1).with("old.html", page("old.html")).without("version.json"));
     }
 
     site.aws.advance_clock(DAY);
