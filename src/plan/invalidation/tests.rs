@@ -232,7 +232,13 @@ fn an_eviction_names_its_wildcard_and_whose_files_it_reaches() {
     spared.add(known);
 
     let eviction = |path: &str| Some(spared.eviction(&[path.to_owned()])?.to_string());
-    assert_eq!(eviction("/a*").unwrap(), "`/a*`, and also evicts immutable files from the edge");
-    assert_eq!(eviction("/d*").unwrap(), "`/d*`, and also evicts other sites' files from the edge");
+    assert_eq!(
+        eviction("/a*").unwrap(),
+        "`/a*`, which also evicts immutable files from the CDN's cache"
+    );
+    assert_eq!(
+        eviction("/d*").unwrap(),
+        "`/d*`, which also evicts other sites' files from the CDN's cache"
+    );
     assert_eq!(["/b*", "/c*"].map(eviction), [None, None]);
 }
