@@ -14,9 +14,9 @@ use crate::tasks::locked;
 
 /// The wait in the link's queue that the window aims for.
 const QUEUE_TIME: Duration = Duration::from_secs(1);
-/// The window's first size. It takes an everyday change in one go, and a link of half a megabit a
-/// second drains it before a lease runs out.
-const FIRST_WINDOW: u64 = 1 << 20;
+/// The window's first size. It takes an everyday change in one go, and is about the most that lets
+/// a renewal through in time at one megabit a second.
+const FIRST_WINDOW: u64 = 768 << 10;
 const MIN_WINDOW_BYTES: u64 = 32 << 10;
 /// The most that the window grows in one round trip. A traffic shaper lets a first burst through at
 /// full speed.
@@ -227,7 +227,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn fast_link_takes_a_small_change_at_once_and_opens_in_two_round_trips() {
-        for (sizes, round_trips) in [(vec![30_000; 30], 1.0), (vec![200_000; 160], 3.0)] {
+        for (sizes, round_trips) in [(vec![24_000; 30], 1.0), (vec![200_000; 160], 3.0)] {
             let (took, _) = Link::new(100_000.0, 100).deploy(&sizes).await;
             assert!(took < 0.1 * (round_trips + 0.5), "{} files took {took} s", sizes.len());
         }
