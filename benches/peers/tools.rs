@@ -55,7 +55,7 @@ pub struct Job<'a> {
     pub url: &'a str,
     /// How many uploads a peer runs side by side.
     pub workers: usize,
-    /// Whether files with the right bytes have the wrong headers, which rclone must be told of.
+    /// Whether files with the right bytes have the wrong headers, which a peer must be told of.
     pub has_wrong_headers: bool,
     /// The tool's working folder and home.
     pub home: &'a Path,
@@ -130,8 +130,10 @@ fn hugo(job: &Job, build: &str) -> Result<Vec<CommandLine>> {
         job.endpoint.starts_with("http:"),
     );
     fs::write(job.home.join("hugo.toml"), config)?;
+    let force = if job.has_wrong_headers { "--force" } else { "" };
     // Like the others, it leaves old chunks in place.
-    Ok(vec![command_line(&format!("deploy --workers {} --maxDeletes 0", job.workers), &[])])
+    let deploy = format!("deploy {force} --workers {} --maxDeletes 0", job.workers);
+    Ok(vec![command_line(&deploy, &[])])
 }
 
 fn s5cmd(job: &Job, build: &str) -> Vec<CommandLine> {
