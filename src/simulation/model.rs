@@ -39,8 +39,9 @@ pub struct Model {
     undone: BTreeSet<RunId>,
     /// Releases whose record was deleted.
     pub lost: BTreeSet<RunId>,
-    /// The paths that have held a redirect since the last commit. A page there is a new one.
-    redirected: BTreeSet<String>,
+    /// The live release's paths that have been empty or held a redirect since its commit. A page
+    /// there is a new one.
+    vacated: BTreeSet<String>,
     pub untracked: Untracked,
     pub has_evicted_nested_site: bool,
 }
@@ -111,7 +112,9 @@ impl Model {
         let gives_way = |path: &str, file: &File| {
             is_redirect(&file.headers) && has_page(path) && !is_live(path)
         };
+        let count = version.files.len();
         version.files.retain(|path, (file, _)| !gives_way(path, file));
+        version.is_partial |= version.files.len() < count;
         version
     }
 
@@ -142,9 +145,6 @@ impl Model {
             return Ok(());
         }
         for (key, stored) in site(objects).filter(|(_, stored)| !is_by_hand(stored)) {
-            if is_redirect(&stored.headers) {
-                self.redirected.insert(key.clone());
-            }
             for url in urls(key) {
                 self.edge
                     .entry(url)
@@ -172,6 +172,11 @@ impl Model {
                 })?;
             }
         }
+        let live_paths = self.live().into_iter().flat_map(|live| live.files.keys());
+        let is_vacant =
+            |path: &&String| objects.get(*path).is_none_or(|it| is_redirect(&it.headers));
+        let vacant = Vec::from_iter(live_paths.filter(is_vacant).cloned());
+        self.vacated.extend(vacant);
         self.hides_nothing(objects)?;
         self.visitors.after_write(&self.edge, objects)
     }
@@ -184,9 +189,7 @@ impl Model {
         // Nothing leads to a page that is new, until the function has arrived.
         let live_files = self.live().into_iter().flat_map(|live| &live.files);
         let pages = live_files.filter(|(path, (file, _))| {
-            path.ends_with(".html")
-                && !is_redirect(&file.headers)
-                && !self.redirected.contains(*path)
+            path.ends_with(".html") && !is_redirect(&file.headers) && !self.vacated.contains(*path)
         });
         let stored = pages.filter_map(|(path, _)| objects.get(path));
         let scripts =
@@ -224,7 +227,7 @@ impl Model {
             self.note_other_app(&version, objects);
             self.serves(&version, objects)?;
             self.visitors.commit(&version, objects);
-            self.redirected.clear();
+            self.vacated.clear();
             if matches!(writer, Command::Rollback(None)) && !self.is_tampered_with() {
                 let mends_a_run = self.head.unfinished().any(|id| id != live);
                 let is_as_before = self.head.live.is_some_and(|id| self.retained[&id].0 == version);

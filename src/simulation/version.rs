@@ -26,7 +26,7 @@ pub struct Version {
     routes: Option<Arc<Routes>>,
     /// The pages of the build.
     pages: Vec<&'static str>,
-    /// Whether a rollback had to do without some of its files.
+    /// Whether a run had to do without some of its files.
     pub is_partial: bool,
 }
 

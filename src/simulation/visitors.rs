@@ -34,7 +34,7 @@ pub struct Visitors {
     zone_cache: BTreeMap<&'static str, Reply>,
     /// The URLs that lead to a page in every release that visitors may be seeing.
     promised: Vec<&'static str>,
-    /// Whether a rollback has done without some files, which rules may lead to.
+    /// Whether a run has done without some files, which rules may lead to.
     lacks_files: bool,
     /// Whether a stack's update has emptied the function, which no record tells.
     was_reset: bool,
@@ -118,7 +118,10 @@ impl Visitors {
     /// Notes that `version` is live. Wildcards spare a page that is left over, so once a prune has
     /// taken that, its URL leads nowhere until the next run.
     pub fn commit(&mut self, version: &Version, objects: &Objects) {
-        self.lacks_files = false;
+        if std::mem::take(&mut self.lacks_files) {
+            // Nothing purges the 404 of a rule whose object was lost. It expires in minutes.
+            self.zone_cache.retain(|_, cached| *cached != Reply::Missing);
+        }
         self.was_reset = self.is_overlooked;
         self.promised = own_urls(version, objects).filter(|_| !self.is_overlooked).collect();
         self.begin(version);
@@ -167,7 +170,10 @@ impl Visitors {
             require(is_right, || format!("{url} is routed to {last:?}"))?;
             if let Some(cached) = self.zone_cache.get(url).filter(|_| is_purged) {
                 let is_fresh = *cached == reply(table, &EdgeCache::new(), objects, url);
-                require(is_fresh, || format!("Cloudflare holds an old {url}: {cached:?}"))?;
+                let may_linger = self.lacks_files && *cached == Reply::Missing;
+                require(is_fresh || may_linger, || {
+                    format!("Cloudflare holds an old {url}: {cached:?}")
+                })?;
             }
         }
         Ok(())
