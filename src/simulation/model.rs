@@ -81,6 +81,8 @@ impl Model {
     pub fn note_edit(&mut self, key: &str) {
         self.invalidate(&Vec::from_iter(urls(key)));
         self.visitors.purge_everything();
+        // If a page that only an unfinished run has is now an old one, a prune may delete it.
+        self.visitors.lacks_files |= self.live().is_some_and(|live| !live.files.contains_key(key));
         self.tampered.insert(key.to_owned());
     }
 

@@ -34,8 +34,8 @@ pub struct Visitors {
     zone_cache: BTreeMap<&'static str, Reply>,
     /// The URLs that lead to a page in every release that visitors may be seeing.
     promised: Vec<&'static str>,
-    /// Whether a run has done without some files, which rules may lead to.
-    lacks_files: bool,
+    /// Whether some files may be missing, which rules may lead to.
+    pub lacks_files: bool,
     /// Whether a stack's update has emptied the function, which no record tells.
     was_reset: bool,
     /// Whether a run has since been denied a look at the function, and so cannot know of that.
