@@ -146,8 +146,9 @@ impl Scenario {
         if untracked && version.files.keys().any(|path| path.starts_with("assets/")) {
             self.world.model.lock().unwrap().untracked.has_no_leftovers()?;
         }
-        // The wildcards no longer have to spare what the prune took, which one deploy may put right.
-        if self.function_holds_wildcards() {
+        // Rules no longer have to give way to what the prune took, which one deploy may put right.
+        let lacks_files = self.world.model.lock().unwrap().visitors.lacks_files;
+        if lacks_files || self.function_holds_wildcards() {
             self.run_in_turn(last.clone()).await?;
         }
         let writes = self.world.writes.load(Ordering::Relaxed);
