@@ -31,6 +31,11 @@ pub struct Adoption {
     /// The paths at which the other tool has stored the very bytes that an earlier deploy did. A
     /// prune goes by the bytes, and so takes such a file for that deploy's.
     lookalikes: BTreeSet<String>,
+    /// Each file that the other tool has stored so far.
+    synced: BTreeSet<(String, Bytes)>,
+    /// The scripts of a deploy that had the very bytes of such a file at the time of a prune. That
+    /// prune may forget the deploy, and a rollback then spares the script as the other tool's.
+    forgotten: BTreeSet<(String, Bytes)>,
     /// The paths of the last deploy.
     last_deployed: BTreeSet<String>,
     /// Whether a run has written to the site since the other tool did.
@@ -59,6 +64,12 @@ impl Adoption {
         require(is_public || !self.lives_on_acls, || format!("{key} was made private"))
     }
 
+    fn note_prune(&mut self) {
+        let same = self.deployed.intersection(&self.synced);
+        let left_out = same.filter(|(path, _)| !self.last_deployed.contains(path));
+        self.forgotten.extend(left_out.filter(|(path, _)| path.ends_with(".js")).cloned());
+    }
+
     pub fn after_write(&self, objects: &Objects) -> Check {
         for (page, stored) in objects.iter().filter(|(key, _)| key.ends_with(".html")) {
             // A prune does not know of the pages that only the other tool has stored.
@@ -79,7 +90,10 @@ impl Adoption {
             let stored = objects.get(path).map(|stored| (&stored.body, &stored.headers));
             let may_be_pruned =
                 is_hashed(path) || (stored.is_none() && self.lookalikes.contains(path));
-            require(stored == Some((body, headers)) || may_be_pruned, || {
+            let is_spared = stored.is_some_and(|(other, _)| {
+                other != body && self.forgotten.contains(&(path.clone(), other.clone()))
+            });
+            require(stored == Some((body, headers)) || may_be_pruned || is_spared, || {
                 format!("the other tool's {path} is {stored:?}, not {body:?} with {headers:?}")
             })?;
         }
@@ -119,6 +133,7 @@ impl Scenario {
                 let untracked = self.head().adopted.is_some() && self.rng.bool();
                 let prune = Command::Prune { retention, untracked };
                 self.run_in_adoption(prune, Fate::default()).await?;
+                self.adoption(Adoption::note_prune);
             }
             original = self.give_back(original).await?;
         }
@@ -151,6 +166,7 @@ impl Scenario {
                 if adoption.deployed.contains(&(path.clone(), body.clone())) {
                     adoption.lookalikes.insert(path.clone());
                 }
+                adoption.synced.insert((path.clone(), body.clone()));
                 adoption.theirs.insert(path, (body, headers));
                 adoption.is_touched = false;
             });
