@@ -305,7 +305,9 @@ impl Model {
                 require(is_fresh, || format!("the edge holds an old {url}"))?;
             }
         }
-        self.visitors.are_served(version, objects, !self.edge_may_be_stale)?;
+        // Only the next prune sends the invalidation that a failed one owes.
+        let is_purged = !self.edge_may_be_stale && !self.head.prune_owes_invalidation;
+        self.visitors.are_served(version, objects, is_purged)?;
         let [_, late_page] = LATE_SITE;
         let is_spared = !objects.contains_key(late_page) || self.visitors.can_reach(late_page);
         require(is_spared, || format!("a wildcard hides /{late_page}"))?;
