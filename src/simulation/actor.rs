@@ -1,7 +1,7 @@
 //! One run's view of the world: slow, lossy, and able to die at any call.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -124,7 +124,7 @@ impl Actor {
         let effect = async {
             let etag = write.await?;
             let is_public = self.writes_publicly.load(Ordering::Relaxed);
-            if let Some(adoption) = &mut self.world.model.lock().unwrap().adoption
+            if let Some(adoption) = &mut self.world.model().adoption
                 && let Err(violation) = adoption.note_write(key, is_public)
             {
                 let _ = self.world.violation.set(violation);
@@ -136,10 +136,14 @@ impl Actor {
 }
 
 impl World {
+    pub fn model(&self) -> MutexGuard<'_, Model> {
+        self.model.lock().unwrap()
+    }
+
     fn check(&self, writer: &Command) {
         self.writes.fetch_add(1, Ordering::Relaxed);
         if let Err(violation) =
-            self.model.lock().unwrap().after_write(&self.store.objects(), writer, self.store.now())
+            self.model().after_write(&self.store.objects(), writer, self.store.now())
         {
             let _ = self.violation.set(violation);
         }
@@ -207,7 +211,7 @@ impl Store for Actor {
 
     async fn is_public(&self, key: &str) -> Attempt<bool> {
         let read = async {
-            let adoption = &self.world.model.lock().unwrap().adoption;
+            let adoption = &self.world.model().adoption;
             Ok(adoption.as_ref().is_some_and(|adoption| adoption.is_public(key)))
         };
         self.call(false, read).await
@@ -246,7 +250,7 @@ impl Cdn for Actor {
             if self.fate.cannot_invalidate {
                 return Err(Error::failed("denied").into());
             }
-            let mut model = self.world.model.lock().unwrap();
+            let mut model = self.world.model();
             if id == ZONE {
                 model.visitors.purge(paths);
                 return Ok(Submission::Completed);

@@ -7,7 +7,7 @@ use bytes::Bytes;
 
 use super::actor::Fate;
 use super::command::{Command, Flags};
-use super::model::{Check, require};
+use super::model::{Check, require, stored_head};
 use super::perform::perform;
 use super::script::Scenario;
 use super::version::{Version, is_hashed, loaded_by};
@@ -26,20 +26,58 @@ pub struct Adoption {
     public: BTreeSet<String>,
     /// What the other tool last stored at each path.
     theirs: BTreeMap<String, (Bytes, Headers)>,
-    /// Each file of each deploy so far.
-    deployed: BTreeSet<(String, Bytes)>,
-    /// The paths at which the other tool has stored the very bytes that an earlier deploy did. A
-    /// prune goes by the bytes, and so takes such a file for that deploy's.
-    lookalikes: BTreeSet<String>,
-    /// Each file that the other tool has stored so far.
-    synced: BTreeSet<(String, Bytes)>,
-    /// The scripts of a deploy that had the very bytes of such a file at the time of a prune. That
-    /// prune may forget the deploy, and a rollback then spares the script as the other tool's.
-    forgotten: BTreeSet<(String, Bytes)>,
-    /// The paths of the last deploy.
-    last_deployed: BTreeSet<String>,
+    mixups: Mixups,
     /// Whether a run has written to the site since the other tool did.
     is_touched: bool,
+}
+
+/// The files whose owner a run may mistake. Files are recognised by their content, so where both
+/// tools have stored the same bytes at one path, a run can take either's for the other's.
+#[derive(Default)]
+struct Mixups {
+    /// Each file of each deploy so far.
+    deployed: BTreeSet<(String, Bytes)>,
+    /// The paths of the last deploy.
+    last_deployed: BTreeSet<String>,
+    /// Each file that the other tool has stored so far.
+    synced: BTreeSet<(String, Bytes)>,
+    /// The paths at which the other tool has repeated a deploy's file, which a prune may delete.
+    taken_for_ours: BTreeSet<String>,
+    /// The scripts that both had stored, and the last deploy lacked, at the time of a prune. That
+    /// prune may forget their deploy, and a rollback then leaves them in place.
+    taken_for_theirs: BTreeSet<(String, Bytes)>,
+}
+
+impl Mixups {
+    fn note_deploy(&mut self, version: &Version) {
+        let files = version.files.iter().map(|(path, (_, body))| (path.clone(), body.clone()));
+        self.deployed.extend(files);
+        self.last_deployed = version.files.keys().cloned().collect();
+    }
+
+    fn note_sync(&mut self, path: &str, body: &Bytes) {
+        let file = (path.to_owned(), body.clone());
+        if self.deployed.contains(&file) {
+            self.taken_for_ours.insert(path.to_owned());
+        }
+        self.synced.insert(file);
+    }
+
+    fn note_prune(&mut self) {
+        let same = self.deployed.intersection(&self.synced);
+        let left_out = same.filter(|(path, _)| !self.last_deployed.contains(path));
+        self.taken_for_theirs.extend(left_out.filter(|(path, _)| path.ends_with(".js")).cloned());
+    }
+
+    /// Whether a mix-up explains that `path` holds `found`, and not the other tool's `body`.
+    fn explain(&self, path: &str, body: &Bytes, found: Option<&Bytes>) -> bool {
+        match found {
+            None => self.taken_for_ours.contains(path),
+            Some(other) => {
+                other != body && self.taken_for_theirs.contains(&(path.to_owned(), other.clone()))
+            }
+        }
+    }
 }
 
 impl Adoption {
@@ -64,17 +102,11 @@ impl Adoption {
         require(is_public || !self.lives_on_acls, || format!("{key} was made private"))
     }
 
-    fn note_prune(&mut self) {
-        let same = self.deployed.intersection(&self.synced);
-        let left_out = same.filter(|(path, _)| !self.last_deployed.contains(path));
-        self.forgotten.extend(left_out.filter(|(path, _)| path.ends_with(".js")).cloned());
-    }
-
     pub fn after_write(&self, objects: &Objects) -> Check {
         for (page, stored) in objects.iter().filter(|(key, _)| key.ends_with(".html")) {
             // A prune does not know of the pages that only the other tool has stored.
-            let is_unknown = !self.last_deployed.contains(page);
-            let is_excused = |asset: &str| is_unknown && self.lookalikes.contains(asset);
+            let is_unknown = !self.mixups.last_deployed.contains(page);
+            let is_excused = |asset: &str| is_unknown && self.mixups.taken_for_ours.contains(asset);
             let is_lost = |asset: &&str| !objects.contains_key(*asset) && !is_excused(asset);
             if let Some(asset) = loaded_by(&stored.body).find(is_lost) {
                 return Err(format!("{page} loads {asset}, which is not in the bucket"));
@@ -88,12 +120,8 @@ impl Adoption {
     fn is_restored(&self, objects: &Objects) -> Check {
         for (path, (body, headers)) in &self.theirs {
             let stored = objects.get(path).map(|stored| (&stored.body, &stored.headers));
-            let may_be_pruned =
-                is_hashed(path) || (stored.is_none() && self.lookalikes.contains(path));
-            let is_spared = stored.is_some_and(|(other, _)| {
-                other != body && self.forgotten.contains(&(path.clone(), other.clone()))
-            });
-            require(stored == Some((body, headers)) || may_be_pruned || is_spared, || {
+            let is_mixup = self.mixups.explain(path, body, stored.map(|(found, _)| found));
+            require(stored == Some((body, headers)) || is_hashed(path) || is_mixup, || {
                 format!("the other tool's {path} is {stored:?}, not {body:?} with {headers:?}")
             })?;
         }
@@ -110,7 +138,7 @@ impl Scenario {
     /// Each round tries to take the site over, with bad luck, and ends by giving it back.
     pub(super) async fn play_adoption(&mut self) -> Check {
         let adoption = Adoption { lives_on_acls: self.rng.bool(), ..Adoption::default() };
-        self.world.model.lock().unwrap().adoption = Some(adoption);
+        self.world.model().adoption = Some(adoption);
         let mut original = 0;
         for _ in 0..ROUNDS {
             let mut version = self.plain_version();
@@ -133,7 +161,7 @@ impl Scenario {
                 let untracked = self.head().adopted.is_some() && self.rng.bool();
                 let prune = Command::Prune { retention, untracked };
                 self.run_in_adoption(prune, Fate::default()).await?;
-                self.adoption(Adoption::note_prune);
+                self.adoption(|adoption| adoption.mixups.note_prune());
             }
             original = self.give_back(original).await?;
         }
@@ -163,10 +191,7 @@ impl Scenario {
                 if adoption.lives_on_acls {
                     adoption.public.insert(path.clone());
                 }
-                if adoption.deployed.contains(&(path.clone(), body.clone())) {
-                    adoption.lookalikes.insert(path.clone());
-                }
-                adoption.synced.insert((path.clone(), body.clone()));
+                adoption.mixups.note_sync(&path, &body);
                 adoption.theirs.insert(path, (body, headers));
                 adoption.is_touched = false;
             });
@@ -177,11 +202,7 @@ impl Scenario {
     async fn run_in_adoption(&mut self, command: Command, fate: Fate) -> Check {
         let needs_acl = self.adoption(|adoption| adoption.lives_on_acls);
         if let Command::Deploy(version) = &command {
-            let files = version.files.iter().map(|(path, (_, body))| (path.clone(), body.clone()));
-            self.adoption(|adoption| {
-                adoption.deployed.extend(files);
-                adoption.last_deployed = version.files.keys().cloned().collect();
-            });
+            self.adoption(|adoption| adoption.mixups.note_deploy(version));
         }
         let mut flags = Flags { is_public: needs_acl && self.rng.bool(), ..Flags::default() };
         loop {
@@ -207,12 +228,10 @@ impl Scenario {
     }
 
     fn adoption<T>(&self, look: impl FnOnce(&mut Adoption) -> T) -> T {
-        look(self.world.model.lock().unwrap().adoption.as_mut().unwrap())
+        look(self.world.model().adoption.as_mut().unwrap())
     }
 
     fn head(&self) -> Head {
-        let objects = self.world.store.objects();
-        let head = objects.get(&format!("{STATE_FOLDER}head.json"));
-        head.map(|head| serde_json::from_slice(&head.body).unwrap()).unwrap_or_default()
+        stored_head(&self.world.store.objects()).unwrap_or_default()
     }
 }

@@ -138,6 +138,10 @@ impl Function {
         &self.tables[oldest..]
     }
 
+    pub fn is_empty_everywhere(&self) -> bool {
+        self.running().iter().all(|table| table.is_empty())
+    }
+
     pub fn has_arrived(&self) -> bool {
         self.arrives <= Instant::now()
     }
@@ -169,7 +173,7 @@ impl Actor {
         effect: impl FnOnce(&mut Function) -> Attempt<T>,
     ) -> Attempt<T> {
         let attempt = async {
-            let visitors = &mut self.world.model.lock().unwrap().visitors;
+            let visitors = &mut self.world.model().visitors;
             if self.fate.denied_call == Some(call) {
                 if matches!(call, FunctionCall::Read | FunctionCall::ReadStatus) {
                     visitors.note_denied_read();

@@ -27,7 +27,7 @@ pub fn after_write(before: &Head, after: &Head, writer: &Command) -> Check {
 impl Scenario {
     /// Holds the site while a deploy runs, runs other commands, and resumes.
     pub async fn hold_for_a_while(&mut self) -> Check {
-        if self.world.model.lock().unwrap().head.live.is_none() {
+        if self.world.model().head.live.is_none() {
             return Ok(());
         }
         let deploy = Command::Deploy(Version::random(&mut self.rng));
@@ -57,6 +57,6 @@ impl Scenario {
     }
 
     fn is_held(&self) -> bool {
-        self.world.model.lock().unwrap().head.hold.is_some()
+        self.world.model().head.hold.is_some()
     }
 }

@@ -55,6 +55,14 @@ pub fn covers(path: &str, url: &str) -> bool {
     path.strip_suffix('*').map_or(path == url, |start| url.starts_with(start))
 }
 
+pub fn head_key() -> String {
+    format!("{STATE_FOLDER}head.json")
+}
+
+pub fn stored_head(objects: &Objects) -> Option<Head> {
+    Some(serde_json::from_slice(&objects.get(&head_key())?.body).unwrap())
+}
+
 fn urls(key: &str) -> impl Iterator<Item = String> {
     [Some(key), key.strip_suffix("index.html")].into_iter().flatten().map(|path| format!("/{path}"))
 }
@@ -153,8 +161,8 @@ impl Model {
                     .or_insert_with(|| (stored.body.clone(), stored.headers.clone()));
             }
         }
-        if let Some(head) = objects.get(&format!("{STATE_FOLDER}head.json")) {
-            self.follow(serde_json::from_slice(&head.body).unwrap(), objects, writer, now)?;
+        if let Some(head) = stored_head(objects) {
+            self.follow(head, objects, writer, now)?;
         }
         let stored = site(objects).map(|(key, stored)| (key, &stored.body));
         for (page, body) in stored
@@ -185,7 +193,7 @@ impl Model {
 
     /// Checks that no wildcard stands between visitors and the files that they need.
     fn hides_nothing(&self, objects: &Objects) -> Check {
-        if self.visitors.function.running().iter().all(|table| table.is_empty()) {
+        if self.visitors.function.is_empty_everywhere() {
             return Ok(());
         }
         // Nothing leads to a page that is new, until the function has arrived.

@@ -88,7 +88,7 @@ fn delivery(actor: &Actor) -> Delivery {
     if !actor.flags.forgets_distribution {
         delivery.distributions.push(DISTRIBUTION.to_owned());
     }
-    if actor.world.model.lock().unwrap().visitors.has_zone {
+    if actor.world.model().visitors.has_zone {
         delivery.zone = Some(ZONE.to_owned());
         delivery.url = Some(ORIGIN.parse().unwrap());
     }

@@ -10,11 +10,11 @@ use super::actor::{Actor, Fate, Mishap, Sabotage, World};
 use super::command::{Command, Flags};
 use super::function::{FunctionCall, WAIT_TIME};
 use super::meddling::meddle;
-use super::model::{Check, Model, require};
+use super::model::{Check, Model, head_key, require};
 use super::perform::perform;
 use super::version::Version;
 use crate::error::{Error, Kind};
-use crate::model::{RunId, STATE_FOLDER};
+use crate::model::RunId;
 use crate::plan::retention::Retention;
 use crate::store::memory::MemoryStore;
 
@@ -65,7 +65,7 @@ impl Scenario {
                 3 | 4 => {
                     // S3's times cannot tell an edit from a write in the same second.
                     tokio::time::sleep(Duration::from_secs(2)).await;
-                    let model = &mut self.world.model.lock().unwrap();
+                    let model = &mut self.world.model();
                     self.log.push(meddle(&self.world.store, model, &self.built, &mut self.rng));
                 }
                 5 if self.rng.bool() => self.forget_the_distribution_once().await?,
@@ -96,15 +96,15 @@ impl Scenario {
     }
 
     fn function_holds_wildcards(&self) -> bool {
-        !self.world.model.lock().unwrap().visitors.function.published().is_empty()
+        !self.world.model().visitors.function.published().is_empty()
     }
 
     /// Destroys the site, at first with bad luck, and sometimes after its head was lost.
     async fn destroy(&mut self) -> Check {
-        self.world.model.lock().unwrap().is_being_destroyed = true;
+        self.world.model().is_being_destroyed = true;
         if self.rng.u8(..3) == 0 {
             self.log.push("the head is deleted".into());
-            self.world.store.objects().remove(&format!("{STATE_FOLDER}head.json"));
+            self.world.store.objects().remove(&head_key());
         }
         for fate in [self.random_fate(), Fate::default()] {
             let actor = self.actor(Command::Destroy, Flags::default(), fate);
@@ -118,7 +118,7 @@ impl Scenario {
         let version = Version::random(&mut self.rng);
         for forgets_distribution in [true, false] {
             let flags = Flags { forgets_distribution, ..Flags::default() };
-            self.world.model.lock().unwrap().edge_may_be_stale = forgets_distribution;
+            self.world.model().edge_may_be_stale = forgets_distribution;
             let actor = self.actor(Command::Deploy(version.clone()), flags, Fate::default());
             self.run_alone(actor).await?;
         }
@@ -128,8 +128,7 @@ impl Scenario {
     /// Ends the history. Every retained release must still restore, and then everything else must
     /// prune away.
     async fn finish(&mut self) -> Check {
-        let retained: Vec<RunId> =
-            self.world.model.lock().unwrap().retained.keys().copied().collect();
+        let retained: Vec<RunId> = self.world.model().retained.keys().copied().collect();
         let version = Version::random(&mut self.rng);
         let restores =
             retained.iter().flat_map(|id| [Command::Rollback(Some(*id)), Command::Pin(*id, false)]);
@@ -137,17 +136,13 @@ impl Scenario {
         let untracked = self.rng.bool();
         let last = [Command::Deploy(version.clone()), Command::Prune { retention, untracked }];
         self.run_in_turn(restores.chain(last.clone())).await?;
-        self.world
-            .model
-            .lock()
-            .unwrap()
-            .holds_nothing_else(&version, &self.world.store.objects())?;
+        self.world.model().holds_nothing_else(&version, &self.world.store.objects())?;
         // Fonts are looked for only in the folders of the build.
         if untracked && version.files.keys().any(|path| path.starts_with("assets/")) {
-            self.world.model.lock().unwrap().untracked.has_no_leftovers()?;
+            self.world.model().untracked.has_no_leftovers()?;
         }
         // Rules no longer have to give way to what the prune took, which one deploy may put right.
-        let lacks_files = self.world.model.lock().unwrap().visitors.lacks_files;
+        let lacks_files = self.world.model().visitors.lacks_files;
         if lacks_files || self.function_holds_wildcards() {
             self.run_in_turn(last.clone()).await?;
         }
@@ -179,7 +174,7 @@ impl Scenario {
                 && !actor.fate.is_unlucky()
             {
                 // The wait for the function ran out. The same command must then finish the job.
-                let arrives = self.world.model.lock().unwrap().visitors.function.arrives;
+                let arrives = self.world.model().visitors.function.arrives;
                 require(started + WAIT_TIME < arrives, || format!("it gave up early: {error}"))?;
                 actor = self.actor(actor.command.clone(), actor.flags.clone(), Fate::default());
                 continue;
@@ -194,7 +189,7 @@ impl Scenario {
 
     /// The flags that an error's hint asks for, where meddling gives it cause to.
     fn way_out(&self, actor: &Actor, error: &Error) -> Option<Flags> {
-        let model = self.world.model.lock().unwrap();
+        let model = self.world.model();
         let hint = error.hint.as_deref()?;
         let mut flags = actor.flags.clone();
         if hint.contains("--allow-missing") && !flags.allow_missing && model.is_tampered_with() {
@@ -209,7 +204,7 @@ impl Scenario {
     }
 
     fn judge(&self, actor: &Actor, outcome: Result<(), Error>) -> Check {
-        let mut model = self.world.model.lock().unwrap();
+        let mut model = self.world.model();
         let objects = self.world.store.objects();
         // A run that is denied a listing cannot tell what else lies under a wildcard.
         let is_denied = matches!(actor.fate.mishap, Some((Mishap::IsDenied, _)));
@@ -227,8 +222,7 @@ impl Scenario {
                 model.serves(&model.as_restored(*id, &objects), &objects)
             }
             (Ok(()), Command::Destroy) => {
-                let function = &model.visitors.function;
-                let is_empty = function.running().iter().all(|table| table.is_empty());
+                let is_empty = model.visitors.function.is_empty_everywhere();
                 require(is_empty, || "the destroyed site's wildcards are still live".into())
             }
             (Ok(()), _) | (Err(_), Command::DeniedDestroy) => Ok(()),
@@ -261,7 +255,7 @@ impl Scenario {
 
     pub fn random_actor(&mut self, flags: Flags) -> Arc<Actor> {
         let rng = &mut self.rng;
-        let last_run = self.world.model.lock().unwrap().head.last_run;
+        let last_run = self.world.model().head.last_run;
         let command = match rng.u8(..13) {
             0 | 1 if !self.built.is_empty() => {
                 Command::Deploy(self.built[rng.usize(..self.built.len())].clone())
@@ -324,7 +318,7 @@ impl Scenario {
             line += &format!(" {fate:?}");
         }
         self.log.push(line);
-        self.world.model.lock().unwrap().visitors.note_command();
+        self.world.model().visitors.note_command();
         Arc::new(Actor {
             world: self.world.clone(),
             command,

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 
 use super::command::Command;
+use super::model::{Check, require};
 use crate::model::Headers;
 use crate::store::memory::{MemoryStore, Objects};
 
@@ -74,7 +75,7 @@ impl Untracked {
         writer: &Command,
         adopted: Option<Timestamp>,
         now: Timestamp,
-    ) -> Result<(), String> {
+    ) -> Check {
         if let Some((key, _)) = PROTECTED.iter().find(|(key, _)| !objects.contains_key(*key)) {
             return Err(format!("someone else's {key} was deleted"));
         }
@@ -85,15 +86,13 @@ impl Untracked {
                 }
                 _ => false,
             };
-            if !may_go {
-                return Err(format!("{writer} deleted the untracked {key} too early"));
-            }
+            require(may_go, || format!("{writer} deleted the untracked {key} too early"))?;
         }
         Ok(())
     }
 
     /// Checks the bucket after a `prune --untracked` with no grace period.
-    pub fn has_no_leftovers(&self) -> Result<(), String> {
+    pub fn has_no_leftovers(&self) -> Check {
         match self.uploaded.keys().next() {
             Some(key) => Err(format!("prune --untracked left {key}")),
             None => Ok(()),

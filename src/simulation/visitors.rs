@@ -129,8 +129,8 @@ impl Visitors {
 
     /// Whether every edge's function lets a request for `key` through to the bucket.
     pub fn can_reach(&self, key: &str) -> bool {
-        let hides = |table: &Table| !table.is_empty() && table.step(&format!("/{key}")).is_some();
-        !self.function.running().iter().any(|table| hides(table))
+        let url = format!("/{key}");
+        self.function.running().iter().all(|table| table.step(&url).is_none())
     }
 
     pub fn after_write(&mut self, edge: &EdgeCache, objects: &Objects) -> Check {
