@@ -165,7 +165,7 @@ impl AccessCheck {
 /// Ranks a file as the probe's neighbour, lowest first. The best is a small script or style, which
 /// a CDN is surest to serve as it is stored.
 fn rank_as_neighbour(file: &File) -> impl Ord + use<> {
-    let is_plain = !file.companion && file.headers.get(Headers::REDIRECT).is_none();
+    let is_plain = !file.companion && !file.is_redirect();
     (!is_plain, file.size > MAX_NEIGHBOUR_BYTES, file.role != Role::Asset, file.role == Role::Page)
 }
 

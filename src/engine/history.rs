@@ -74,7 +74,7 @@ pub async fn add_missed_paths(
     if let Some(archive) = &snapshot.archive {
         let recent = snapshot.head.runs.keys().rev().take(RECENT_RUNS);
         for journal in try_join_all(recent.map(|id| archive.journal(*id))).await? {
-            if let Stored::Whole(journal, _) = journal
+            if let Some(journal) = journal.whole()
                 && delivery.reaches_beyond(&journal.release.delivery)
             {
                 missed.extend(journal.stale);

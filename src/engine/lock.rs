@@ -65,7 +65,8 @@ impl<'a> Queue<'a> {
     ) -> Result<(Snapshot, Plan)> {
         loop {
             let snapshot = self.next_free_head().await?;
-            // State that was moved has none yet, and may not change for a long time.
+            // A site whose state was moved has no marker yet, and its next runs may have nothing
+            // to do, and so take no lock.
             if snapshot.exists()
                 && !self.dry_run
                 && let Err(error) = self.lock.state.store_marker(&snapshot).await
@@ -161,7 +162,7 @@ impl Held<'_> {
         drop(work);
         self.lease.stop_writing();
         let (open_in_site, open_in_state) =
-            tokio::join!(bucket.abandon_uploads(limit), state.abandon_uploads(limit));
+            tokio::join!(bucket.abandon_uploads(limit), state.folder().abandon_uploads(limit));
         for address in open_in_site.into_iter().chain(open_in_state) {
             observer.warn(format!(
                 "The upload of `{address}` could not be cancelled. S3 bills for the parts that \

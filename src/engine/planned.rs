@@ -87,18 +87,18 @@ pub async fn plan_run(
     request: RunRequest,
 ) -> Result<PlannedRun> {
     let RunRequest { mut plan, mut routes, served, .. } = request;
+    let is_deploy = request.restores.is_none();
     let mut warnings =
-        shared_bucket::plan(&site.bucket, &plan, routes.as_mut(), request.restores.is_some())
-            .await?;
+        shared_bucket::plan(&site.bucket, &plan, routes.as_mut(), !is_deploy).await?;
     let wanted = FunctionRequest {
         routes: routes.as_ref(),
         files: &plan.files,
         choice: &request.function,
-        is_deploy: request.restores.is_none(),
+        is_deploy,
     };
     let mut functions = site.functions.plan(wanted, &snapshot.head, history).await?;
     // A rollback restores the files in any case.
-    if request.restores.is_none() {
+    if is_deploy {
         functions.require_access()?;
     }
     let routes = routes.map(|routes| Routes { function: functions.name.clone(), ..routes });
@@ -131,7 +131,7 @@ pub async fn plan_run(
     }
 
     let live = history.live.as_ref();
-    let original = live.filter(|live| live.is_foreign && request.restores.is_none());
+    let original = live.filter(|live| live.is_foreign && is_deploy);
     let is_recorded = live.is_some_and(|live| {
         request.delivery.clone().or(&live.delivery) == live.delivery
             && live.borrowed == request.borrowed
@@ -181,7 +181,7 @@ pub async fn plan_run(
         write_options,
         is_foreign: request.is_foreign,
     };
-    let unfinished = history.unfinished.iter().map(|journal| &journal.release);
+    let unfinished = history.unfinished_releases();
     // The next run can tell from the journal's routes what a cache in front must drop.
     let stale_files = plan.stale.into_iter().filter(|(_, cached)| *cached != Cached::InFront);
     Ok(PlannedRun {

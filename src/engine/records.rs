@@ -83,10 +83,7 @@ pub fn read_many<'a>(
 
 /// Reads a run's journal in place of its lost record. It lists the same files, only without their ETags.
 pub async fn salvage(archive: &Archive, id: RunId) -> Result<Option<Release>> {
-    Ok(match archive.journal(id).await? {
-        Stored::Whole(journal, _) => Some(journal.release),
-        Stored::Absent | Stored::Damaged(_) => None,
-    })
+    Ok(archive.journal(id).await?.whole().map(|journal| journal.release))
 }
 
 pub fn require_restorable(head: &Head, id: RunId) -> Result<()> {

@@ -76,8 +76,7 @@ pub async fn execute(
     };
     site.visible.set(SiteState::Live);
     run.report.invalidation = run.invalidations.report(&tickets, InvalidationStatus::Sent);
-    let confirmed = confirm::release(site, &mut run, &tickets, checks);
-    let failure = confirmed.await.err();
+    let failure = confirm::release(site, &mut run, &tickets, checks).await.err();
     Ok(Partial { result: run.report, failure })
 }
 
@@ -168,7 +167,8 @@ async fn apply(
         let bytes = run.report.counts.uploaded_bytes;
         site.observer.stage("Uploading", Work::Uploads { files, bytes });
     }
-    let staged = unless_rollback(run, site.functions.stage(&run.functions, &*site.observer).await)?;
+    let staged = site.functions.stage(&run.functions, &*site.observer).await;
+    fail_if_deploy(run, &staged)?;
     write_phase(writer, run, Phase::Assets).await?;
     Box::pin(confirm::look(site, run, checks, Stage::AfterAssets)).await?;
 
@@ -180,7 +180,7 @@ async fn apply(
     write_phase(writer, run, Phase::NewPages).await?;
     write_phase(writer, run, Phase::NewRedirects).await?;
     let switched = switch_function(site, run, staged, checks).await;
-    let switched = unless_rollback(run, switched)?;
+    fail_if_deploy(run, &switched)?;
     write_phase(writer, run, Phase::Pages).await?;
     write_phase(writer, run, Phase::ServiceWorkers).await?;
     write_phase(writer, run, Phase::Redirects).await?;
@@ -209,10 +209,13 @@ async fn switch_function(
     Box::pin(confirm::look(site, run, checks, Stage::AfterFunction)).await
 }
 
-/// Stops a deploy at trouble with the function. A rollback restores the files in any case, and so
-/// gets the error back to end with.
-fn unless_rollback<T>(run: &PlannedRun, outcome: Result<T>) -> Result<Result<T>> {
-    if run.report.restores.is_some() { Ok(outcome) } else { outcome.map(Ok) }
+/// Stops a deploy at trouble with the function. A rollback restores the files in any case, and
+/// reports the trouble afterwards.
+fn fail_if_deploy<T>(run: &PlannedRun, outcome: &Result<T>) -> Result<()> {
+    match outcome {
+        Err(error) if run.report.restores.is_none() => Err(error.clone()),
+        _ => Ok(()),
+    }
 }
 
 async fn write_phase(writer: &Arc<Writer>, run: &mut PlannedRun, phase: Phase) -> Result<()> {

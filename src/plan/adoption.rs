@@ -66,8 +66,8 @@ pub fn originals(wanted: &Files, history: &History, inventory: &Inventory) -> Op
 
 /// Whether a deploy that never finished may have stored what is `found`, or removed what is not.
 fn is_dead_runs_doing(path: &str, found: Option<&Found>, history: &History) -> bool {
-    let own = history.unfinished.iter().filter(|journal| !journal.release.is_foreign);
-    let mut versions = own.filter_map(|journal| journal.release.files.find(path));
+    let own = history.unfinished_releases().filter(|release| !release.is_foreign);
+    let mut versions = own.filter_map(|release| release.files.find(path));
     let Some(found) = found else { return versions.next().is_some() };
     let Some(headers) = &found.headers else { return false };
     versions.any(|file| found.holds(file) && headers.differences(&file.headers).is_empty())

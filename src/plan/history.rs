@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use crate::model::{
-    Delivery, File, Files, Headers, Journal, Md5, Object, Release, SitePath, WriteOptions,
+    Delivery, File, Files, Headers, Journal, Md5, Object, Release, Routes, SitePath, WriteOptions,
 };
 
 #[derive(Default)]
@@ -71,9 +71,18 @@ impl History {
         self.live.as_ref().map(|live| live.write_options.clone()).unwrap_or_default()
     }
 
+    pub fn live_routes(&self) -> Option<&Routes> {
+        self.live.as_ref()?.routes.as_ref()
+    }
+
+    /// The releases that unfinished runs set out to make, oldest first.
+    pub fn unfinished_releases(&self) -> impl Iterator<Item = &Release> {
+        self.unfinished.iter().map(|journal| &journal.release)
+    }
+
     /// Every release that visitors may be seeing.
     pub fn current(&self) -> impl Iterator<Item = &Release> {
-        self.live.iter().chain(self.unfinished.iter().map(|journal| &journal.release))
+        self.live.iter().chain(self.unfinished_releases())
     }
 
     pub fn live_file(&self, path: &str) -> Option<&File> {
@@ -102,9 +111,8 @@ impl History {
     /// Where to invalidate: as `named`, or else where an unfinished run meant to.
     pub fn owed_delivery(&self, named: &Delivery) -> Delivery {
         let mut owed = named.clone();
-        let live_routes = self.live.as_ref().and_then(|live| live.routes.as_ref());
         let owes = |journal: &&Journal| {
-            !journal.stale.is_empty() || journal.release.routes.as_ref() != live_routes
+            !journal.stale.is_empty() || journal.release.routes.as_ref() != self.live_routes()
         };
         for journal in self.unfinished.iter().rev().filter(owes) {
             let with_its_own = owed.clone().or(&journal.release.delivery);

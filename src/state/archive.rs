@@ -54,6 +54,16 @@ pub enum Stored {
     Damaged(String),
 }
 
+impl Stored {
+    /// What was stored, unless it is gone or damaged.
+    pub fn whole(self) -> Option<Journal> {
+        match self {
+            Self::Whole(journal, _) => Some(*journal),
+            Self::Absent | Self::Damaged(_) => None,
+        }
+    }
+}
+
 /// The place where a site's records, journals and rollback content are stored. It is a handle for
 /// reading and writing them, and holds none in memory.
 #[derive(Clone)]

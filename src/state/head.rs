@@ -1,7 +1,5 @@
 //! Reading the head, and writing it by compare-and-swap.
 
-use std::time::Duration;
-
 use jiff::Timestamp;
 
 use super::archive::Archive;
@@ -75,10 +73,6 @@ impl State {
     /// The time by the clock that leases and retention go by.
     pub fn now(&self) -> Timestamp {
         self.folder.now()
-    }
-
-    pub async fn abandon_uploads(&self, limit: Duration) -> Vec<String> {
-        self.folder.abandon_uploads(limit).await
     }
 
     pub async fn load(&self) -> Result<Snapshot> {

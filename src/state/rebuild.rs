@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use jiff::Timestamp;
 
-use super::archive::{Archive, Item, Stored};
+use super::archive::{Archive, Item};
 use super::format::digest;
 use crate::error::Result;
 use crate::model::{Head, Object, Release, RunId};
@@ -67,11 +67,9 @@ async fn replay(archive: &Archive, items: &BTreeMap<Item, Object>, now: Timestam
 
 /// Reads a run's record, or else its journal. A run with neither intact counts as a plain deploy.
 async fn read_run(archive: &Archive, id: RunId) -> Result<Release> {
-    if let Stored::Whole(record, _) = archive.record(id).await? {
-        return Ok(record.release);
-    }
-    Ok(match archive.journal(id).await? {
-        Stored::Whole(journal, _) => journal.release,
-        Stored::Absent | Stored::Damaged(_) => Release::default(),
-    })
+    let stored = match archive.record(id).await?.whole() {
+        None => archive.journal(id).await?.whole(),
+        record => record,
+    };
+    Ok(stored.map(|stored| stored.release).unwrap_or_default())
 }

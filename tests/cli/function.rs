@@ -172,7 +172,7 @@ fn a_function_that_is_gone_or_taken_over_holds_up_no_later_run() {
     assert_eq!(function.live_code(), in_terraform);
 
     function.delete();
-    site.run(["rollback"]).succeeds().warns_of("left as it is");
+    site.run(["rollback"]).succeeds().warns_of("does not update that function");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Functions, LiveCode, with_way_out};
+use crate::cdn::cloudfront::FunctionApi;
 use crate::error::{Error, Kind, Result};
 use crate::model::{Files, FunctionClaims, Head, Release, Routes};
 use crate::plan::history::History;
@@ -113,9 +114,7 @@ impl Functions {
         history: &History,
     ) -> Result<FunctionPlan> {
         let mut plan = FunctionPlan::default();
-        if self.api.is_none() {
-            return Ok(plan);
-        }
+        let Some(api) = self.api.as_deref() else { return Ok(plan) };
         let claimed = claimed_functions(head, history);
         if *request.choice == FunctionChoice::Declined {
             plan.claims.is_declined = true;
@@ -123,8 +122,12 @@ impl Functions {
             return Ok(plan);
         }
         plan.claims.is_declined = head.functions.is_declined && request.choice.name().is_none();
-        for name in candidates(&request, &claimed, head, history) {
-            self.plan_one(&mut plan, name, &request, head, history).await?;
+        let names = candidates(&request, &claimed, head, history);
+        if !names.is_empty() {
+            let wildcards = WildcardChange::of(&request, history);
+            for name in names {
+                self.plan_one(api, &mut plan, name, &request, &wildcards, head).await?;
+            }
         }
         plan.changes_claims =
             plan.claims.claimed != BTreeSet::from_iter(claimed.into_iter().cloned());
@@ -135,8 +138,9 @@ impl Functions {
             plan.name = named.or(recorded_function(history).map(String::as_str)).map(str::to_owned);
         } else if plan.name.is_none() {
             plan.warnings.push(
-                "The wildcard rules work only in the CloudFront Function: name it with --function, \
-                 or publish the output of `assetship routes --code` yourself"
+                "This site's wildcard rules work only in a CloudFront Function. To have assetship \
+                 update that function, name it with --function. If you manage it yourself, publish \
+                 the code that `assetship routes --code` prints"
                     .to_owned(),
             );
         }
@@ -145,30 +149,33 @@ impl Functions {
 
     async fn plan_one(
         &self,
+        api: &dyn FunctionApi,
         plan: &mut FunctionPlan,
         name: &str,
         request: &FunctionRequest<'_>,
+        wildcards: &WildcardChange,
         head: &Head,
-        history: &History,
     ) -> Result<()> {
-        let Some(api) = &self.api else { return Ok(()) };
         let takes_over = request.is_deploy && request.choice.name() == Some(name);
         let root = request.routes.map_or("/", |routes| &routes.root);
-        let wildcards = Wildcards::of(request.routes, request.files);
-        let rules_change = changes_wildcards(&wildcards, history);
 
-        let live = match self.read(&**api, name, root).await {
+        let live = match self.read(api, name, root).await {
             Ok(live) => live,
             Err(error) if takes_over => return Err(error),
             Err(error) if error.kind == Kind::Refused => {
-                plan.warnings.push(format!("{error}, so the function is left as it is"));
+                plan.warnings.push(format!(
+                    "{error}. This command goes on, but does not update that function"
+                ));
                 return Ok(());
             }
             Err(error) => {
-                if rules_change {
+                if wildcards.differs {
                     plan.denial.get_or_insert(with_way_out(error));
                 } else {
-                    plan.warnings.push(format!("{error}. Its wildcards need no change"));
+                    plan.warnings.push(format!(
+                        "{error}. This command goes on without reading the function, because the \
+                         wildcard rules need no change"
+                    ));
                 }
                 if request.has_wildcards() || head.functions.claimed.contains(name) {
                     plan.keep(name);
@@ -188,15 +195,15 @@ impl Functions {
         if may_publish && request.has_wildcards() {
             plan.keep(name);
         }
-        let code = self.new_code(&live, &wildcards).filter(|_| may_publish);
+        let code = self.new_code(&live, &wildcards.new).filter(|_| may_publish);
         // A run that never finished may have published code that is still on its way.
         let follows_dead_run = head.unfinished().next().is_some();
-        if code.is_some() || rules_change || follows_dead_run {
-            let of_live = live_wildcards(history);
-            plan.was_out_of_step |= follows_dead_run || self.new_code(&live, &of_live).is_some();
+        if code.is_some() || wildcards.differs || follows_dead_run {
+            plan.was_out_of_step |=
+                follows_dead_run || self.new_code(&live, &wildcards.recorded).is_some();
             plan.updates.push(Update {
                 name: name.to_owned(),
-                is_required: code.is_some() || rules_change,
+                is_required: code.is_some() || wildcards.differs,
                 code,
                 root: root.to_owned(),
                 test_events: function::test_events(request.routes, &self.bucket.address("")),
@@ -250,22 +257,28 @@ fn candidates<'a>(
 }
 
 fn recorded_function(history: &History) -> Option<&String> {
-    history.live.as_ref()?.routes.as_ref()?.function.as_ref()
+    history.live_routes()?.function.as_ref()
 }
 
-fn wildcards_of(release: &Release) -> Wildcards {
-    Wildcards::of(release.routes.as_ref(), &release.files)
+/// The wildcards before and after a run, as far as records tell.
+struct WildcardChange {
+    /// The live release's wildcards. Before its first release, a site has none.
+    recorded: Wildcards,
+    new: Wildcards,
+    /// Whether any release that visitors may be seeing has other wildcards than the new ones.
+    differs: bool,
 }
 
-/// The live release's wildcards. Before its first release, a site has none.
-fn live_wildcards(history: &History) -> Wildcards {
-    history.live.as_ref().map(wildcards_of).unwrap_or_default()
-}
-
-/// Whether any release that visitors may be seeing has other wildcards, as far as records tell.
-fn changes_wildcards(new: &Wildcards, history: &History) -> bool {
-    let code = new.code();
-    let is_unknown = history.has_releases && history.live.is_none();
-    let unfinished = history.unfinished.iter().map(|journal| wildcards_of(&journal.release));
-    is_unknown || unfinished.chain([live_wildcards(history)]).any(|old| old.code() != code)
+impl WildcardChange {
+    fn of(request: &FunctionRequest<'_>, history: &History) -> Self {
+        let of_release = |release: &Release| Wildcards::of(release.routes.as_ref(), &release.files);
+        let recorded = history.live.as_ref().map(of_release).unwrap_or_default();
+        let new = Wildcards::of(request.routes, request.files);
+        let code = new.code();
+        let is_unknown = history.has_releases && history.live.is_none();
+        let differs = is_unknown
+            || recorded.code() != code
+            || history.unfinished_releases().any(|release| of_release(release).code() != code);
+        Self { recorded, new, differs }
+    }
 }

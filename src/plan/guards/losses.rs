@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::error::{Error, Result};
 use crate::human;
-use crate::model::{File, Files, Headers, Release, Role, folders_above, url_path};
+use crate::model::{File, Files, Release, Role, folders_above, url_path};
 use crate::plan::diff::Plan;
 
 /// How many removals always pass.
@@ -83,7 +83,7 @@ fn visitor_content(file: &File, release: &Release) -> Option<VisitorContent> {
     let routes = release.routes.as_ref();
     let is_route = routes.is_some_and(|routes| routes.added.binary_search(&file.path).is_ok());
     match file.role {
-        _ if file.companion || is_route || file.headers.get(Headers::REDIRECT).is_some() => None,
+        _ if file.companion || is_route || file.is_redirect() => None,
         Role::Page => Some(VisitorContent::Page),
         Role::Other if !binaries.contains(&file.headers.media_type()) => {
             Some(VisitorContent::Other)
