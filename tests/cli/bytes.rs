@@ -60,8 +60,7 @@ fn init_checks_out_lfs_where_the_project_uses_it() {
         site.write_file(".git/keep", "");
         site.write_file(".gitattributes", attributes);
         site.run(["init", "dist"]).succeeds();
-        let workflow =
-            std::fs::read_to_string(site.path(".github/workflows/assetship.yml")).unwrap();
+        let workflow = site.read_file(".github/workflows/assetship.yml");
         assert_eq!(workflow.matches("lfs: true").count(), expected);
     }
 }
@@ -106,7 +105,7 @@ fn code_that_cloudfront_will_not_compress_is_a_warning() {
     let folder = site.write_build(&app(1).with("game.wasm", large.clone()).with("film.mp4", large));
     let inspected = site.bare(["inspect", &folder]).succeeds();
     inspected.warns_of("`game.wasm` is 10.00 MB");
-    assert_eq!(inspected.document["warnings"].as_array().unwrap().len(), 1);
+    assert_eq!(inspected.warnings().len(), 1);
 }
 
 #[test]

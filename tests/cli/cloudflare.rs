@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use fake_aws::{Fault, Op, Rewrite, Zone, ZoneOrigin};
+use fake_aws::{Fault, Op, Rewrite, Zone};
 
 use crate::support::*;
 
@@ -14,13 +14,13 @@ struct Zoned {
 impl Zoned {
     fn new() -> Self {
         let site = Site::new();
-        let zone = site.aws.create_zone(ZoneOrigin::Bucket(site.bucket.name().into()));
+        let zone = site.zone_before_bucket();
         Self { site, zone }
     }
 
     fn before_cloudfront() -> Self {
         let site = Site::new();
-        let zone = site.aws.create_zone(ZoneOrigin::Distribution(site.cdn.id().into()));
+        let zone = site.zone_before_cdn();
         Self { site, zone }
     }
 
@@ -35,7 +35,7 @@ impl Zoned {
     }
 
     fn deploy(&self, build: &Build) -> Cmd {
-        let deploy = self.site.run(["deploy", &self.site.write_build(build)]);
+        let deploy = self.site.deploy_to_bucket(build);
         deploy.args(["--cloudflare-zone", self.zone.id(), "--url", &self.zone.url()])
     }
 
@@ -94,8 +94,7 @@ fn thousands_of_urls_stay_within_the_batch_and_rate_limits() {
     let purged: Vec<_> =
         zoned.zone.take_purges().into_iter().flat_map(|purge| purge.items).collect();
     assert_eq!(purged, deployed.strings("changed_urls"));
-    let mut calls = zoned.site.aws.calls();
-    calls.retain(any(Op::PurgeCache));
+    let calls = zoned.site.calls_to(Op::PurgeCache);
     assert_eq!(calls.len(), purged.len().div_ceil(50), "{}", listing(&calls));
 }
 
@@ -109,8 +108,7 @@ fn retry_after_is_honoured() {
     drop(held);
     running.succeeds();
 
-    let calls = zoned.site.aws.calls();
-    let purges = calls.iter().filter(|call| call.op == Op::PurgeCache);
+    let purges = zoned.site.calls_to(Op::PurgeCache).into_iter();
     assert_eq!(purges.map(|call| call.status).collect::<Vec<_>>(), [Some(429), Some(200)]);
 }
 
@@ -128,10 +126,10 @@ fn passing_failures_are_retried() {
 fn purge_without_success_fails_and_is_owed_by_the_next_run() {
     let zoned = Zoned::serving(&app(1));
     let failing = zoned.site.aws.inject(Fault::Error(200, "1000"), any(Op::PurgeCache));
-    zoned.deploy(&app(2)).exits(1).mentions("not_invalidated");
+    zoned.deploy(&app(2)).exits(1).leaves_site("not_invalidated");
     drop(failing);
 
-    zoned.site.run(["deploy", &zoned.site.write_build(&app(2))]).succeeds();
+    zoned.site.deploy_to_bucket(&app(2)).succeeds();
     zoned.assert_serves(&app(2));
 }
 
@@ -156,7 +154,7 @@ fn rejected_url_is_covered_by_the_sites_prefix() {
     zoned.zone.configure(|zone| zone.rejected_text = Some("about".into()));
     let url = format!("{}/shop", zoned.zone.url());
     for version in [1, 2] {
-        let deploy = zoned.site.run(["deploy", &zoned.site.write_build(&app(version))]);
+        let deploy = zoned.site.deploy_to_bucket(&app(version));
         let flags = ["--prefix", "shop", "--url", &url, "--cloudflare-zone", zoned.zone.id()];
         deploy.args(flags).arg("--allow-missing").succeeds().warns_of("`/shop/*`");
         for path in ["/shop", "/shop/"] {
@@ -177,9 +175,8 @@ fn zone_is_purged_only_once_cloudfront_behind_it_is_done() {
 
     zoned.site.cdn.configure(|cdn| cdn.invalidation_time = DAY);
     let mut running = deploy(2).spawn();
-    running.wait_until("it has polled twice", |_| {
-        zoned.site.aws.calls().iter().filter(|call| call.op == Op::GetInvalidation).count() >= 2
-    });
+    running
+        .wait_until("it has polled twice", |_| zoned.site.calls_to(Op::GetInvalidation).len() >= 2);
     assert!(zoned.zone.take_purges().is_empty());
     zoned.site.cdn.configure(|cdn| cdn.invalidation_time = Duration::ZERO);
     running.succeeds();
@@ -206,7 +203,7 @@ fn deleted_zone_names_a_way_out_that_works() {
     let zoned = Zoned::serving(&app(1));
     let _gone = zoned.site.aws.inject(Fault::Error(404, "7003"), any(Op::PurgeCache));
     zoned.deploy(&app(2)).exits(1).mentions("--cloudflare-zone none");
-    let deploy = zoned.site.run(["deploy", &zoned.site.write_build(&app(2))]);
+    let deploy = zoned.site.deploy_to_bucket(&app(2));
     deploy.args(["--cloudflare-zone", "none", "--no-verify"]).succeeds();
 }
 

@@ -122,9 +122,8 @@ fn unknown_environment_or_config_file_is_refused() {
 
 #[test]
 fn file_may_be_saved_as_windows_editors_do() {
-    let text = "\u{feff}bucket = 'shop-web'\r\nprefix = 'shop'\r\n";
-    let utf16: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for bytes in [text.as_bytes(), &utf16] {
+    let text = "bucket = 'shop-web'\r\nprefix = 'shop'\r\n";
+    for bytes in [format!("\u{feff}{text}").into_bytes(), utf16(text)] {
         let site = configured("");
         site.write_file("assetship.toml", bytes);
         site.bare(["deploy"]).succeeds();

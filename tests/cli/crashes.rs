@@ -5,7 +5,7 @@ use fake_aws::{Fault, Op};
 use crate::support::*;
 
 fn version(n: u32) -> Build {
-    app(n).with("logo.png", noise(n.into(), 300)).with_pages(&format!("only{n}"), 1, n)
+    app_with_logo(n).with_pages(&format!("only{n}"), 1, n)
 }
 
 /// Kills a deploy of version 2 after its first write, then its second, and so on.
@@ -42,7 +42,7 @@ fn after_each_possible_kill(kms: bool, recover: impl Fn(&Site)) {
 #[track_caller]
 fn assert_settles_on(site: &Site, build: &Build) {
     site.assert_serves(build);
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(build);
 }
 
@@ -76,8 +76,7 @@ fn redeploying_the_old_build_undoes_a_dead_run() {
 
 #[test]
 fn killed_first_deploy_is_finished_or_collected() {
-    let stops = [".assetship/head.json", "index.html"];
-    for key in stops {
+    for key in [HEAD, "index.html"] {
         let site = Site::new();
         site.crash_after(site.deploy(&version(1)), write_of(key));
         site.deploy(&version(2)).succeeds();
@@ -90,14 +89,14 @@ fn dead_runs_assets_outlive_prune_while_its_pages_may_be_served() {
     let site = Site::after(&[&app(1)]);
     site.crash_after(site.deploy(&app(2)), write_of("index.html"));
     site.aws.advance_clock(365 * DAY);
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     site.assert_no_page_is_broken();
 
     // From the next commit on, it ages like a release.
     site.deploy(&app(3)).succeeds();
     let prune = || site.run(["prune", "--keep", "1", "--older-than", "7d"]).succeeds();
     prune();
-    assert!(site.bucket.get(app(2).asset("lazy")).is_some());
+    assert!(site.has(app(2).asset("lazy")));
     site.aws.advance_clock(8 * DAY);
     prune();
     site.assert_holds_only(&app(3));
@@ -145,8 +144,8 @@ mod signals {
     #[test]
     fn sigint_stops_a_stuck_deploy_and_frees_the_lock() {
         let site = Site::after(&[&app(1)]);
-        let held = site.aws.inject(Fault::Hold, write_of(app(2).asset("lazy")));
-        stop(site.deploy(&app(2)).spawn().reaches(&held), "INT", 130);
+        let (running, held) = site.stuck_deploy();
+        stop(running, "INT", 130);
         drop(held);
 
         site.assert_holds(&app(1));
@@ -181,11 +180,8 @@ mod signals {
     #[test]
     fn interrupted_waiter_leaves_the_other_runs_lock_alone() {
         let site = Site::after(&[&app(1)]);
-        let held = site.aws.inject(Fault::Hold, write_of(app(2).asset("lazy")));
-        let first = site.deploy(&app(2)).spawn().reaches(&held);
-        let mut waiter = site.deploy(&app(3)).text().spawn();
-        waiter.wait_until("it waits", |run| run.stderr().contains("Waiting for the lock"));
-        stop(waiter, "INT", 130);
+        let (first, held) = site.stuck_deploy();
+        stop(site.deploy(&app(3)).waits_for_the_lock(), "INT", 130);
 
         drop(held);
         first.succeeds();

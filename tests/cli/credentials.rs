@@ -24,10 +24,6 @@ fn deploy(site: &Site) -> Cmd {
     site.deploy(&app(1)).env("AWS_ENDPOINT_URL_STS", site.aws.endpoint())
 }
 
-fn without_keys(command: Cmd) -> Cmd {
-    command.env_remove("AWS_ACCESS_KEY_ID").env_remove("AWS_SECRET_ACCESS_KEY")
-}
-
 /// The access keys that signed the requests since the last look, in order of first use.
 fn take_signers(site: &Site) -> Vec<String> {
     let signer = |call: &Call| {
@@ -46,7 +42,7 @@ fn take_signers(site: &Site) -> Vec<String> {
 #[test]
 fn profile_supplies_keys_and_region() {
     let site = site_with("region = eu-west-3\n");
-    without_keys(deploy(&site)).args(["--profile", "keys"]).env_remove("AWS_REGION").succeeds();
+    deploy(&site).without_keys().args(["--profile", "keys"]).env_remove("AWS_REGION").succeeds();
 
     let is_in_paris = |call: &Call| call.header("authorization").unwrap().contains("/eu-west-3/");
     assert!(site.aws.calls().iter().any(is_in_paris));
@@ -96,10 +92,11 @@ fn profile_in_a_shared_config_file_applies_on_machines_that_have_it() {
 fn sts_may_fail_a_few_times() {
     let site = site_with(&role("deployer", "source_profile = keys"));
     site.write_file("token", "dummy-token");
-    let web_identity = without_keys(deploy(&site))
+    let web_identity = deploy(&site)
+        .without_keys()
         .env("AWS_ROLE_ARN", "arn:aws:iam::000000000000:role/deployer")
         .env("AWS_WEB_IDENTITY_TOKEN_FILE", site.path("token"));
-    let by_variable = without_keys(deploy(&site)).env("AWS_PROFILE", "deployer");
+    let by_variable = deploy(&site).without_keys().env("AWS_PROFILE", "deployer");
     for command in [deploy(&site).args(["--profile", "deployer"]), by_variable, web_identity] {
         let unavailable = Fault::Error(503, "ServiceUnavailable");
         let failing = site.aws.inject_times(3, unavailable, any(Op::AssumeRole));
@@ -136,7 +133,7 @@ fn role_with_mfa_takes_its_code_from_standard_input() {
         assert_eq!(take_signers(&site), signers);
     }
 
-    without_keys(deploy(&site)).env("AWS_PROFILE", "mfa").input(MFA_CODE).succeeds();
+    deploy(&site).without_keys().env("AWS_PROFILE", "mfa").input(MFA_CODE).succeeds();
     assert_eq!(take_signers(&site), ["profile-key", "mfa"]);
     deploy(&site).env("AWS_PROFILE", "mfa").succeeds();
     assert_eq!(take_signers(&site), ["dummy-key"]);
@@ -214,7 +211,7 @@ mod process {
         let (site, deploy) = site_with_helper(&script);
         deploy.succeeds();
         assert_eq!(take_signers(&site), ["helper-key"]);
-        assert_eq!(std::fs::read_to_string(site.path("log")).unwrap(), "asked\n");
+        assert_eq!(site.read_file("log"), "asked\n");
     }
 
     #[test]

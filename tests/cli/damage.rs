@@ -2,26 +2,19 @@
 
 use crate::support::*;
 
-const HEAD: &str = ".assetship/head.json";
-
-/// Deletes the item of the history whose key ends like this, such as `releases/2`.
-#[track_caller]
-fn lose(site: &Site, item: &str) {
-    site.bucket.remove(&key_of(site, item));
-}
-
+/// The key of the item of the history that ends like this, such as `releases/2`.
 #[track_caller]
 fn key_of(site: &Site, item: &str) -> String {
-    site.bucket.keys().into_iter().find(|key| is_state(key) && key.ends_with(item)).unwrap()
+    site.state_keys().into_iter().find(|key| key.ends_with(item)).unwrap()
 }
 
 #[test]
 fn a_lost_record_that_is_not_kept_stops_nothing() {
     let site = Site::after(&[&app(1), &app(2), &app(3)]);
-    lose(&site, "releases/1");
+    site.lose_state("releases/1");
     let listed = site.run(["releases"]).succeeds();
     assert_eq!(listed.warns_of("release 1").list("releases").len(), 2);
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(3));
 }
 
@@ -30,8 +23,8 @@ fn a_lost_record_that_is_kept_stops_prune_until_it_is_given_up() {
     let site = Site::after(&[&app(1), &app(2), &app(3)]);
     site.run(["releases", "pin", "2"]).succeeds();
     site.bucket.put(&key_of(&site, "releases/2"), "not a record", &[]);
-    lose(&site, "journal/2");
-    let prune = || site.run(["prune"]).args(NO_RETENTION);
+    site.lose_state("journal/2");
+    let prune = || site.prune_all();
     let keys = site.keys();
     prune().exits(1).fails_with("--give-up 2");
     site.run(["rollback"]).exits(1).fails_with("release 2").fails_with("another release");
@@ -45,18 +38,17 @@ fn a_lost_record_that_is_kept_stops_prune_until_it_is_given_up() {
 
 #[test]
 fn a_lost_live_record_stops_no_deploy_rollback_or_destroy() {
-    let with_logo = |version: u32| app(version).with("logo.png", noise(version.into(), 300));
     for lost in [&["releases/2"][..], &["releases/2", "journal/2"]] {
-        let site = Site::after(&[&with_logo(1), &with_logo(2)]);
-        site.assert_serves(&with_logo(2));
-        lost.iter().for_each(|item| lose(&site, item));
+        let site = Site::after(&[&app_with_logo(1), &app_with_logo(2)]);
+        site.assert_serves(&app_with_logo(2));
+        lost.iter().for_each(|item| site.lose_state(item));
         site.run(["prune"]).exits(1).fails_with("Deploy again");
 
-        site.deploy(&with_logo(2)).succeeds().has("changed", true).warns_of("release 2");
+        site.deploy(&app_with_logo(2)).succeeds().has("changed", true).warns_of("release 2");
         site.run(["prune", "--give-up", "2"]).succeeds();
         site.run(["rollback"]).succeeds();
-        site.assert_serves(&with_logo(1));
-        lose(&site, "releases/1");
+        site.assert_serves(&app_with_logo(1));
+        site.lose_state("releases/1");
         site.run(["destroy", "--yes"]).succeeds();
         assert_eq!(site.bucket.keys(), [""; 0]);
     }
@@ -66,7 +58,12 @@ fn a_lost_live_record_stops_no_deploy_rollback_or_destroy() {
 fn a_deleted_or_damaged_head_is_rebuilt_from_the_records() {
     let site = Site::after(&[&app(1), &app(2).with_pages("dropped", 1, 2)]);
     site.bucket.put(HEAD, "{", &[]);
-    site.deploy(&app(3)).exits(1).fails_with(HEAD).fails_with("delete that one object");
+    site.deploy(&app(3))
+        .exits(1)
+        .fails_with(HEAD)
+        .fails_with("delete that one object")
+        .leaves_site("untouched");
+    assert_no_writes(&site.aws.calls());
 
     site.bucket.remove(HEAD);
     site.deploy(&app(3))
@@ -74,9 +71,9 @@ fn a_deleted_or_damaged_head_is_rebuilt_from_the_records() {
         .has("release", 3)
         .warns_of("head.json")
         .warns_of("pin them again");
-    assert!(site.bucket.get("dropped/0.html").is_none());
+    assert!(!site.has("dropped/0.html"));
     site.run(["rollback", "1"]).succeeds().omits("head.json");
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(1));
 }
 
@@ -87,7 +84,7 @@ fn a_rebuilt_head_knows_what_was_rolled_back() {
         site.run(["rollback"]).succeeds();
         site.run(["rollback"]).succeeds().has("restores", 2);
         site.bucket.remove(HEAD);
-        lost.iter().for_each(|item| lose(&site, item));
+        lost.iter().for_each(|item| site.lose_state(item));
         site.run(["releases"]).succeeds().has("releases/0/restores", 2);
         site.run(["rollback"]).succeeds().has("restores", 1);
         site.assert_serves(&app(1));
@@ -103,7 +100,7 @@ fn a_rebuilt_head_goes_back_past_a_restored_release_that_was_pruned() {
     site.run(["releases", "pin", "1"]).succeeds();
     site.run(["releases", "pin", "3"]).succeeds();
     site.run(["rollback"]).succeeds();
-    site.run(["prune"]).args(NO_RETENTION).succeeds().has("expired", [2]);
+    site.prune_all().succeeds().has("expired", [2]);
     site.bucket.remove(HEAD);
     site.run(["rollback"]).succeeds().has("restores", 1);
 }
@@ -114,8 +111,7 @@ fn a_rebuilt_head_has_the_format_that_its_records_need() {
     site.deploy(&app(1)).args(["--storage-class", "STANDARD_IA"]).succeeds();
     site.bucket.remove(HEAD);
     site.run(["releases", "pin", "1"]).succeeds();
-    let head = site.bucket.get(HEAD).unwrap().body();
-    assert_eq!(serde_json::from_slice::<serde_json::Value>(&head).unwrap()["format"], 3);
+    assert_eq!(site.head()["format"], 3);
 }
 
 #[test]
@@ -147,7 +143,7 @@ fn destroy_names_what_it_leaves_online() {
 #[test]
 fn force_rebuilds_a_lost_pack() {
     let site = Site::after(&[&app(1)]);
-    lose(&site, "packs/1");
+    site.lose_state("packs/1");
     site.deploy(&app(1)).arg("--force").succeeds();
     for id in ["2", "1"] {
         site.deploy(&app(2)).succeeds();
@@ -162,21 +158,21 @@ fn a_page_that_cannot_be_restored_stays_as_it_is_and_keeps_its_chunks() {
     site.bucket.put(&key_of(&site, "packs/1"), "not a pack", &[]);
     site.run(["rollback"]).exits(1).fails_with("index.html").fails_with("--allow-missing");
     site.run(["rollback", "--allow-missing"]).succeeds();
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
-    assert_eq!(site.bucket.get("index.html").unwrap().body(), app(2).content("index.html"));
+    site.prune_all().succeeds();
+    assert_eq!(site.body("index.html"), app(2).content("index.html"));
     site.assert_no_page_is_broken();
 }
 
 #[test]
 fn a_page_that_stood_in_keeps_its_chunks_while_only_the_edge_has_it() {
     let site = Site::after(&[&app(1), &app(2)]);
-    lose(&site, "packs/1");
+    site.lose_state("packs/1");
     site.run(["rollback", "--allow-missing"]).succeeds();
     site.crash_after(site.deploy(&app(3)), write_of("sw.js"));
-    site.run(["prune"]).args(NO_RETENTION).succeeds().warns_of("has finished");
-    assert!(site.bucket.get(app(2).asset("lazy")).is_some());
+    site.prune_all().succeeds().warns_of("has finished");
+    assert!(site.has(app(2).asset("lazy")));
 
     site.deploy(&app(3)).succeeds();
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(3));
 }

@@ -9,7 +9,7 @@ fn a_distribution_that_is_named_late_is_owed_all_that_it_missed() {
     let v1 = app(1).with_pages("old", 1, 1);
     let site = Site::after(&[&v1]);
     site.assert_serves(&v1);
-    site.run(["deploy", &site.write_build(&app(2))]).succeeds().warns_of("--distribution");
+    site.deploy_to_bucket(&app(2)).succeeds().warns_of("--distribution");
     assert_eq!(site.cdn.visit("/").body, v1.content("index.html"));
 
     site.deploy(&app(2)).succeeds().has("changed", true).has("counts/uploaded", 0);
@@ -25,7 +25,7 @@ fn a_new_url_is_recorded_and_one_that_is_left_out_is_no_change() {
     let site = Site::after(&[&app(1)]);
     site.deploy_and_verify(&app(1)).succeeds().has("changed", true);
     assert_eq!(site.take_invalidated(), [""; 0]);
-    site.run(["deploy", &site.write_build(&app(1))]).succeeds().has("changed", false);
+    site.deploy_to_bucket(&app(1)).succeeds().has("changed", false);
     site.run(["verify"]).succeeds();
 }
 
@@ -56,7 +56,7 @@ fn none_drops_what_is_owed_to_a_distribution_that_is_denied_or_gone() {
 
         run().exits(1).fails_with("--distribution none");
         run().args(["--distribution", "none"]).succeeds();
-        site.run(["deploy", &site.write_build(&app(3))]).succeeds();
+        site.deploy_to_bucket(&app(3)).succeeds();
     }
 }
 

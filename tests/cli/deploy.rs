@@ -50,26 +50,23 @@ fn second_deploy_uploads_only_what_changed_and_keeps_old_chunks() {
 
     assert_eq!(keys_written(&site.aws.calls()), changed);
     site.assert_holds(&v2);
-    assert!(site.bucket.get(v1.asset("lazy")).is_some());
+    assert!(site.has(v1.asset("lazy")));
 }
 
 #[test]
 fn new_script_without_a_hash_is_there_before_the_one_that_imports_it_changes() {
     let site = Site::after(&[&app(1).with("main.js", "start();")]);
-    site.aws.set_latency(std::time::Duration::from_millis(40));
+    site.aws.set_latency(SHOWS_OVERLAP);
     let split = app(1).with("main.js", "import './part.js';").with("part.js", "start();");
     site.deploy(&split).succeeds();
-    let calls = site.aws.calls();
-    let write = |key| calls.iter().find(|call| write_of(key)(call)).unwrap();
-    assert!(write("part.js").precedes(write("main.js")), "{}", listing(&calls));
+    assert_stored_before(&site.aws.calls(), "part.js", "main.js");
 }
 
 #[test]
 fn each_phase_ends_before_the_next_starts() {
     let v2 = app(2);
     let site = Site::after(&[&app(1).with_pages("old", 1, 1)]);
-    // Long enough for an overlap to show.
-    site.aws.set_latency(std::time::Duration::from_millis(40));
+    site.aws.set_latency(SHOWS_OVERLAP);
     site.deploy(&v2).succeeds();
 
     let calls = site.aws.calls();
@@ -119,8 +116,8 @@ fn failed_page_upload_stops_the_service_worker_and_removals() {
     let _denied = site.aws.inject(Fault::ACCESS_DENIED, write_of("index.html"));
     site.deploy(&app(2)).exits(1).fails_with("index.html");
 
-    assert_eq!(site.bucket.get("sw.js").unwrap().body(), v1.content("sw.js"));
-    assert!(site.bucket.get("old/0.html").is_some());
+    assert_eq!(site.body("sw.js"), v1.content("sw.js"));
+    assert!(site.has("old/0.html"));
     site.assert_no_page_is_broken();
 }
 
@@ -142,7 +139,7 @@ fn assets_that_the_cdn_cannot_serve_stop_the_deploy_before_any_page_changes() {
 #[test]
 fn no_url_is_requested_before_its_upload() {
     let site = Site::new();
-    site.aws.set_latency(std::time::Duration::from_millis(20));
+    site.aws.set_latency(SHOWS_OVERLAP);
     site.deploy_and_verify(&app(1)).succeeds();
 
     let calls = site.aws.calls();
@@ -164,10 +161,14 @@ fn dry_run_explains_each_change_and_writes_nothing() {
         found.unwrap_or_else(|| panic!("no change for {path} in {plan}"))
     };
     for path in v2.changed_since(&v1) {
-        assert!(change(path)["reason"].is_string(), "{plan}");
+        let reason = if path.starts_with("assets/") { "new" } else { "content changed" };
+        assert_eq!(change(path)["reason"], reason, "{path}");
     }
-    assert_ne!(change(v2.asset("entry"))["reason"], change("index.html")["reason"]);
-    assert_ne!(change("old/0.html")["action"], change("index.html")["action"]);
+    for (path, action) in
+        [(v2.asset("entry"), "add"), ("index.html", "update"), ("old/0.html", "remove")]
+    {
+        assert_eq!(change(path)["action"], action, "{path}");
+    }
     assert!(plan.strings("invalidation/paths").contains(&"/index.html"));
 
     let calls = site.aws.calls();
@@ -237,7 +238,7 @@ fn keep_removed_leaves_dropped_pages() {
     let site = Site::after(&[&v1]);
     let deploy = site.deploy(&app(2)).arg("--keep-removed");
     deploy.succeeds().has("counts/removed", 0);
-    assert!(site.bucket.get("old/0.html").is_some());
+    assert!(site.has("old/0.html"));
 }
 
 #[test]
@@ -245,7 +246,7 @@ fn dropped_page_that_someone_else_rewrote_is_not_removed() {
     let site = Site::after(&[&app(1).with_pages("old", 1, 1)]);
     site.bucket.put("old/0.html", "theirs now", &[]);
     site.deploy(&app(2)).succeeds();
-    assert_eq!(site.bucket.get("old/0.html").unwrap().body(), "theirs now");
+    assert_eq!(site.body("old/0.html"), "theirs now");
 }
 
 #[test]
@@ -270,8 +271,8 @@ fn file_that_changes_during_the_deploy_is_never_stored_corrupt() {
     drop(held);
 
     running.exits(1).fails_with("film.mp4` changed on disk");
-    assert!(site.bucket.get("film.mp4").is_none());
-    assert!(site.bucket.get("index.html").is_none());
+    assert!(!site.has("film.mp4"));
+    assert!(!site.has("index.html"));
     assert!(site.bucket.open_uploads().is_empty());
 }
 
@@ -285,7 +286,7 @@ fn small_file_that_changes_during_the_deploy_is_an_error() {
     drop(held);
 
     running.exits(1).fails_with("logo.png` changed on disk");
-    assert!(site.bucket.get("logo.png").is_none());
+    assert!(!site.has("logo.png"));
 }
 
 #[test]

@@ -28,8 +28,7 @@ fn closed_port() -> (TcpSocket, String) {
 #[test]
 fn no_credentials() {
     let site = Site::new();
-    let deploy = site.deploy(&app(1)).env_remove("AWS_ACCESS_KEY_ID");
-    fails_helpfully(deploy.env_remove("AWS_SECRET_ACCESS_KEY"))
+    fails_helpfully(site.deploy(&app(1)).without_keys())
         .fails_with("No AWS credentials were found");
     assert!(site.aws.calls().is_empty());
 }
@@ -67,14 +66,17 @@ fn no_such_distribution() {
 #[test]
 fn access_denied_names_the_action_and_the_resource() {
     for (action, resource) in [
-        ("s3:ListBucket", "arn:aws:s3:::shop-web"),
-        ("s3:GetObject", "arn:aws:s3:::shop-web/"),
-        ("s3:PutObject", "arn:aws:s3:::shop-web/"),
-        ("s3:DeleteObject", "arn:aws:s3:::shop-web/"),
+        ("s3:ListBucket", "`arn:aws:s3:::shop-web`"),
+        ("s3:GetObject", "`arn:aws:s3:::shop-web/*`"),
+        ("s3:PutObject", "`arn:aws:s3:::shop-web/*`"),
+        ("s3:DeleteObject", "`arn:aws:s3:::shop-web/*`"),
     ] {
         let site = Site::after(&[&app(1).with_pages("old", 1, 1)]);
         site.bucket.configure(|bucket| bucket.denied_actions = vec![action]);
-        fails_helpfully(site.deploy(&app(2))).mentions(action).mentions(resource);
+        fails_helpfully(site.deploy(&app(2)))
+            .mentions(action)
+            .mentions(resource)
+            .mentions("assetship doctor");
     }
 }
 
@@ -95,11 +97,10 @@ fn acl_on_a_bucket_without_acls() {
 #[test]
 fn site_state_tells_an_untouched_site_from_a_half_changed_one() {
     let site = Site::after(&[&app(1)]);
-    let state_after_failing = |key: &str| {
+    for (key, state) in [(app(2).asset("lazy"), "pages_unchanged"), ("sw.js", "partly_updated")] {
         let _denied = site.aws.inject(Fault::ACCESS_DENIED, write_of(key));
-        fails_helpfully(site.deploy(&app(2))).document["error"]["site_state"].clone()
-    };
-    assert_ne!(state_after_failing(app(2).asset("lazy")), state_after_failing("sw.js"));
+        fails_helpfully(site.deploy(&app(2))).leaves_site(state);
+    }
 }
 
 #[test]
@@ -114,14 +115,6 @@ fn unreachable_site() {
     let (site, (_socket, url)) = (Site::new(), closed_port());
     let verify = site.bare(["verify", &site.write_build(&app(1)), "--url", &url]);
     verify.args(["--timeout", "0s"]).exits(3).fails_with("no connection");
-}
-
-#[test]
-fn corrupt_head_is_not_mistaken_for_an_empty_bucket() {
-    let site = Site::after(&[&app(1)]);
-    site.bucket.put(".assetship/head.json", "{\"form", &[]);
-    fails_helpfully(site.deploy(&app(2))).fails_with("head.json");
-    assert_no_writes(&site.aws.calls());
 }
 
 #[test]

@@ -10,7 +10,7 @@ fn secrets_and_litter_stay_behind_and_are_reported() {
         .with(".git/config", "[core]")
         .with(".env.production", "KEY=1")
         .with("tls/server.pem", "-----BEGIN PRIVATE KEY-----\nAAAA\n-----END PRIVATE KEY-----\n")
-        .with(".assetship/head.json", "{}")
+        .with(HEAD, "{}")
         .with("about/.DS_Store", "litter")
         .with("Thumbs.db", "litter");
     let site = Site::new();
@@ -29,13 +29,11 @@ fn settings_and_server_code_get_one_warning_whose_flags_leave_them_out() {
         .warns_of("`.github/`")
         .warns_of("a/.htaccess")
         .warns_of("send.php");
-    let [warning] = &warned.document["warnings"].as_array().unwrap()[..] else {
-        panic!("{warned}")
-    };
+    let [warning] = &warned.warnings()[..] else { panic!("{warned}") };
 
-    let globs = warning.as_str().unwrap().split('"').skip(1).step_by(2);
+    let globs = warning.split('"').skip(1).step_by(2);
     let quiet = site.deploy(&build).args(globs.flat_map(|glob| ["--exclude", glob])).succeeds();
-    assert_eq!(quiet.document["warnings"], serde_json::json!([]));
+    assert_eq!(quiet.warnings(), [""; 0]);
     site.assert_holds_only(&app(1));
 }
 
@@ -52,7 +50,7 @@ fn env_file_that_the_build_bundled_comes_with_the_rule_that_brings_it_back() {
     let warned = site.deploy(&build).succeeds();
     site.assert_holds_only(&app(1));
 
-    let quoted = warned.document["warnings"][0].as_str().unwrap().split('`');
+    let quoted = warned.warnings()[0].split('`');
     let rule = Vec::from_iter(quoted.filter(|part| part.contains(" = "))).join("\n");
     site.write_file("assetship.toml", format!("[[rule]]\n{rule}"));
     site.deploy(&build).succeeds();
@@ -67,8 +65,8 @@ fn data_of_an_old_build_stays_until_prune_and_a_constant_id_may_be_reused() {
             .with("_next/static/build-TfctsWXpff2fKS/_buildManifest.js", format!("self.v={n}"))
     };
     let site = Site::after(&[&version("one", 1), &version("two", 2)]);
-    assert!(site.bucket.get("_next/data/one/shop.json").is_some());
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    assert!(site.has("_next/data/one/shop.json"));
+    site.prune_all().succeeds();
     site.assert_holds_only(&version("two", 2));
 }
 
@@ -85,7 +83,7 @@ fn file_whose_class_changes_deploys_with_no_flag_and_is_mended() {
         site.take_invalidated();
 
         let deployed = site.deploy(&version(next)).succeeds();
-        assert_eq!(deployed.document["warnings"].to_string().contains(library), next == 2);
+        assert_eq!(deployed.warnings().concat().contains(library), next == 2);
         assert_eq!(site.header(library, "cache-control"), MUTABLE);
         assert_eq!(site.header(fragment, "cache-control"), IMMUTABLE);
         assert_eq!(site.take_invalidated(), [format!("/{fragment}"), format!("/{library}")]);
@@ -115,12 +113,6 @@ fn compressed_twin_gets_its_originals_type_but_an_archive_stays_a_download() {
     assert_eq!(site.header(&twin, "cache-control"), IMMUTABLE);
     assert_eq!(site.header("data.tar.gz", "content-encoding"), "");
     assert_eq!(site.header("data.tar.gz", "content-type"), "application/gzip");
-}
-
-/// A Brotli stream of one uncompressed block.
-fn brotli(content: &[u8]) -> Vec<u8> {
-    let header = (content.len() as u32 - 1) << 4 | 1 << 20;
-    [&header.to_le_bytes()[..3], content, &[0b11]].concat()
 }
 
 #[test]
@@ -210,8 +202,7 @@ fn assets_only_build_of_a_server_rendered_app_deploys() {
 fn inspect_explains_each_file_offline() {
     let site = Site::new();
     let v1 = app(1);
-    let inspected =
-        site.bare(["inspect", &site.write_build(&v1)]).env_remove("AWS_ACCESS_KEY_ID").succeeds();
+    let inspected = site.bare(["inspect", &site.write_build(&v1)]).without_keys().succeeds();
 
     assert_eq!(inspected.list("files").len(), v1.paths().count());
     for file in inspected.list("files") {

@@ -46,8 +46,8 @@ fn a_server_that_was_published_goes_with_the_next_deploy() {
     assert!(
         !site.keys().iter().any(|key| key.starts_with("server/") || key == "client/index.html")
     );
-    assert_ne!(site.cdn.visit("/server/chunks/old.js").status, 200);
-    assert!(site.bucket.get(&format!("client/{}", app(2).asset("lazy"))).is_some());
+    assert_eq!(site.cdn.visit("/server/chunks/old.js").status, 403);
+    assert!(site.has(&format!("client/{}", app(2).asset("lazy"))));
 }
 
 #[test]
@@ -68,8 +68,8 @@ fn a_prefix_is_evidence_as_a_folder_is() {
 fn the_results_of_gatsbys_queries_stay_until_prune() {
     let query = "page-data/sq/d/63159454.json";
     let site = Site::after(&[&app(1).with(query, "{}"), &app(2)]);
-    assert!(site.bucket.get(query).is_some());
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    assert!(site.has(query));
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(2));
 }
 
@@ -106,7 +106,7 @@ fn a_published_server_goes_when_its_hint_is_followed() {
     site.deploy(&mixed).exits(2).fails_with("--exclude \"/server/\"");
     site.deploy_and_verify(&mixed).args(["--exclude", "/server/"]).succeeds();
     site.assert_holds_only(&app(1));
-    assert_ne!(site.cdn.visit("/server/entry-server.js").status, 200);
+    assert_eq!(site.cdn.visit("/server/entry-server.js").status, 403);
 
     // The pages that Next.js keeps with its server are no loss to visitors.
     let site = Site::new();

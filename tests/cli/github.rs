@@ -1,7 +1,6 @@
 //! Step outputs, the job summary and annotations under GitHub Actions.
 
 use std::collections::BTreeMap;
-use std::fs;
 
 use crate::support::*;
 
@@ -18,7 +17,7 @@ fn step(site: &Site, command: Cmd) -> Cmd {
 
 /// Reads the file as the runner does.
 fn outputs(site: &Site) -> BTreeMap<String, String> {
-    let text = fs::read_to_string(site.path("output")).unwrap();
+    let text = site.read_file("output");
     let mut lines = text.lines();
     let mut outputs = BTreeMap::new();
     while let Some(line) = lines.next() {
@@ -35,7 +34,7 @@ fn outputs(site: &Site) -> BTreeMap<String, String> {
 }
 
 fn summary(site: &Site) -> String {
-    fs::read_to_string(site.path("summary")).unwrap()
+    site.read_file("summary")
 }
 
 /// The lines that the runner would act on.
@@ -105,7 +104,7 @@ fn prune_sets_outputs_after_those_of_earlier_commands() {
     let v1 = app(1);
     let v2 = app(2);
     let site = Site::after(&[&v1, &v2]);
-    let prune = step(&site, site.run(["prune"]).args(NO_RETENTION));
+    let prune = step(&site, site.prune_all());
     site.write_file("output", "earlier=kept\n");
     prune.succeeds();
 

@@ -12,9 +12,7 @@ fn without_a_distribution_the_edge_stays_stale() {
     let site = Site::after(&[&app(1)]);
     site.assert_serves(&app(1));
     let elsewhere = site.aws.create_distribution(&site.bucket);
-    site.run(["deploy", &site.write_build(&app(2))])
-        .args(["--distribution", elsewhere.id()])
-        .succeeds();
+    site.deploy_to_bucket(&app(2)).args(["--distribution", elsewhere.id()]).succeeds();
     assert_eq!(site.cdn.visit("/").body, app(1).content("index.html"));
 }
 
@@ -185,7 +183,7 @@ fn another_origin_that_is_named_like_the_bucket_is_not_taken_for_it() {
 #[test]
 fn prefix_whose_url_cannot_be_known_is_taken_from_the_key_with_a_warning() {
     let site = Site::new();
-    let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::GetDistribution));
+    let _denied = site.deny(Op::GetDistribution);
     site.deploy(&app(1)).args(["--prefix", "shop"]).succeeds().warns_of("Pass --url");
     assert!(site.take_invalidated().contains(&"/shop/index.html".to_owned()));
 }
@@ -194,7 +192,7 @@ fn prefix_whose_url_cannot_be_known_is_taken_from_the_key_with_a_warning() {
 fn paths_come_from_the_url_where_there_is_one() {
     let site = Site::new();
     site.cdn.configure(|cdn| cdn.origin_path = "/sites".into());
-    let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::GetDistribution));
+    let _denied = site.deny(Op::GetDistribution);
     let url = format!("{}/shop", site.cdn.url());
     for version in [1, 2] {
         let deploy = site.deploy(&app(version)).args(["--prefix", "sites/shop", "--url", &url]);
@@ -235,7 +233,7 @@ fn quota_error_is_waited_out() {
 fn failed_invalidation_is_sent_by_the_next_deploy_of_the_same_build() {
     let site = Site::after(&[&app(1)]);
     site.assert_serves(&app(1));
-    let denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::CreateInvalidation));
+    let denied = site.deny(Op::CreateInvalidation);
     let failed = site.deploy(&app(2)).exits(1);
     failed.mentions("cloudfront:CreateInvalidation").mentions("--distribution none");
     drop(denied);
@@ -251,11 +249,11 @@ fn failed_invalidation_is_sent_by_the_next_deploy_of_the_same_build() {
 fn owed_invalidation_goes_to_the_journals_distribution_if_none_is_named() {
     let site = Site::after(&[&app(1)]);
     site.assert_serves(&app(1));
-    let denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::CreateInvalidation));
+    let denied = site.deny(Op::CreateInvalidation);
     site.deploy(&app(2)).exits(1);
     drop(denied);
 
-    site.run(["deploy", &site.write_build(&app(2))]).succeeds();
+    site.deploy_to_bucket(&app(2)).succeeds();
     site.assert_serves(&app(2));
 }
 
@@ -263,7 +261,7 @@ fn owed_invalidation_goes_to_the_journals_distribution_if_none_is_named() {
 fn mistyped_distribution_is_cleared_by_naming_the_right_one() {
     let site = Site::after(&[&app(1)]);
     site.assert_serves(&app(1));
-    site.run(["deploy", &site.write_build(&app(2))])
+    site.deploy_to_bucket(&app(2))
         .args(["--distribution", "E0000000TYPO00"])
         .exits(1)
         .mentions("E0000000TYPO00")
@@ -279,8 +277,7 @@ fn wait_polls_until_the_invalidation_completes() {
     site.cdn.configure(|cdn| cdn.invalidation_time = Duration::from_secs(3600));
     let mut running = site.deploy(&app(1)).arg("--wait").spawn();
     running.wait_until("it has polled", |_| {
-        let calls = site.aws.calls();
-        calls.iter().any(|call| call.op == Op::GetInvalidation && call.ended.is_some())
+        site.calls_to(Op::GetInvalidation).iter().any(|call| call.ended.is_some())
     });
     assert!(!running.has_exited());
     site.cdn.configure(|cdn| cdn.invalidation_time = Duration::ZERO);

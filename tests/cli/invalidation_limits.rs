@@ -8,14 +8,6 @@ fn with_page(path: &str, version: u32) -> Build {
     app(version).with(path, format!("<!doctype html>{path} {version}"))
 }
 
-fn refused_requests(site: &Site) -> usize {
-    let calls = site.aws.take_calls();
-    calls
-        .iter()
-        .filter(|call| call.op == Op::CreateInvalidation && call.status != Some(201))
-        .count()
-}
-
 #[test]
 fn doubtful_characters_are_covered_without_a_rejection() {
     for mode in ["auto", "exact"] {
@@ -25,7 +17,7 @@ fn doubtful_characters_are_covered_without_a_rejection() {
         site.cdn.visit("/it%27s-here/");
         site.deploy(&version(2)).args(["--invalidate", mode]).succeeds();
 
-        assert_eq!(refused_requests(&site), 0);
+        assert_each(&site.calls_to(Op::CreateInvalidation), |call| call.status == Some(201));
         site.assert_still_cached(app(2).asset("vendor"));
         site.assert_serves(&version(2));
         assert_eq!(

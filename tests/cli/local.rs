@@ -40,11 +40,7 @@ fn example_deploys_and_verifies_without_aws() {
     let site = Site::new();
     let example = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/vite/dist");
     let deploy = || {
-        site.bare(["deploy", example, "--local"])
-            .env_remove("AWS_ACCESS_KEY_ID")
-            .env_remove("AWS_SECRET_ACCESS_KEY")
-            .env_remove("AWS_REGION")
-            .succeeds()
+        site.bare(["deploy", example, "--local"]).without_keys().env_remove("AWS_REGION").succeeds()
     };
     let first = deploy();
     assert!(first.get("verification/checked").as_u64() > first.get("counts/uploaded").as_u64());

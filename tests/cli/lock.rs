@@ -1,29 +1,23 @@
 //! Two runs at once.
 
-use fake_aws::{Fault, Injection};
+use fake_aws::Fault;
 
 use crate::support::*;
-
-/// A deploy of version 2 that holds the lease, stuck until the injection is dropped.
-fn stuck_deploy(site: &Site) -> (Running, Injection) {
-    let held = site.aws.inject(Fault::Hold, write_of(app(2).asset("lazy")));
-    (site.deploy(&app(2)).spawn().reaches(&held), held)
-}
 
 #[test]
 fn every_command_that_writes_is_locked_out() {
     let site = Site::after(&[&app(0), &app(1)]);
-    let (first, held) = stuck_deploy(&site);
+    let (first, held) = site.stuck_deploy();
     for command in [
         site.deploy(&app(3)),
         site.run(["rollback"]),
-        site.run(["prune"]).args(NO_RETENTION),
+        site.prune_all(),
         site.run(["releases", "pin", "1"]),
         site.run(["destroy", "--yes"]),
     ] {
         command.args(["--lock-timeout", "0s"]).exits(4).fails_with("`assetship unlock`");
     }
-    assert!(site.bucket.get(app(3).asset("lazy")).is_none());
+    assert!(!site.has(app(3).asset("lazy")));
 
     drop(held);
     first.succeeds();
@@ -33,7 +27,7 @@ fn every_command_that_writes_is_locked_out() {
 #[test]
 fn commands_that_only_read_need_no_lock() {
     let site = Site::after(&[&app(1)]);
-    let (_first, _held) = stuck_deploy(&site);
+    let (_first, _held) = site.stuck_deploy();
     site.run(["releases"]).succeeds();
     site.run(["verify", "--url", &site.cdn.url()]).succeeds();
     site.run(["prune", "--dry-run"]).succeeds();
@@ -43,10 +37,9 @@ fn commands_that_only_read_need_no_lock() {
 #[test]
 fn second_run_says_what_it_waits_for_and_plans_again() {
     let site = Site::after(&[&app(1)]);
-    let (first, held) = stuck_deploy(&site);
+    let (first, held) = site.stuck_deploy();
     // Right now this would change nothing.
-    let mut second = site.deploy(&app(1)).text().spawn();
-    second.wait_until("it says that it waits", |run| run.stderr().contains("Waiting for the lock"));
+    let second = site.deploy(&app(1)).waits_for_the_lock();
     drop(held);
 
     first.succeeds().has("release", 2);
@@ -61,7 +54,7 @@ fn second_run_says_what_it_waits_for_and_plans_again() {
 #[test]
 fn racing_first_deploys_each_get_their_own_release() {
     let site = Site::new();
-    let held = site.aws.inject(Fault::Hold, write_of(".assetship/head.json"));
+    let held = site.aws.inject(Fault::Hold, write_of(HEAD));
     let mut runs = [1, 2, 3].map(|version| site.deploy(&app(version)).spawn());
     runs[0].wait_until("all three try to take the lock", |_| held.hits() >= 3);
     drop(held);
@@ -77,7 +70,7 @@ fn racing_first_deploys_each_get_their_own_release() {
 #[test]
 fn plan_overtaken_by_a_whole_other_deploy_is_made_again() {
     let site = Site::after(&[&app(1)]);
-    let held = site.aws.inject_times(1, Fault::Hold, write_of(".assetship/head.json"));
+    let held = site.aws.inject_times(1, Fault::Hold, write_of(HEAD));
     let slow_build = app(1).with("extra.txt", "extra");
     let slow = site.deploy(&slow_build).spawn().reaches(&held);
     site.deploy(&app(2)).succeeds();
@@ -90,7 +83,7 @@ fn plan_overtaken_by_a_whole_other_deploy_is_made_again() {
 #[test]
 fn dead_runs_lease_expires_by_the_servers_clock() {
     let site = Site::after(&[&app(1)]);
-    stuck_deploy(&site).0.kill();
+    site.stuck_deploy().0.kill();
     let deploy = || site.deploy(&app(3)).args(["--lock-timeout", "0s"]);
     deploy().exits(4);
     site.aws.advance_clock(LEASE_EXPIRY);
@@ -100,7 +93,7 @@ fn dead_runs_lease_expires_by_the_servers_clock() {
 #[test]
 fn unlock_frees_a_dead_runs_lease_at_once() {
     let site = Site::after(&[&app(1)]);
-    stuck_deploy(&site).0.kill();
+    site.stuck_deploy().0.kill();
     site.run(["unlock"]).succeeds();
     site.deploy(&app(3)).args(["--lock-timeout", "0s"]).succeeds();
 

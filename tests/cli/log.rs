@@ -1,6 +1,6 @@
 //! `ASSETSHIP_LOG`, and what is said of requests that fail.
 
-use fake_aws::{Call, Fault, Op, Zone, ZoneOrigin};
+use fake_aws::{Call, Fault, Op, Zone};
 
 use crate::support::*;
 
@@ -66,7 +66,7 @@ fn log_has_each_request_to_aws_with_its_status_and_id() {
 #[test]
 fn log_has_each_request_to_the_edge_and_to_cloudflare_and_each_verdict() {
     let site = Site::after(&[&app(1)]);
-    let zone = site.aws.create_zone(ZoneOrigin::Bucket(site.bucket.name().into()));
+    let zone = site.zone_before_bucket();
     let cdn = ["--cloudflare-zone", zone.id(), "--url", &zone.url()];
     let deployed = logged(site.deploy(&app(2))).args(cdn).succeeds();
     assert_logs_each(&deployed, &site.aws.take_calls());
@@ -178,8 +178,7 @@ fn signing_in_is_logged_without_its_tokens() {
     site.write_file("token", "dummy-web-identity");
     let releases = || {
         logged(site.run(["releases"]))
-            .env_remove("AWS_ACCESS_KEY_ID")
-            .env_remove("AWS_SECRET_ACCESS_KEY")
+            .without_keys()
             .env("AWS_ENDPOINT_URL_STS", site.aws.endpoint())
             .env("AWS_ROLE_ARN", "arn:aws:iam::000000000000:role/deployer")
             .env("AWS_WEB_IDENTITY_TOKEN_FILE", site.path("token"))
@@ -190,7 +189,7 @@ fn signing_in_is_logged_without_its_tokens() {
     listed.omits("dummy-web-identity").omits("dummy-secret").omits("dummy-token");
 
     let _busy = site.aws.inject_times(1, Fault::Error(503, "Unavailable"), any(Op::AssumeRole));
-    let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::AssumeRole));
+    let _denied = site.deny(Op::AssumeRole);
     let failed = releases().exits(1);
     let id = last_request_id(&site, any(Op::AssumeRole));
     failed.mentions("Retrying (try 2): signing in");
@@ -200,7 +199,7 @@ fn signing_in_is_logged_without_its_tokens() {
 #[test]
 fn no_level_shows_a_secret() {
     let site = Site::after(&[&app(1)]);
-    let zone = site.aws.create_zone(ZoneOrigin::Distribution(site.cdn.id().into()));
+    let zone = site.zone_before_cdn();
     let cdn = ["--cloudflare-zone", zone.id(), "--url", &zone.url()];
     let deployed = with_secrets(site.deploy(&app(2))).args(cdn).succeeds();
     assert_no_secret(deployed.mentions("/.assetship/*/"), &site);

@@ -14,7 +14,7 @@ status = 302
 for = '/*'
 values = { X-Frame-Options = 'DENY' }
 ";
-const REDIRECT: &str = "x-amz-meta-assetship-redirect";
+const ROUTE: &str = "x-amz-meta-assetship-redirect";
 
 #[test]
 fn the_routes_file_comes_after_the_builds_own_and_is_never_read_unasked() {
@@ -23,13 +23,13 @@ fn the_routes_file_comes_after_the_builds_own_and_is_never_read_unasked() {
     let build =
         app(1).with("_redirects", "/old /about/").with("_headers", "/*\n X-Frame-Options: x");
     site.deploy(&build).arg("--routes").succeeds().warns_of("--routes-file netlify.toml");
-    assert!(site.bucket.get("team").is_none());
+    assert!(!site.has("team"));
     site.deploy(&build)
         .env("ASSETSHIP_ROUTES_FILE", "netlify.toml")
         .succeeds()
         .omits("are ignored");
-    assert_eq!(site.header("old", REDIRECT), "301 /about/");
-    assert_eq!(site.header("team", REDIRECT), "302 /about/");
+    assert_eq!(site.header("old", ROUTE), "301 /about/");
+    assert_eq!(site.header("team", ROUTE), "302 /about/");
     assert_eq!(site.header("index.html", "x-amz-meta-header-x-frame-options"), "DENY");
 }
 
@@ -41,7 +41,7 @@ fn init_sets_the_routes_file_and_it_counts_from_the_config() {
     app(1).write_to(&site.path("dist"));
     site.run(["init"]).succeeds().has("settings/routes-file", "netlify.toml");
     site.bare(["deploy", "--config", "../assetship.toml"]).in_folder("dist").succeeds();
-    assert_eq!(site.header("team", REDIRECT), "302 /about/");
+    assert_eq!(site.header("team", ROUTE), "302 /about/");
 }
 
 #[test]

@@ -1,8 +1,6 @@
 //! An old job that is re-run, or a stale checkout, against a newer live release. These tests make
 //! real repositories, and so need git.
 
-use std::process::Command;
-
 use crate::support::*;
 
 /// A site, and the repository `origin` whose branch `main` has the commits tagged `c1` to `c5`.
@@ -21,37 +19,18 @@ enum Depth {
 impl Project {
     fn new() -> Self {
         let project = Self { site: Site::new() };
-        project.git(".", 0, &["init", "--initial-branch=main", "origin"]);
+        project.site.git(".", 0, &["init", "--initial-branch=main", "origin"]);
         for day in 1..=5 {
             project.commit(&format!("c{day}"), day);
         }
         project
     }
 
-    /// Runs git in `folder` on the given day of January 2020.
-    #[track_caller]
-    fn git(&self, folder: &str, day: u32, args: &[&str]) {
-        let output = Command::new("git")
-            .args(["-c", "user.name=Test", "-c", "user.email=test@example.com"])
-            .args(args)
-            .current_dir(self.site.path(folder))
-            .env_clear()
-            .env("PATH", path())
-            .env("GIT_CONFIG_NOSYSTEM", "1")
-            .env(
-                "GIT_COMMITTER_DATE",
-                format!("@{} +0000", 1_577_750_400 + u64::from(day) * 86_400),
-            )
-            .output()
-            .expect("git is installed");
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    }
-
     fn commit(&self, tag: &str, day: u32) {
         self.site.write_file("origin/source.txt", tag);
-        self.git("origin", day, &["add", "."]);
-        self.git("origin", day, &["commit", "--message", tag]);
-        self.git("origin", day, &["tag", tag]);
+        self.site.git("origin", day, &["add", "."]);
+        self.site.git("origin", day, &["commit", "--message", tag]);
+        self.site.git("origin", day, &["tag", tag]);
     }
 
     /// Checks out `tag` as `branch` in a new folder, as GitHub's checkout action does.
@@ -59,9 +38,9 @@ impl Project {
         let folder = self.site.write_build(&Build::default());
         let mut fetch = vec!["fetch", "--no-tags", "../origin", tag];
         fetch.extend(matches!(depth, Depth::Shallow).then_some("--depth=1"));
-        self.git(&folder, 0, &["init"]);
-        self.git(&folder, 0, &fetch);
-        self.git(&folder, 0, &["checkout", "-B", branch, "FETCH_HEAD"]);
+        self.site.git(&folder, 0, &["init"]);
+        self.site.git(&folder, 0, &fetch);
+        self.site.git(&folder, 0, &["checkout", "-B", branch, "FETCH_HEAD"]);
         folder
     }
 
@@ -72,7 +51,7 @@ impl Project {
         let version = built.trim_start_matches("dist").parse().unwrap();
         app(version).write_to(&site.path(&format!("{folder}/{built}")));
         let deploy = site.run(["deploy", &built, "--distribution", site.cdn.id()]);
-        deploy.in_folder(folder).env("PATH", path())
+        deploy.in_folder(folder).env("PATH", std::env::var_os("PATH").unwrap_or_default())
     }
 
     fn deploy(&self, tag: &str, depth: Depth) -> Cmd {
@@ -93,23 +72,10 @@ impl Project {
     }
 }
 
-fn path() -> std::ffi::OsString {
-    std::env::var_os("PATH").unwrap_or_default()
-}
-
-fn in_run(deploy: Cmd, workflow: &str, number: u32) -> Cmd {
-    deploy
-        .env(
-            "GITHUB_WORKFLOW_REF",
-            format!("shop/web/.github/workflows/{workflow}@refs/heads/main"),
-        )
-        .env("GITHUB_RUN_NUMBER", number.to_string())
-}
-
 #[test]
 fn an_older_run_is_skipped_with_the_flag_its_variable_or_its_key() {
     let site = Site::new();
-    let run = |number| in_run(site.deploy_and_verify(&app(number)), "deploy.yml", number);
+    let run = |number| site.deploy_and_verify(&app(number)).in_run("deploy.yml", number);
     run(7).succeeds();
     site.aws.take_calls();
 
@@ -131,7 +97,7 @@ fn init_turns_it_on_or_says_that_the_existing_file_lacks_it() {
     let site = Site::new();
     let folder = site.write_build(&app(1));
     site.run(["init", &folder]).succeeds().omits("lacks");
-    let run = |number| in_run(site.bare(["deploy"]), "deploy.yml", number).succeeds();
+    let run = |number| site.bare(["deploy"]).in_run("deploy.yml", number).succeeds();
     run(2).has("skipped", false);
     run(1).has("skipped", true);
 
@@ -142,8 +108,8 @@ fn init_turns_it_on_or_says_that_the_existing_file_lacks_it() {
 #[test]
 fn an_older_run_is_skipped_although_a_guard_would_refuse_it() {
     let site = Site::new();
-    in_run(site.deploy(&app(2).with_pages("docs", 200, 2)), "deploy.yml", 2).succeeds();
-    let old = || in_run(site.deploy(&app(1)), "deploy.yml", 1);
+    site.deploy(&app(2).with_pages("docs", 200, 2)).in_run("deploy.yml", 2).succeeds();
+    let old = || site.deploy(&app(1)).in_run("deploy.yml", 1);
     old().exits(2).fails_with("--allow-mass-removal");
     old().arg("--if-newer").succeeds().has("skipped", true);
 }
@@ -160,10 +126,10 @@ fn a_retried_job_of_an_older_gitlab_pipeline_is_skipped() {
 #[test]
 fn after_a_rollback_the_restored_run_is_the_one_to_compare_with() {
     let site = Site::new();
-    let run = |number| in_run(site.deploy(&app(number)), "deploy.yml", number).arg("--if-newer");
+    let run = |number| site.deploy(&app(number)).in_run("deploy.yml", number).arg("--if-newer");
     run(2).succeeds();
     run(4).succeeds();
-    in_run(site.run(["rollback"]), "deploy.yml", 9).succeeds();
+    site.run(["rollback"]).in_run("deploy.yml", 9).succeeds();
     run(1).succeeds().has("skipped", true);
     run(3).succeeds().has("changed", true);
 }
@@ -171,7 +137,7 @@ fn after_a_rollback_the_restored_run_is_the_one_to_compare_with() {
 #[test]
 fn a_force_push_deploys_within_its_workflow_and_git_decides_for_another() {
     let project = Project::new();
-    let run = |tag, workflow, number| in_run(project.deploy(tag, Depth::Shallow), workflow, number);
+    let run = |tag, workflow, number| project.deploy(tag, Depth::Shallow).in_run(workflow, number);
     assert!(!project.skips(run("c5", "deploy.yml", 5)));
     assert!(!project.skips(run("c3", "deploy.yml", 6)));
     assert!(project.skips(run("c5", "deploy.yml", 5)));
@@ -195,9 +161,9 @@ fn git_orders_commits_whatever_the_depth_of_either_checkout() {
 #[test]
 fn the_checkout_decides_where_the_live_release_recorded_only_its_commit() {
     let project = Project::new();
-    let tag = std::fs::read_to_string(project.site.path("origin/.git/refs/tags/c4")).unwrap();
+    let tag = project.site.read_file("origin/.git/refs/tags/c4");
     project.site.deploy(&app(0)).env("GITHUB_SHA", tag.trim()).succeeds();
-    project.git("origin", 0, &["checkout", "c2"]);
+    project.site.git("origin", 0, &["checkout", "c2"]);
     assert!(project.skips(project.deploy_from("origin")));
     assert!(!project.skips(project.deploy("c2", Depth::Shallow)));
 }
@@ -205,9 +171,9 @@ fn the_checkout_decides_where_the_live_release_recorded_only_its_commit() {
 #[test]
 fn another_line_of_work_is_deployed_whatever_its_date() {
     let project = Project::new();
-    project.git("origin", 0, &["checkout", "--detach", "c1"]);
+    project.site.git("origin", 0, &["checkout", "--detach", "c1"]);
     project.commit("fork", 2);
-    project.git("origin", 0, &["checkout", "--detach", "c4"]);
+    project.site.git("origin", 0, &["checkout", "--detach", "c4"]);
     project.commit("amended", 4);
     for (live_depth, tag, branch) in [
         (Depth::Whole, "fork", "main"),
@@ -220,7 +186,7 @@ fn another_line_of_work_is_deployed_whatever_its_date() {
     }
     // This checkout has both commits, and no branch's name to go by.
     project.deploy("c5", Depth::Shallow).succeeds();
-    project.git("origin", 0, &["checkout", "fork"]);
+    project.site.git("origin", 0, &["checkout", "fork"]);
     assert!(!project.skips(project.deploy_from("origin")));
 }
 
@@ -242,7 +208,7 @@ fn a_release_says_whether_tracked_files_had_changes() {
     project.deploy_from("origin").succeeds().has("dirty", false);
     site.write_file("origin/source.txt", "edited");
     project.deploy_from("origin").text().succeeds().mentions("uncommitted changes");
-    project.git("origin", 0, &["add", "source.txt"]);
+    project.site.git("origin", 0, &["add", "source.txt"]);
     project.deploy_from("origin").succeeds().has("dirty", true);
     site.run(["rollback", "1"]).succeeds().has("dirty", false);
     site.run(["rollback", "2"]).succeeds().has("dirty", true);

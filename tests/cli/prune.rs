@@ -4,13 +4,9 @@ use fake_aws::Op;
 
 use crate::support::*;
 
-fn prune_all(site: &Site) -> Cmd {
-    site.run(["prune"]).args(NO_RETENTION)
-}
-
 fn has_assets_of(site: &Site, version: u32) -> bool {
     let build = app(version);
-    let stored = ["entry", "lazy"].map(|stem| site.bucket.get(build.asset(stem)).is_some());
+    let stored = ["entry", "lazy"].map(|stem| site.has(build.asset(stem)));
     assert_eq!(stored[0], stored[1], "version {version} is half pruned");
     stored[0]
 }
@@ -20,7 +16,7 @@ fn deletes_exactly_what_only_expired_releases_needed() {
     let v1 = app(1).with("legacy.js", "legacy()");
     let v2 = app(2);
     let site = Site::after(&[&v1, &v2]);
-    let pruned = prune_all(&site).succeeds();
+    let pruned = site.prune_all().succeeds();
 
     let only_v1 = v1.absent_from(&v2);
     assert_eq!(pruned.strings("deleted"), only_v1);
@@ -41,7 +37,7 @@ fn dry_run_lists_the_same_files_and_writes_nothing() {
     let v1 = app(1);
     let v2 = app(2);
     let site = Site::after(&[&v1, &v2]);
-    let plan = prune_all(&site).arg("--dry-run").succeeds();
+    let plan = site.prune_all().arg("--dry-run").succeeds();
     assert_eq!(plan.has("dry_run", true).strings("deleted"), v1.absent_from(&v2));
     assert_no_writes(&site.aws.calls());
 }
@@ -80,12 +76,12 @@ fn pinned_release_is_kept_until_unpinned() {
     let site = Site::after(&[&app(1), &app(2), &app(3)]);
     site.run(["releases", "pin", "1"]).succeeds();
     assert_eq!(site.releases_that_are("pinned"), [1]);
-    prune_all(&site).succeeds();
+    site.prune_all().succeeds();
     assert!(has_assets_of(&site, 1));
     assert!(!has_assets_of(&site, 2));
 
     site.run(["releases", "unpin", "1"]).succeeds();
-    prune_all(&site).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(3));
 }
 
@@ -100,9 +96,9 @@ fn objects_that_it_did_not_write_are_never_touched() {
     }
     site.aws.advance_clock(365 * DAY);
 
-    assert_eq!(prune_all(&site).succeeds().strings("deleted"), [v1.asset("entry")]);
+    assert_eq!(site.prune_all().succeeds().strings("deleted"), [v1.asset("entry")]);
     for key in theirs {
-        assert_eq!(site.bucket.get(key).unwrap().body(), "theirs");
+        assert_eq!(site.body(key), "theirs");
     }
 }
 
@@ -112,17 +108,17 @@ fn key_that_cannot_be_deleted_fails_the_run_and_is_tried_again() {
     let site = Site::after(&[&v1, &app(2)]);
     let stuck = v1.asset("lazy");
     site.bucket.configure(|bucket| bucket.undeletable_keys = vec![stuck.to_owned()]);
-    prune_all(&site).exits(1).fails_with(stuck).fails_with("s3:DeleteObject");
+    site.prune_all().exits(1).fails_with(stuck).fails_with("s3:DeleteObject");
 
     site.bucket.configure(|bucket| bucket.undeletable_keys.clear());
-    assert_eq!(prune_all(&site).succeeds().strings("deleted"), [stuck]);
+    assert_eq!(site.prune_all().succeeds().strings("deleted"), [stuck]);
     site.assert_holds_only(&app(2));
 }
 
 #[test]
 fn more_than_a_thousand_keys_go_in_batches() {
     let site = Site::after(&[&app(1).with_chunks(0..1100), &app(1)]);
-    assert_eq!(prune_all(&site).succeeds().list("deleted").len(), 1100);
+    assert_eq!(site.prune_all().succeeds().list("deleted").len(), 1100);
     site.assert_holds_only(&app(1));
     assert!(site.aws.calls().len() < 50);
 }
@@ -142,11 +138,11 @@ fn unreadable_record_stops_it_before_it_deletes_anything() {
 fn killed_prune_is_finished_by_the_next() {
     let site = Site::after(&[&app(1), &app(2)]);
     let held = site.aws.inject(fake_aws::Fault::Hold, any(Op::DeleteObjects));
-    prune_all(&site).spawn().reaches(&held).kill();
+    site.prune_all().spawn().reaches(&held).kill();
     drop(held);
     site.aws.advance_clock(LEASE_EXPIRY);
 
-    prune_all(&site).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(2));
 }
 
@@ -155,11 +151,10 @@ fn state_does_not_grow_with_pruned_history() {
     let site = Site::new();
     let state_objects_after = |versions: [u32; 2]| {
         for version in versions {
-            let build = app(version).with("logo.png", noise(version.into(), 300));
-            site.deploy(&build).succeeds();
+            site.deploy(&app_with_logo(version)).succeeds();
         }
-        prune_all(&site).succeeds();
-        site.bucket.keys().iter().filter(|key| is_state(key)).count()
+        site.prune_all().succeeds();
+        site.state_keys().len()
     };
     assert_eq!(state_objects_after([1, 2]), state_objects_after([3, 4]));
 }
@@ -169,6 +164,6 @@ fn bucket_without_a_site_is_left_alone() {
     let site = Site::new();
     site.bucket.put(&hashed_name("foreign.js", "theirs"), "theirs", &[]);
     site.aws.advance_clock(365 * DAY);
-    prune_all(&site).arg("--untracked").succeeds();
+    site.prune_all().arg("--untracked").succeeds();
     assert_no_writes(&site.aws.calls());
 }

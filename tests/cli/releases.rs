@@ -63,8 +63,8 @@ fn nothing_at_a_guessable_key_reveals_a_name_or_a_label() {
     let build = app(1).with("unlisted-offer.html", "<!doctype html>");
     site.deploy(&build).args(["--label", "by-margaret"]).succeeds();
 
-    let mut state = site.bucket.keys();
-    state.retain(|key| is_state(key) && key != ".assetship/head.json");
+    let mut state = site.state_keys();
+    state.retain(|key| key != HEAD);
     let token = state[0].split('/').nth(1).unwrap();
     assert!(token.len() >= 20, "{token} could be guessed");
     assert!(state.iter().all(|key| key.contains(token)), "{state:?}");

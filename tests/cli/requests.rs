@@ -74,9 +74,8 @@ fn other_peoples_keys_are_not_listed_page_by_page() {
     }
     site.deploy(&app(2)).succeeds();
 
-    let calls = site.aws.calls();
-    let lists: Vec<_> = calls.iter().filter(|call| call.op == Op::ListObjects).collect();
-    assert!(lists.len() < 15, "{}", listing(lists));
+    let lists = site.calls_to(Op::ListObjects);
+    assert!(lists.len() < 15, "{}", listing(&lists));
     site.assert_holds(&app(2));
 }
 
@@ -156,8 +155,7 @@ fn uploads_carry_a_checksum_and_neither_acl_nor_chunked_encoding() {
     let site = Site::new();
     site.deploy(&app(1)).succeeds();
 
-    let mut uploads = site.aws.calls();
-    uploads.retain(any(Op::PutObject));
+    let uploads = site.calls_to(Op::PutObject);
     assert!(uploads.len() > app(1).paths().count());
     for upload in uploads {
         assert!(upload.header("content-md5").is_some(), "{}", upload.key);
@@ -223,7 +221,7 @@ fn losing_the_first_reply_to_every_write_is_not_mistaken_for_a_rival() {
 fn conflict_on_a_conditional_write_is_retried() {
     let site = Site::after(&[&app(1)]);
     let conflict = Fault::Error(409, "ConditionalRequestConflict");
-    let raced = site.aws.inject_times(1, conflict, write_of(".assetship/head.json"));
+    let raced = site.aws.inject_times(1, conflict, write_of(HEAD));
     site.deploy(&app(2)).succeeds().has("release", 2);
     assert_eq!(raced.hits(), 1);
 }

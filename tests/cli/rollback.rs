@@ -41,7 +41,7 @@ fn restores_bytes_and_headers_and_purges_the_recorded_distribution() {
         }
     }
     assert_eq!(site.cdn.visit("/only2/0.html").status, 403);
-    assert!(site.bucket.get(v2.asset("lazy")).is_some(), "an open tab may need it");
+    assert!(site.has(v2.asset("lazy")), "an open tab may need it");
 }
 
 #[test]
@@ -51,7 +51,7 @@ fn without_an_id_goes_one_further_back_each_time() {
         site.run(["rollback"]).succeeds().has("release", release);
         site.assert_serves(&rich_app(version));
     }
-    site.run(["rollback"]).exits(1);
+    site.run(["rollback"]).exits(1).fails_with("no earlier release");
     site.assert_serves(&rich_app(1));
 }
 
@@ -76,7 +76,7 @@ fn retained_release_survives_the_pruning_of_those_it_shares_content_with() {
 
     site.run(["rollback", "2"]).succeeds();
     site.assert_serves(&shared(2));
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&shared(2));
 }
 
@@ -92,7 +92,7 @@ fn dry_run_writes_nothing() {
 #[test]
 fn unknown_or_pruned_release_is_refused() {
     let site = Site::after(&[&app(1), &app(2)]);
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     for (id, problem) in [("1", "Release 1 has been pruned"), ("77", "There is no release 77")] {
         site.run(["rollback", id])
             .text()
@@ -145,7 +145,7 @@ fn failed_verification_rolls_back_when_asked() {
         .omits("Deployed");
 
     site.assert_serves(&app(1));
-    assert!(site.bucket.get("new/0.html").is_none());
+    assert!(!site.has("new/0.html"));
 }
 
 #[test]
@@ -162,7 +162,7 @@ fn failed_verification_of_a_no_op_does_not_roll_back_a_good_release() {
 #[test]
 fn after_an_unfinished_run_the_last_good_release_is_restored() {
     let site = Site::after(&[&rich_app(1), &rich_app(2)]);
-    let denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::CreateInvalidation));
+    let denied = site.deny(Op::CreateInvalidation);
     site.deploy(&rich_app(3)).exits(1);
     drop(denied);
     site.assert_serves(&rich_app(3));

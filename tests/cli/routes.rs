@@ -4,16 +4,15 @@ use fake_aws::Op;
 
 use crate::support::*;
 
-const REDIRECT: &str = "x-amz-website-redirect-location";
-
-fn with_rules(rules: &str) -> Build {
-    app(1).with("pricing.html", "<!doctype html>Pricing").with("_redirects", rules)
+fn with_pricing(rules: &str) -> Build {
+    with_rules(1, rules).with("pricing.html", "<!doctype html>Pricing")
 }
 
 #[test]
 fn routes_belong_to_the_release() {
     let site = Site::after(&[&app(1)]);
-    let build = with_rules("/old /pricing 302\n").with("_headers", "/*\n  X-Frame-Options: DENY\n");
+    let build =
+        with_pricing("/old /pricing 302\n").with("_headers", "/*\n  X-Frame-Options: DENY\n");
     let deploy = |build: &Build| site.deploy(build).arg("--routes");
 
     deploy(&build).arg("--dry-run").text().succeeds().mentions("+ /old /pricing 302");
@@ -34,7 +33,7 @@ fn routes_belong_to_the_release() {
     deploy(&build.clone().without("_redirects"))
         .succeeds()
         .has("routes/removed", ["/old /pricing 302"]);
-    assert!(site.bucket.get("old").is_none());
+    assert!(!site.has("old"));
     site.assert_invalidated(&["/old", "/old/", "/old/index.html"]);
     site.run(["releases", "diff", "2", "3"]).text().succeeds().mentions("- /old /pricing 302");
 
@@ -48,16 +47,16 @@ fn routes_belong_to_the_release() {
 #[test]
 fn without_the_flag_the_files_are_uploaded_with_one_warning() {
     let site = Site::new();
-    let build = with_rules("not a rule").with("_headers", "nor this");
+    let build = with_pricing("not a rule").with("_headers", "nor this");
     let deployed = site.deploy(&build).succeeds();
-    assert_eq!(deployed.warns_of("--routes").document["warnings"].as_array().unwrap().len(), 1);
+    assert_eq!(deployed.warns_of("--routes").warnings().len(), 1);
     site.assert_holds_only(&build);
 }
 
 #[test]
 fn a_bad_rule_is_refused_before_any_write() {
     let site = Site::after(&[&app(1)]);
-    let build = with_rules("/ok /pricing\n/api/* https://api.example/:splat 200\n");
+    let build = with_pricing("/ok /pricing\n/api/* https://api.example/:splat 200\n");
     site.deploy(&build).arg("--routes").exits(2).mentions("_redirects:2:").mentions("proxy");
     site.deploy(&app(1)).args(["--function", "edge"]).exits(2).mentions("--routes");
     assert_no_writes(&site.aws.calls());
@@ -69,15 +68,14 @@ fn rule_files_read_alike_however_they_were_saved() {
     let redirects = "/café /pricing 302\n/n/* /:splat\n";
     let headers = "/*\n  X-A: b c\n";
     let read = |encode: &dyn Fn(&str) -> Vec<u8>| {
-        let build =
-            with_rules("").with("_redirects", encode(redirects)).with("_headers", encode(headers));
+        let build = with_pricing("")
+            .with("_redirects", encode(redirects))
+            .with("_headers", encode(headers));
         site.bare(["inspect", &site.write_build(&build), "--routes"])
             .succeeds()
             .get("files")
             .clone()
     };
-    let utf16 =
-        |text: &str| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let plain = read(&|text| text.into());
     assert!(plain.to_string().contains("\"café\"") && plain.to_string().contains("b c"));
     assert_eq!(read(&utf16), plain);
@@ -91,16 +89,16 @@ fn rule_files_read_alike_however_they_were_saved() {
 fn thousands_of_exact_redirects_need_no_function() {
     let rules: String = (0..1000).map(|n| format!("/post/{n} /pricing#{n}\n")).collect();
     let site = Site::new();
-    let deployed = site.deploy(&with_rules(&rules)).arg("--routes").succeeds();
+    let deployed = site.deploy(&with_pricing(&rules)).arg("--routes").succeeds();
     deployed.omits("--function");
     assert_eq!(site.header("post/999", REDIRECT), "/pricing#999");
-    assert!(site.aws.calls().iter().all(|call| call.op != Op::GetFunction));
+    assert!(site.calls_to(Op::GetFunction).is_empty());
 }
 
 #[test]
 fn redirects_follow_the_path_at_which_the_site_is_served() {
     let site = Site::new();
-    let build = with_rules("/old /pricing");
+    let build = with_pricing("/old /pricing");
     let deploy = || site.deploy(&build).args(["--routes", "--prefix", "shop"]);
     deploy().succeeds();
     assert_eq!(site.header("shop/old", REDIRECT), "/shop/pricing");
@@ -115,7 +113,7 @@ fn redirects_follow_the_path_at_which_the_site_is_served() {
 fn a_script_that_a_rewrite_supplies_is_not_missing() {
     let moved = app(1).asset("entry").replace("assets/", "static/");
     let page = format!("<!doctype html><script src=\"/{moved}\"></script>");
-    let build = with_rules("/static/* /assets/:splat 200").with("legacy.html", page);
+    let build = with_pricing("/static/* /assets/:splat 200").with("legacy.html", page);
     let site = Site::new();
     let deploy =
         |build: &Build| site.bare(["deploy", &site.write_build(build), "--local", "--routes"]);
@@ -130,7 +128,7 @@ fn a_config_rule_wins_over_the_headers_file() {
         "assetship.toml",
         "routes = true\n[[rule]]\nmatch = 'pricing.html'\ncache-control = 'no-store'\n",
     );
-    site.deploy(&with_rules("").with("_headers", "/*\n  Cache-Control: no-cache")).succeeds();
+    site.deploy(&with_pricing("").with("_headers", "/*\n  Cache-Control: no-cache")).succeeds();
     assert_eq!(site.header("pricing", "cache-control"), "no-store");
     assert_eq!(site.header("index.html", "cache-control"), "no-cache");
 }
@@ -138,7 +136,7 @@ fn a_config_rule_wins_over_the_headers_file() {
 #[test]
 fn the_routes_command_lists_them_offline() {
     let site = Site::new();
-    let folder = site.write_build(&with_rules("/old /pricing\n/app/* / 200\n/* /404.html 404"));
+    let folder = site.write_build(&with_pricing("/old /pricing\n/app/* / 200\n/* /404.html 404"));
     let listed = site.bare(["routes", &folder]).succeeds();
     let rows = listed.list("routes").iter().map(|route| {
         format!("{} {} {} {}", route["from"], route["status"], route["to"], route["carrier"])

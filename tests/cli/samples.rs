@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use fake_aws::{Function, Object, ZoneOrigin};
+use fake_aws::{Function, Object};
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -15,9 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::support::*;
 
 const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples");
-const REDIRECT: &str = "x-amz-website-redirect-location";
 const ACL: &str = "x-amz-acl";
-const HEAD: &str = ".assetship/head.json";
 const FUNCTION: &str = "edge";
 const REASON: &str = "Checkout is broken";
 /// Another tool's file, which no release has and which the wildcards must spare.
@@ -150,7 +147,7 @@ fn every_release_of_a_sample_bucket_is_restored_and_the_rest_pruned() {
             let here = ["--distribution", site.cdn.id(), "--cloudflare-zone", "none"];
             site.run(["rollback", &id.to_string()]).args(here).succeeds();
             assert_holds(&site, release);
-            site.run(["prune"]).args(NO_RETENTION).succeeds();
+            site.prune_all().succeeds();
             assert_eq!(
                 Vec::from_iter(site.keys().iter().filter(|key| *key != UPLOAD)),
                 sample.paths_kept([1, *id]),
@@ -206,7 +203,7 @@ fn the_sample_of_format_3_says_where_its_releases_come_from() {
     site.run(["resume"]).succeeds();
     let folder = site.write_build(&version(1));
     let deploy = || site.run(["deploy", &folder, "--if-newer"]);
-    in_run(deploy(), 1).succeeds().has("skipped", true);
+    deploy().in_run("deploy.yml", 1).succeeds().has("skipped", true);
     let first = site.run(["releases", "show", "1"]).succeeds();
     let commit = first.get("release/commit").as_str().unwrap();
     deploy().env("GITHUB_SHA", commit).succeeds().has("skipped", true);
@@ -227,11 +224,8 @@ fn the_sample_of_format_3_keeps_its_acl_and_its_function() {
     let (site, function) = format_3().site_and_function();
     let function = function.unwrap();
     assert!(function.live_code().contains("/app/*"));
-    for key in site.bucket.keys() {
-        if key.contains("/releases/") || key.contains("/journal/") {
-            site.bucket.remove(&key);
-        }
-    }
+    site.lose_state("/releases/");
+    site.lose_state("/journal/");
     site.run(["resume"]).succeeds();
     here(&site).args(["--acl", "public-read"]).succeeds();
     assert!(!function.live_code().contains("/app/*"));
@@ -251,25 +245,9 @@ fn version(number: u32) -> Build {
     build.with(&map, format!("{{\"version\":3,\"file\":\"{number}\"}}"))
 }
 
-fn in_run(deploy: Cmd, number: u64) -> Cmd {
-    deploy
-        .env("GITHUB_WORKFLOW_REF", "shop/web/.github/workflows/deploy.yml@refs/heads/main")
-        .env("GITHUB_RUN_NUMBER", number.to_string())
-        .env("GITHUB_RUN_ID", (9000 + number).to_string())
-}
-
 /// Makes the site's folder a shallow checkout of one more commit. From version 3 on it is dirty.
 fn check_out(site: &Site, number: u32) {
-    let git = |args: &[&str]| {
-        let output = Command::new("git")
-            .args(["-c", "user.name=Test", "-c", "user.email=test@example.com"])
-            .args(args)
-            .current_dir(site.path("."))
-            .output()
-            .unwrap();
-        assert!(output.status.success(), "{output:?}");
-        output.stdout
-    };
+    let git = |args: &[&str]| site.git(".", number, args);
     git(&["init", "--initial-branch=main"]);
     site.write_file("source.txt", number.to_string());
     git(&["add", "source.txt"]);
@@ -299,14 +277,14 @@ fn write_the_sample_of_this_format() {
     }
     let stored = |path: &str| (path.to_owned(), Stored::of(&site.bucket.get(path).unwrap()));
     let mut releases = BTreeMap::from([(0, Objects::from(["index.html", "logo.png"].map(stored)))]);
-    let empty = site.bare(["routes", &site.write_build(&app(0)), "--code"]).text().succeeds();
-    let function = site.aws.create_function(FUNCTION, &empty.stdout);
+    let function = site.create_function(FUNCTION);
     site.write_file("assetship.toml", format!("routes = true\n{RULES}"));
     for number in 1..=3 {
         let build = version(number);
         let label = format!("Version {number}");
         check_out(&site, number);
-        in_run(site.deploy(&build), number.into())
+        site.deploy(&build)
+            .in_run("deploy.yml", number)
             .args(["--label", &label, "--function", FUNCTION, "--acl", "public-read"])
             .args(["--storage-class", "STANDARD_IA", "--sse-kms-key-id", "alias/shop"])
             .succeeds();
@@ -319,15 +297,13 @@ fn write_the_sample_of_this_format() {
         site.run(args.iter().copied()).succeeds();
         site.bare(args.iter().copied()).arg(LOCAL).succeeds();
     }
-    let zone = site.aws.create_zone(ZoneOrigin::Distribution(site.cdn.id().into()));
+    let zone = site.zone_before_cdn();
     let at_cloudflare = ["--cloudflare-zone", zone.id(), "--url", &zone.url(), "--no-verify"];
     site.crash_after(site.deploy(&version(5)).args(at_cloudflare), write_of("index.html"));
     site.run(["hold", REASON]).succeeds();
     site.bare(["hold", REASON, LOCAL]).succeeds();
 
-    let head: serde_json::Value =
-        serde_json::from_slice(&site.bucket.get(HEAD).unwrap().body()).unwrap();
-    let folder = Path::new(SAMPLES).join(format!("format-{}", head["format"]));
+    let folder = Path::new(SAMPLES).join(format!("format-{}", site.head()["format"]));
     fs::create_dir(&folder).expect("a sample is never replaced");
     let bucket: Objects = site
         .bucket

@@ -21,7 +21,7 @@ fn site_never_touches_its_neighbour_or_a_nested_site() {
     for command in [
         site.deploy(&app(2)),
         site.run(["rollback"]),
-        site.run(["prune"]).args(NO_RETENTION),
+        site.prune_all(),
         site.run(["destroy", "--yes"]),
     ] {
         command.args(["--prefix", "app"]).succeeds();
@@ -54,16 +54,14 @@ fn state_can_live_in_a_private_bucket() {
     let private = site.aws.create_bucket("private");
     private.configure(|bucket| bucket.region = Some("eu-north-1"));
     let run = |command: Cmd| command.args(["--state", "s3://private/shop"]).succeeds();
-    let version = |n: u32| app(n).with("logo.png", noise(n.into(), 300));
-    run(site.deploy(&version(1)));
-    run(site.deploy(&version(2)));
+    run(site.deploy(&app_with_logo(1)));
+    run(site.deploy(&app_with_logo(2)));
     run(site.run(["rollback"]));
-    run(site.run(["prune"]).args(NO_RETENTION));
+    run(site.prune_all());
 
-    site.assert_holds_only(&version(1));
+    site.assert_holds_only(&app_with_logo(1));
     assert_each(&private.keys(), |key| key.starts_with("shop/"));
-    let marker = objects_under(&site, ".assetship/");
-    assert_eq!(marker.len(), 1);
+    assert_eq!(site.state_keys().len(), 1, "only the marker");
 
     run(site.run(["destroy", "--yes"]));
     assert_eq!([site.bucket.keys(), private.keys()].concat(), [""; 0]);
@@ -76,10 +74,7 @@ fn state_moved_as_documented_keeps_its_history() {
     let run = |command: Cmd| command.args(["--state", "s3://private/shop"]);
     run(site.run(["rollback"])).exits(2).mentions("docs/state.md");
 
-    for (key, object) in objects_under(&site, ".assetship/") {
-        private.put(&format!("shop/{}/{key}", site.bucket.name()), object.body(), &[]);
-        site.bucket.remove(&key);
-    }
+    site.move_state(&private, "shop/");
     run(site.run(["rollback"])).succeeds();
     site.assert_serves(&app(1));
     site.deploy(&app(3)).exits(2).mentions("--state");

@@ -3,6 +3,7 @@
 use fake_aws::{ConditionalWrites, FakeAws, Op};
 
 use crate::support::*;
+use crate::verify::commands::verify;
 
 fn kms_site() -> Site {
     let site = Site::new();
@@ -19,13 +20,12 @@ fn site_where_conditions_are(treatment: ConditionalWrites) -> Site {
 /// Deploys twice, rolls back and prunes.
 #[track_caller]
 fn assert_life_cycle_works(site: &Site, flags: &[&str]) {
-    let version =
-        |n: u32| app(n).with("logo.png", noise(n.into(), 300)).with_pages(&n.to_string(), 1, n);
+    let version = |n: u32| app_with_logo(n).with_pages(&n.to_string(), 1, n);
     let run = |command: Cmd| command.args(flags.iter().copied()).succeeds();
     run(site.deploy_and_verify(&version(1)));
     run(site.deploy_and_verify(&version(2)));
     run(site.run(["rollback"]));
-    run(site.run(["prune"]).args(NO_RETENTION));
+    run(site.prune_all());
     site.assert_holds_only(&version(1));
 }
 
@@ -54,18 +54,10 @@ fn kms_etags_still_skip_without_a_request_per_file() {
 fn kms_site_is_verified_against_a_folder_by_content() {
     let site = kms_site();
     site.deploy(&app(1)).succeeds();
-    let verify = |build| {
-        site.bare([
-            "verify",
-            &site.write_build(&build),
-            "--url",
-            &site.cdn.url(),
-            "--timeout",
-            "0s",
-        ])
-    };
-    verify(app(1)).succeeds();
-    verify(app(1).with("version.json", "{\"version\":7}")).exits(3).fails_with("version.json");
+    verify(&site, &app(1)).succeeds();
+    verify(&site, &app(1).with("version.json", "{\"version\":7}"))
+        .exits(3)
+        .fails_with("version.json");
 }
 
 #[test]
@@ -81,7 +73,7 @@ fn kms_object_rewritten_with_the_same_bytes_is_still_its_own() {
     site.bucket.put(same, v1.content(same).to_vec(), &[]);
     site.bucket.put(other, v1.content(other).to_ascii_uppercase(), &[]);
 
-    let pruned = site.run(["prune"]).args(NO_RETENTION).succeeds();
+    let pruned = site.prune_all().succeeds();
     assert_eq!(pruned.strings("deleted"), [same]);
 }
 
@@ -145,7 +137,7 @@ fn storage_options_reach_every_upload_but_state_is_never_public() {
     let site = Site::new();
     site.bucket.configure(|bucket| bucket.acls_enabled = true);
     for version in [1, 2] {
-        site.deploy(&app(version).with("logo.png", noise(version.into(), 300)))
+        site.deploy(&app_with_logo(version))
             .args(["--acl", "public-read", "--storage-class", "STANDARD_IA"])
             .args(["--sse", "aws:kms", "--sse-kms-key-id", "alias/web"])
             .succeeds();

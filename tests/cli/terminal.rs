@@ -2,21 +2,6 @@
 
 use crate::support::*;
 
-const COMMANDS: [&str; 12] = [
-    "init",
-    "doctor",
-    "deploy",
-    "verify",
-    "prune",
-    "rollback",
-    "releases",
-    "inspect",
-    "serve",
-    "unlock",
-    "destroy",
-    "completions",
-];
-
 #[test]
 fn closed_pipes_never_cut_a_deploy_short() {
     let site = Site::new();
@@ -74,7 +59,12 @@ fn no_color_wins_over_forced_colour() {
 #[test]
 fn every_command_has_help_with_an_example() {
     let site = Site::new();
-    for command in COMMANDS {
+    let overview = site.bare(["--help"]).text().succeeds().stdout;
+    let listed = regex_lite::Regex::new(r"(?m)^  ([a-z]+)  ").unwrap();
+    let commands =
+        Vec::from_iter(listed.captures_iter(&overview).map(|found| found.extract::<1>().1[0]));
+    assert!(commands.contains(&"deploy") && commands.contains(&"completions"), "{overview}");
+    for command in commands.into_iter().filter(|command| *command != "help") {
         let help = site.bare([command, "--help"]).text().succeeds();
         let (_, examples) = help.stdout.split_once("Example").expect(command);
         assert!(examples.contains(&format!("assetship {command}")), "{help}");
@@ -125,6 +115,6 @@ fn completions_and_man_pages_come_from_the_flags() {
     }
     site.bare(["man", "pages"]).text().succeeds();
     assert!(site.path("pages/assetship.1").exists());
-    let page = std::fs::read_to_string(site.path("pages/assetship-deploy.1")).unwrap();
+    let page = site.read_file("pages/assetship-deploy.1");
     assert!(page.contains(r"rollback\-on\-failure"));
 }

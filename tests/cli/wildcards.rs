@@ -138,7 +138,7 @@ fn origin_path_that_explains_the_url_needs_only_one_form() {
     let site = Site::new();
     site.cdn.configure(|cdn| cdn.origin_path = "/shop".into());
     site.deploy_and_verify(&app(1)).args(["--prefix", "shop"]).succeeds();
-    assert!(!site.take_invalidated().iter().any(|path| path.starts_with("/shop")));
+    assert_each(&site.take_invalidated(), |path| !path.starts_with("/shop"));
 }
 
 #[test]

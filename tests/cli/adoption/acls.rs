@@ -9,10 +9,7 @@ const PUBLIC: [&str; 2] = ["--acl", "public-read"];
 /// As `aws s3 sync --acl public-read` leaves it.
 fn synced(readers: Readers, build: &Build) -> Site {
     let site = Site::new();
-    site.bucket.configure(|bucket| {
-        bucket.acls_enabled = true;
-        bucket.readers = readers;
-    });
+    site.enable_acls(readers);
     site.sync(build, &[("x-amz-acl", "public-read")]);
     site
 }
@@ -40,7 +37,7 @@ fn a_deploy_that_would_make_the_site_private_changes_nothing() {
             site.deploy(&build).exits(2).mentions("--acl public-read");
             let verified = site.deploy_and_verify(&build).arg("--rollback-on-failure").exits(3);
             verified.mentions("--acl public-read");
-            assert_eq!(verified.document["error"]["site_state"], "untouched");
+            verified.leaves_site("untouched");
             site.deploy_and_verify(&build).args(["--acl", "none"]).exits(3).mentions("--acl");
             assert_eq!(site_objects(&site), before);
 
@@ -76,7 +73,7 @@ fn runs_without_the_flags_write_as_the_live_release_did() {
         site.run(["rollback", id]).succeeds();
     }
     assert_public(&site, &app(1));
-    for call in site.aws.calls().iter().filter(|call| call.op == Op::PutObject) {
+    for call in site.calls_to(Op::PutObject) {
         assert_eq!(call.header("x-amz-server-side-encryption"), Some("AES256"), "{}", call.key);
         let on_site = !is_state(&call.key);
         assert_eq!(call.header("x-amz-acl").is_some(), on_site, "{}", call.key);
@@ -90,10 +87,7 @@ fn runs_without_the_flags_write_as_the_live_release_did() {
 #[test]
 fn adding_the_flag_mends_a_private_site_and_its_older_releases() {
     let site = Site::after(&[&app(1), &app(2)]);
-    site.bucket.configure(|bucket| {
-        bucket.acls_enabled = true;
-        bucket.readers = Readers::ByAcl;
-    });
+    site.enable_acls(Readers::ByAcl);
     let private = site.deploy_and_verify(&app(2)).args(["--verify-timeout", "0s"]).exits(3);
     private.fails_with("--acl public-read");
     site.deploy_and_verify(&app(2)).args(PUBLIC).succeeds().has("changed", true);
@@ -122,9 +116,7 @@ fn a_recorded_acl_can_be_dropped_once_the_bucket_turns_acls_off() {
 fn a_first_deploy_that_writes_nothing_leaves_the_question_to_the_next() {
     let site = synced(Readers::ByAcl, &app(1));
     site.deploy(&app(1)).args(PUBLIC).succeeds();
-    for key in site.bucket.keys().iter().filter(|key| is_state(key)) {
-        site.bucket.remove(key);
-    }
+    site.lose_state(".assetship/");
     site.deploy(&app(1)).succeeds().has("counts/uploaded", 0);
     site.deploy(&app(2)).exits(2).mentions("--acl public-read");
     assert_public(&site, &app(1));

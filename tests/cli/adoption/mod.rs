@@ -38,9 +38,7 @@ fn headers_are_corrected_once() {
 fn objects_that_are_already_right_are_recorded_without_being_written() {
     let site = Site::after(&[&app(1)]);
     let v1 = app(1);
-    for key in site.bucket.keys().iter().filter(|key| is_state(key)) {
-        site.bucket.remove(key);
-    }
+    site.lose_state(".assetship/");
     site.deploy(&v1).succeeds().has("release", 1);
     assert_eq!(keys_written(&site.aws.calls()), [""; 0]);
 
@@ -56,10 +54,10 @@ fn files_from_before_adoption_survive_deploy_and_plain_prune() {
     fill(&site, "", &old);
     site.deploy(&app(2)).succeeds();
     site.aws.advance_clock(365 * DAY);
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
 
     for path in old.absent_from(&app(2)) {
-        assert!(site.bucket.get(path).is_some(), "{path} is gone");
+        assert!(site.has(path), "{path} is gone");
     }
 }
 

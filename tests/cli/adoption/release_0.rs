@@ -29,7 +29,7 @@ fn assert_as_synced(site: &Site, build: &Build) {
             assert_eq!(site.header(path, name), value, "{path}");
         }
     }
-    assert!(site.bucket.get("new.html").is_none());
+    assert!(!site.has("new.html"));
 }
 
 #[test]
@@ -64,7 +64,7 @@ fn a_first_deploy_that_stops_halfway_rolls_back_on_failure() {
     let site = synced();
     let _denied = site.aws.inject(Fault::ACCESS_DENIED, write_of("new.html"));
     let failed = site.deploy(&new_build()).arg("--rollback-on-failure").exits(1);
-    assert_eq!(failed.document["error"]["site_state"], "rolled_back");
+    failed.leaves_site("rolled_back");
     assert_as_synced(&site, &old_build());
 }
 
@@ -101,10 +101,10 @@ fn a_restored_file_is_the_other_tools_again() {
     site.run(["rollback"]).succeeds();
     site.deploy(&new_build().without("robots.txt")).args(["--exclude", "config.js"]).succeeds();
     site.aws.advance_clock(365 * DAY);
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     site.run(["destroy", "--yes"]).succeeds();
     for path in ["config.js", "robots.txt"] {
-        assert_eq!(site.bucket.get(path).unwrap().body(), old_build().content(path));
+        assert_eq!(site.body(path), old_build().content(path));
     }
 }
 
@@ -126,7 +126,7 @@ fn untracked_spares_what_release_0_loads_for_as_long_as_it_is_retained() {
 fn release_0_outlives_the_head() {
     let site = synced();
     site.deploy(&new_build()).succeeds();
-    site.bucket.remove(".assetship/head.json");
+    site.bucket.remove(HEAD);
     site.run(["rollback"]).succeeds().has("restores", 0);
     assert_as_synced(&site, &old_build());
 }
@@ -163,7 +163,7 @@ fn a_rollback_spares_a_file_that_another_job_has_taken_over() {
     site.bucket.put("config.json", "{\"theirs\":true}", &[]);
     site.run(["rollback"]).succeeds().warns_of("config.json");
     site.deploy(&app(3)).succeeds();
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds(&app(3).with("config.json", "{\"theirs\":true}"));
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use fake_aws::{BrowserTtl, Call, Fault, Op, Readers, Rewrite, ZoneOrigin};
+use fake_aws::{BrowserTtl, Call, Op, Readers, Rewrite};
 
 use super::support::*;
 use crate::support::*;
@@ -47,7 +47,7 @@ fn error_responses_that_serve_a_single_page_app_are_a_warning_with_a_whole_remed
 #[test]
 fn a_role_that_cannot_follow_invalidations_is_a_warning() {
     let site = healthy();
-    let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::GetInvalidation));
+    let _denied = site.deny(Op::GetInvalidation);
     agrees(&site, &app(2), &[], &[], &["invalidate"]).mentions("cloudfront:GetInvalidation");
 }
 
@@ -71,7 +71,8 @@ fn any_longer_page_lifetime_fails() {
             cdn.rewrites = rewrites;
             cdn.browser_ttl = lifetime;
         });
-        agrees(&site, &single_page(2), &[], &["page_caching"], &["file_headers"]).mentions("600");
+        agrees(&site, &single_page(2), &[], &["page_caching"], &["file_headers"])
+            .mentions("max-age=600");
         site.cdn.configure(|cdn| cdn.browser_ttl = None);
         agrees(&site, &single_page(3), &[], &[], &[]);
     }
@@ -80,8 +81,7 @@ fn any_longer_page_lifetime_fails() {
 #[test]
 fn a_longer_lifetime_for_other_files_is_a_warning() {
     let site = healthy();
-    let lifetime = Some(BrowserTtl { seconds: 14_400, on_pages: false });
-    site.cdn.configure(|cdn| cdn.browser_ttl = lifetime);
+    site.cdn.configure(|cdn| cdn.browser_ttl = Some(BrowserTtl::CLOUDFLARE_DEFAULT));
     agrees(&site, &app(2), &[], &[], &["file_headers"]).mentions("Respect Existing Headers");
 }
 
@@ -105,7 +105,7 @@ fn folder_urls_fail_only_a_site_that_has_pages_in_folders() {
 #[test]
 fn r2_needs_cloudflares_rule_for_its_home_page() {
     let site = healthy_with(&single_page(1));
-    let zone = site.aws.create_zone(ZoneOrigin::Bucket(site.bucket.name().into()));
+    let zone = site.zone_before_bucket();
     let url = zone.url();
     let at_zone = ["--cloudflare-zone", zone.id(), "--url", &url, "--distribution", "none"];
     let doctor = || site.run(["doctor"]).args(at_zone);
@@ -143,10 +143,7 @@ fn an_asset_host_must_let_the_apps_pages_load_fonts_and_modules() {
 #[test]
 fn a_bucket_that_lives_on_acls_is_told_to_pass_acl_until_a_release_records_it() {
     let site = healthy_with(&Build::default());
-    site.bucket.configure(|bucket| {
-        bucket.acls_enabled = true;
-        bucket.readers = Readers::ByAcl;
-    });
+    site.enable_acls(Readers::ByAcl);
     site.sync(&app(1), &[("x-amz-acl", "public-read")]);
     finds(&site, without_url(&site), &["acl"], &[]).mentions("--acl public-read");
     agrees(&site, &app(2), &[], &["edge", "acl"], &[]).mentions("so new files are stored");
@@ -157,10 +154,7 @@ fn a_bucket_that_lives_on_acls_is_told_to_pass_acl_until_a_release_records_it() 
 #[test]
 fn a_home_page_that_the_deploy_will_mend_is_no_failure() {
     let site = healthy_with(&Build::default());
-    site.bucket.configure(|bucket| {
-        bucket.acls_enabled = true;
-        bucket.readers = Readers::ByAcl;
-    });
+    site.enable_acls(Readers::ByAcl);
     site.cdn.configure(|cdn| cdn.error_ttl = Duration::ZERO);
     site.bucket.put("index.html", "<!doctype html>Left private", &[]);
     let outcome = agrees(&site, &app(1), &["--acl", "public-read"], &[], &[]);

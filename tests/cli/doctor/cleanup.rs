@@ -88,9 +88,9 @@ fn what_cannot_be_removed_is_named() {
     drop(held);
     let outcome = running.exits(3);
     assert_eq!(named(&outcome, "failed"), ["cleanup"]);
-    for key in site.bucket.keys().iter().filter(|key| key.contains("doctor")) {
-        outcome.mentions(key);
-    }
+    let mut left = site.bucket.keys();
+    left.retain(|key| key.contains("doctor"));
+    assert_each(&left, |key| outcome.stdout.contains(key));
 }
 
 #[test]
@@ -99,7 +99,7 @@ fn a_deploy_can_run_meanwhile() {
     let held = site.aws.inject_times(1, Fault::Hold, any(Op::CreateInvalidation));
     let running = doctor(&site).spawn().reaches(&held);
     site.deploy_and_verify(&app(2)).succeeds();
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     drop(held);
     running.succeeds();
     site.assert_holds_only(&app(2));

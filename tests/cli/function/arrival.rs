@@ -6,10 +6,6 @@ use fake_aws::{Call, Fault, Op};
 
 use super::*;
 
-fn page(text: &str) -> String {
-    format!("<!doctype html>{text}")
-}
-
 /// A single-page app whose shell is at `path`.
 fn shell_at(version: u32, path: &str) -> Build {
     with_rules(version, &format!("/app/* /{path} 200")).with(path, page(path))
@@ -41,25 +37,23 @@ fn targets_go_up_before_the_rules_that_lead_to_them_and_go_only_after_those() {
     }
     assert!(!written.contains(&"staff"), "{written:?}");
     for key in ["index.html", "team.html", "old.html"] {
-        assert_eq!(site.bucket.get(key).unwrap().body(), before.content(key), "{key}");
+        assert_eq!(site.body(key), before.content(key), "{key}");
     }
 
+    site.aws.set_latency(SHOWS_OVERLAP);
     function.set_deployment_time(Duration::ZERO);
     running.succeeds();
-    let calls = site.aws.take_calls();
-    let write = |key: &str| calls.iter().find(|call| write_of(key)(call)).unwrap();
-    assert!(write("index.html").precedes(write("team.html")), "{}", listing(&calls));
-    assert!(site.bucket.get("old.html").is_none() && site.bucket.get("staff").is_some());
+    assert_stored_before(&site.aws.calls(), "index.html", "team.html");
+    assert!(!site.has("old.html") && site.has("staff"));
 }
 
 #[test]
 fn a_redirect_follows_its_target_where_there_is_no_function() {
     let site = Site::after(&[&app(1).with("team.html", page("team"))]);
+    site.aws.set_latency(SHOWS_OVERLAP);
     let moved = with_rules(1, "/team /people").with("people.html", page("team"));
     site.deploy(&moved).arg("--routes").succeeds();
-    let calls = site.aws.take_calls();
-    let write = |key: &str| calls.iter().find(|call| write_of(key)(call)).unwrap();
-    assert!(write("people").precedes(write("team")), "{}", listing(&calls));
+    assert_stored_before(&site.aws.calls(), "people", "team");
 }
 
 #[test]
@@ -72,7 +66,7 @@ fn running_out_of_time_undoes_nothing_and_the_next_run_waits_in_its_turn() {
         deploy(&site, &shell_at(2, "new.html")).args(flags)
     };
     for _ in 0..2 {
-        impatient().exits(3).mentions("unverified").mentions("has not reached every edge");
+        impatient().exits(3).fails_as("unverified").mentions("has not reached every edge");
         assert!(function.live_code().contains("new.html"));
         // Data that pages may load goes up ahead of the function.
         site.assert_holds(&app(1).with("old.html", page("old.html")).without("version.json"));
@@ -81,7 +75,7 @@ fn running_out_of_time_undoes_nothing_and_the_next_run_waits_in_its_turn() {
     site.aws.advance_clock(DAY);
     impatient().succeeds().has("routes/published", [""; 0]);
     site.assert_holds(&app(2));
-    assert!(site.bucket.get("old.html").is_none());
+    assert!(!site.has("old.html"));
 }
 
 #[test]
@@ -92,7 +86,7 @@ fn a_status_that_cannot_be_read_is_no_success() {
         call.op == Op::DescribeFunction && call.param("Stage") == Some("LIVE")
     });
     deploy(&site, &shell_at(2, "new.html")).exits(3).mentions("cloudfront:DescribeFunction");
-    assert!(site.bucket.get("old.html").is_some());
+    assert!(site.has("old.html"));
     drop(denied);
     deploy(&site, &shell_at(2, "new.html")).succeeds();
 }

@@ -1,14 +1,8 @@
 //! A site keeps its function until that is seen empty, gone or given up.
 
-use fake_aws::{Fault, Injection, Op};
+use fake_aws::Op;
 
 use super::*;
-
-const HEAD: &str = ".assetship/head.json";
-
-fn deny(site: &Site, op: Op) -> Injection {
-    site.aws.inject(Fault::ACCESS_DENIED, any(op))
-}
 
 fn deploy_unnamed(site: &Site, build: &Build) -> Cmd {
     site.deploy(build).arg("--routes")
@@ -18,7 +12,7 @@ fn deploy_unnamed(site: &Site, build: &Build) -> Cmd {
 fn a_denied_read_stops_only_a_deploy_that_must_change_the_function() {
     let (site, function, empty) = site_with_function();
     deploy(&site, &with_rules(1, NEWS)).succeeds();
-    let denied = deny(&site, Op::GetFunction);
+    let denied = site.deny(Op::GetFunction);
     deploy_unnamed(&site, &with_rules(2, NEWS)).succeeds().warns_of("need no change");
     site.aws.take_calls();
     deploy_unnamed(&site, &app(3)).exits(1).mentions("--function none");
@@ -33,11 +27,8 @@ fn a_denied_read_stops_only_a_deploy_that_must_change_the_function() {
 fn the_claim_outlives_the_live_releases_records() {
     let (site, function, empty) = site_with_function();
     deploy(&site, &with_rules(1, NEWS)).succeeds();
-    for key in site.bucket.keys() {
-        if key.contains("/releases/") || key.contains("/journal/") {
-            site.bucket.remove(&key);
-        }
-    }
+    site.lose_state("/releases/");
+    site.lose_state("/journal/");
     site.deploy(&app(2)).succeeds();
     assert_eq!(function.live_code(), empty);
 }
@@ -52,26 +43,26 @@ fn a_rollback_that_cannot_restore_the_wildcards_restores_the_files_and_fails() {
         deploy(&site, &second).succeeds();
         site.cdn.visit("/index.html");
 
-        let denied = deny(&site, op);
+        let denied = site.deny(op);
         site.run(["rollback"]).exits(1).mentions("files of release 1 are restored");
         assert_eq!(site.cdn.visit("/index.html").body, app(1).content("index.html"));
-        assert!(site.bucket.get("shell.html").is_some(), "the live wildcard lost its target");
+        assert!(site.has("shell.html"), "the live wildcard lost its target");
 
         drop(denied);
         site.run(["rollback"]).succeeds().has("restores", 1);
         assert_eq!(function.live_code(), with_news);
-        assert!(site.bucket.get("shell.html").is_none());
+        assert!(!site.has("shell.html"));
     }
 }
 
 #[test]
 fn a_first_deploy_that_failed_to_publish_is_not_finished_without_the_function() {
     let (site, _, _) = site_with_function();
-    let denied = deny(&site, Op::PublishFunction);
+    let denied = site.deny(Op::PublishFunction);
     deploy(&site, &with_rules(1, NEWS)).exits(1);
     drop(denied);
 
-    let _denied = deny(&site, Op::GetFunction);
+    let _denied = site.deny(Op::GetFunction);
     deploy_unnamed(&site, &with_rules(1, NEWS)).exits(1).mentions("cloudfront:GetFunction");
 }
 
@@ -82,7 +73,7 @@ fn none_gives_the_function_up_until_it_is_named_again() {
     deploy(&site, &with_rules(2, SHOP)).succeeds();
     let with_shop = function.live_code();
 
-    let denied = deny(&site, Op::GetFunction);
+    let denied = site.deny(Op::GetFunction);
     site.run(["rollback", "--function", "none"]).succeeds();
     site.deploy(&app(3)).succeeds();
     site.run(["rollback", "2"]).succeeds().warns_of("name it with --function");
@@ -114,12 +105,12 @@ fn destroy_does_not_succeed_while_the_sites_redirects_are_live() {
     deploy(&site, &with_rules(1, NEWS)).succeeds();
     site.bucket.remove(HEAD);
 
-    let denied = deny(&site, Op::UpdateFunction);
+    let denied = site.deny(Op::UpdateFunction);
     site.run(["destroy", "--yes"]).exits(1).mentions("--function none");
     site.assert_holds(&app(1));
     drop(denied);
 
-    let denied = deny(&site, Op::PublishFunction);
+    let denied = site.deny(Op::PublishFunction);
     site.run(["destroy", "--yes"]).exits(1).mentions("cloudfront:PublishFunction");
     drop(denied);
     site.run(["destroy", "--yes"]).succeeds();
@@ -131,7 +122,7 @@ fn destroy_does_not_succeed_while_the_sites_redirects_are_live() {
 fn destroy_can_do_without_the_function() {
     let (site, _, _) = site_with_function();
     deploy(&site, &with_rules(1, NEWS)).succeeds();
-    let _denied = deny(&site, Op::GetFunction);
+    let _denied = site.deny(Op::GetFunction);
     site.run(["destroy", "--yes"]).exits(1).mentions("--function none");
     site.run(["destroy", "--yes", "--function", "none"]).succeeds();
 }

@@ -57,9 +57,7 @@ fn add_routing_function(site: &Site) -> fake_aws::Function {
         cdn.function = Some(Arc::new(ExactRoutes));
         cdn.settings.function_name = Some(FUNCTION);
     });
-    let folder = site.write_build(&app(1));
-    let code = site.bare(["routes", &folder, "--code"]).text().succeeds().stdout;
-    site.aws.create_function(FUNCTION, &code)
+    site.create_function(FUNCTION)
 }
 
 #[test]
@@ -162,7 +160,7 @@ fn previews() {
     assert_eq!(site.cdn.visit("/orders/7").body, app(1).content("index.html"));
     commands.next().unwrap().succeeds();
     assert_eq!(site.bucket.keys(), [""; 0]);
-    assert_ne!(site.cdn.visit("/orders/7").status, 200);
+    assert_eq!(site.cdn.visit("/orders/7").status, 403);
 }
 
 #[test]
@@ -178,7 +176,7 @@ fn shared_bucket() {
     site.bucket.put("config.json", r#"{"api": "production"}"#, &[]);
     guide.run_next().has("counts/removed", 0);
     site.bare(["rollback", "1"]).succeeds();
-    assert_eq!(site.bucket.get("config.json").unwrap().body(), br#"{"api": "production"}"#[..]);
+    assert_eq!(site.body("config.json"), br#"{"api": "production"}"#[..]);
     site.assert_holds(&app(1));
     site.assert_holds_under("docs/v2/", &docs);
 }
@@ -222,8 +220,7 @@ fn other_ci() {
     let rest_of_line = |start| job.split_once(start).unwrap().1.lines().next().unwrap();
     site.write_file("token", "a token from GitLab");
     site.bare(rest_of_line("node_modules/.bin/assetship ").split(' '))
-        .env_remove("AWS_ACCESS_KEY_ID")
-        .env_remove("AWS_SECRET_ACCESS_KEY")
+        .without_keys()
         .env("AWS_ROLE_ARN", rest_of_line("AWS_ROLE_ARN: "))
         .env("AWS_WEB_IDENTITY_TOKEN_FILE", site.path("token"))
         .succeeds();

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::io::Write;
 use std::path::Path;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
@@ -47,6 +46,16 @@ pub fn app(version: u32) -> Build {
         .with("sw.js", format!("self.oninstall = () => caches.open('v{version}');"))
         .with("logo.png", noise(0, 300))
         .with("robots.txt", "User-agent: *\n")
+}
+
+/// The [`app`], with a `logo.png` that changes with `version` too.
+pub fn app_with_logo(version: u32) -> Build {
+    app(version).with("logo.png", noise(version.into(), 300))
+}
+
+/// The [`app`], with these lines in `_redirects`.
+pub fn with_rules(version: u32, rules: &str) -> Build {
+    app(version).with("_redirects", rules)
 }
 
 impl Build {
@@ -155,8 +164,11 @@ pub fn url_path(path: &str) -> String {
     format!("/{}", utf8_percent_encode(path, ENCODED))
 }
 
-pub fn gzip(content: &[u8]) -> Vec<u8> {
-    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
-    encoder.write_all(content).unwrap();
-    encoder.finish().unwrap()
+pub fn page(markup: &str) -> String {
+    format!("<!doctype html>{markup}")
+}
+
+/// Text as Windows PowerShell saves it: in UTF-16, after a byte order mark.
+pub fn utf16(text: &str) -> Vec<u8> {
+    format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
 }

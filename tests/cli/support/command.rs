@@ -70,6 +70,18 @@ impl Cmd {
         self
     }
 
+    pub fn without_keys(self) -> Self {
+        self.env_remove("AWS_ACCESS_KEY_ID").env_remove("AWS_SECRET_ACCESS_KEY")
+    }
+
+    /// Makes it a step of this run of a GitHub workflow.
+    pub fn in_run(self, workflow: &str, number: u32) -> Self {
+        let reference = format!("shop/web/.github/workflows/{workflow}@refs/heads/main");
+        self.env("GITHUB_WORKFLOW_REF", reference)
+            .env("GITHUB_RUN_NUMBER", number.to_string())
+            .env("GITHUB_RUN_ID", (9000 + number).to_string())
+    }
+
     pub fn in_folder(mut self, folder: &str) -> Self {
         self.folder.push(folder);
         self
@@ -106,6 +118,14 @@ impl Cmd {
 
     pub fn spawn(self) -> Running {
         self.spawn_with(|file| file.reopen().unwrap().into())
+    }
+
+    /// Starts, and returns once it says that it waits for another run's lock.
+    #[track_caller]
+    pub fn waits_for_the_lock(self) -> Running {
+        let mut running = self.text().spawn();
+        running.wait_until("it waits", |run| run.stderr().contains("Waiting for the lock"));
+        running
     }
 
     /// Starts with stdout and stderr as pipes that nobody reads, as after `| head`.

@@ -10,17 +10,25 @@ use std::time::{Duration, Instant};
 
 use fake_aws::{Call, Op};
 
-pub use build::{Build, app, gzip, hashed_name, noise, url_path};
+pub use build::{Build, app, app_with_logo, hashed_name, noise, page, url_path, utf16, with_rules};
 pub use command::{Cmd, Running};
+pub use fake_aws::{brotli, gzip};
 pub use outcome::Outcome;
 pub use site::Site;
 
 pub const IMMUTABLE: &str = "public, max-age=31536000, immutable";
 pub const MUTABLE: &str = "public, max-age=0, s-maxage=300, must-revalidate";
 
+pub const HEAD: &str = ".assetship/head.json";
+/// The header with which S3's website endpoint redirects.
+pub const REDIRECT: &str = "x-amz-website-redirect-location";
+
 pub const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 /// A time that outlasts a lease, but not a page in the edge's cache.
 pub const LEASE_EXPIRY: Duration = Duration::from_secs(60);
+
+/// A latency that is long enough for two overlapping requests to show as such.
+pub const SHOWS_OVERLAP: Duration = Duration::from_millis(40);
 
 /// The flags that prune everything that the live release and the pinned ones do not need.
 pub const NO_RETENTION: [&str; 4] = ["--keep", "1", "--older-than", "0s"];
@@ -61,6 +69,15 @@ pub fn keys_written(calls: &[Call]) -> Vec<&str> {
         .collect();
     keys.sort_unstable();
     keys
+}
+
+/// Asserts that `earlier` was stored before the write of `later` began. Run the command with a
+/// latency of [`SHOWS_OVERLAP`], or two parallel writes could pass.
+#[track_caller]
+pub fn assert_stored_before(calls: &[Call], earlier: &str, later: &str) {
+    let write = |key| calls.iter().find(|call| write_of(key)(call)).expect(key);
+    let is_in_order = write(earlier).precedes(write(later));
+    assert!(is_in_order, "{later} did not wait for {earlier}:\n{}", listing(calls));
 }
 
 /// Lists requests one to a line, for failure messages.

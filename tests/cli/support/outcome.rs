@@ -94,6 +94,20 @@ impl Outcome {
         self
     }
 
+    /// Asserts the error's `kind`.
+    #[track_caller]
+    pub fn fails_as(&self, kind: &str) -> &Self {
+        assert_eq!(self.document["error"]["kind"], kind, "{self}");
+        self
+    }
+
+    /// Asserts the error's `site_state`.
+    #[track_caller]
+    pub fn leaves_site(&self, state: &str) -> &Self {
+        assert_eq!(self.document["error"]["site_state"], state, "{self}");
+        self
+    }
+
     /// Asserts that either stream has `text`, in any case. A common word or a file's name is nearly
     /// always there, so check those with [`fails_with`](Self::fails_with) or [`has`](Self::has).
     #[track_caller]
@@ -111,9 +125,15 @@ impl Outcome {
     }
 
     #[track_caller]
+    pub fn warnings(&self) -> Vec<&str> {
+        let warnings = self.document["warnings"].as_array().expect("a run with --json");
+        warnings.iter().map(|warning| warning.as_str().unwrap()).collect()
+    }
+
+    #[track_caller]
     pub fn warns_of(&self, text: &str) -> &Self {
-        let warnings = self.document["warnings"].to_string();
-        assert!(warnings.contains(text), "no warning of {text:?} in {self}");
+        let is_found = self.warnings().iter().any(|warning| warning.contains(text));
+        assert!(is_found, "no warning of {text:?} in {self}");
         self
     }
 }

@@ -4,10 +4,15 @@ use std::cell::Cell;
 use std::fs;
 use std::path::PathBuf;
 
-use fake_aws::{Bucket, Call, Distribution, FakeAws, Fault};
+use fake_aws::{
+    Bucket, Call, Distribution, FakeAws, Fault, Function, Injection, Op, Readers, Zone, ZoneOrigin,
+};
+use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Build, Cmd, LEASE_EXPIRY, is_state, url_path};
+use super::{
+    Build, Cmd, HEAD, LEASE_EXPIRY, NO_RETENTION, Running, any, app, is_state, url_path, write_of,
+};
 
 pub struct Site {
     pub aws: FakeAws,
@@ -56,6 +61,29 @@ impl Site {
         fs::write(path, content).unwrap();
     }
 
+    #[track_caller]
+    pub fn read_file(&self, relative: &str) -> String {
+        fs::read_to_string(self.path(relative)).expect(relative)
+    }
+
+    /// Runs git in `folder`, on this day of January 2020 and without the machine's own settings.
+    #[track_caller]
+    pub fn git(&self, folder: &str, day: u32, args: &[&str]) -> Vec<u8> {
+        let date = format!("@{} +0000", 1_577_750_400 + u64::from(day) * 86_400);
+        let output = std::process::Command::new("git")
+            .args(["-c", "user.name=Test", "-c", "user.email=test@example.com"])
+            .args(args)
+            .current_dir(self.path(folder))
+            .env_clear()
+            .env("PATH", std::env::var_os("PATH").unwrap_or_default())
+            .env("GIT_CONFIG_NOSYSTEM", "1")
+            .env("GIT_COMMITTER_DATE", date)
+            .output()
+            .expect("git is installed");
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        output.stdout
+    }
+
     /// Writes a fresh copy, as a CI checkout would, and returns its folder's name.
     pub fn write_build(&self, build: &Build) -> String {
         self.builds_written.update(|count| count + 1);
@@ -83,14 +111,66 @@ impl Site {
         }
     }
 
+    /// Turns ACLs on, and sets whom the bucket's policy lets read.
+    pub fn enable_acls(&self, readers: Readers) {
+        self.bucket.configure(|bucket| {
+            bucket.acls_enabled = true;
+            bucket.readers = readers;
+        });
+    }
+
+    /// Puts a Cloudflare zone in front of the bucket.
+    pub fn zone_before_bucket(&self) -> Zone {
+        self.aws.create_zone(ZoneOrigin::Bucket(self.bucket.name().into()))
+    }
+
+    /// Puts a Cloudflare zone in front of the distribution.
+    pub fn zone_before_cdn(&self) -> Zone {
+        self.aws.create_zone(ZoneOrigin::Distribution(self.cdn.id().into()))
+    }
+
+    /// The function that `routes --code` prints for `build`.
+    #[track_caller]
+    pub fn function_code(&self, build: &Build) -> String {
+        self.bare(["routes", &self.write_build(build), "--code"]).text().succeeds().stdout
+    }
+
+    /// Creates the routes function with no rules in it, as the template does.
+    #[track_caller]
+    pub fn create_function(&self, name: &str) -> Function {
+        self.aws.create_function(name, &self.function_code(&app(1)))
+    }
+
+    /// Denies every request of this kind, until the result is dropped.
+    pub fn deny(&self, op: Op) -> Injection {
+        self.aws.inject(Fault::ACCESS_DENIED, any(op))
+    }
+
+    /// A deploy that names no distribution.
+    pub fn deploy_to_bucket(&self, build: &Build) -> Cmd {
+        self.run(["deploy", &self.write_build(build)])
+    }
+
     /// A deploy to the bucket and the distribution.
     pub fn deploy(&self, build: &Build) -> Cmd {
-        self.run(["deploy", &self.write_build(build)]).args(["--distribution", self.cdn.id()])
+        self.deploy_to_bucket(build).args(["--distribution", self.cdn.id()])
     }
 
     /// A deploy with `--url`, so that it ends by verifying.
     pub fn deploy_and_verify(&self, build: &Build) -> Cmd {
         self.deploy(build).args(["--url", &self.cdn.url()])
+    }
+
+    /// A prune of everything that the live release and the pinned ones do not need.
+    pub fn prune_all(&self) -> Cmd {
+        self.run(["prune"]).args(NO_RETENTION)
+    }
+
+    /// A deploy of `app(2)` that has the lock, and is stuck until the injection is dropped.
+    #[track_caller]
+    pub fn stuck_deploy(&self) -> (Running, Injection) {
+        let held = self.aws.inject(Fault::Hold, write_of(app(2).asset("lazy")));
+        (self.deploy(&app(2)).spawn().reaches(&held), held)
     }
 
     /// Kills a deploy once a matching request has landed, and lets its lease run out.
@@ -108,12 +188,56 @@ impl Site {
         keys
     }
 
+    /// The tool's own keys, sorted.
+    pub fn state_keys(&self) -> Vec<String> {
+        let mut keys = self.bucket.keys();
+        keys.retain(|key| is_state(key));
+        keys
+    }
+
+    /// Deletes the tool's own objects whose keys have `text`.
+    #[track_caller]
+    pub fn lose_state(&self, text: &str) {
+        let mut keys = self.state_keys();
+        keys.retain(|key| key.contains(text));
+        assert!(!keys.is_empty(), "the state has no {text}");
+        for key in keys {
+            self.bucket.remove(&key);
+        }
+    }
+
+    /// Moves the tool's own objects into another bucket, as docs/state.md describes.
+    pub fn move_state(&self, to: &Bucket, prefix: &str) {
+        for key in self.state_keys() {
+            let body = self.bucket.remove(&key).unwrap().body();
+            to.put(&format!("{prefix}{}/{key}", self.bucket.name()), body, &[]);
+        }
+    }
+
+    #[track_caller]
+    pub fn head(&self) -> Value {
+        serde_json::from_slice(&self.body(HEAD)).unwrap()
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.bucket.get(key).is_some()
+    }
+
+    #[track_caller]
+    pub fn body(&self, key: &str) -> bytes::Bytes {
+        self.bucket.get(key).expect(key).body()
+    }
+
     #[track_caller]
     pub fn header(&self, key: &str, name: &str) -> String {
-        let Some(object) = self.bucket.get(key) else {
-            panic!("the bucket has no {key}");
-        };
-        object.header(name).unwrap_or_default().to_owned()
+        self.bucket.get(key).expect(key).header(name).unwrap_or_default().to_owned()
+    }
+
+    /// The logged requests of this kind.
+    pub fn calls_to(&self, op: Op) -> Vec<Call> {
+        let mut calls = self.aws.calls();
+        calls.retain(any(op));
+        calls
     }
 
     /// The paths invalidated since the last look, sorted.
@@ -153,10 +277,8 @@ impl Site {
     #[track_caller]
     pub fn assert_holds_under(&self, prefix: &str, build: &Build) {
         for (path, content) in build.files() {
-            let Some(object) = self.bucket.get(&format!("{prefix}{path}")) else {
-                panic!("the bucket has no {prefix}{path}");
-            };
-            assert!(object.body() == content, "{prefix}{path} has other bytes");
+            let key = format!("{prefix}{path}");
+            assert!(self.body(&key) == content, "{key} has other bytes");
         }
     }
 

@@ -1,6 +1,6 @@
 //! What a browser gets, where that differs from what the bucket holds.
 
-use fake_aws::{BrowserTtl, Op, Rewrite, brotli};
+use fake_aws::{BrowserTtl, Op, Rewrite};
 use serde_json::Value;
 
 use super::commands::*;
@@ -31,7 +31,7 @@ fn compressed_answers_are_checked_by_head_or_decoded() {
 fn stale_compressed_copy_fails_though_the_plain_one_is_fresh() {
     let site = Site::after(&[&wordy_app(1)]);
     site.cdn.visit_as_browser("/");
-    site.run(["deploy", &site.write_build(&wordy_app(2))]).succeeds();
+    site.deploy_to_bucket(&wordy_app(2)).succeeds();
     assert_eq!(site.cdn.visit("/").body, wordy_app(2).content("index.html"));
 
     let failed = verify(&site, &wordy_app(2)).exits(3);
@@ -72,7 +72,7 @@ fn raised_lifetime_of_other_files_is_one_warning_and_no_wait() {
     let deployed = site.deploy_and_verify(&app(2)).arg("--rollback-on-failure").succeeds();
     deployed.warns_of("max-age=14400").warns_of("Respect Existing Headers");
     deployed.has("verification/warnings/0/result", "policy");
-    assert_eq!(deployed.document["warnings"].as_array().unwrap().len(), 1);
+    assert_eq!(deployed.warnings().len(), 1);
     assert_eq!(take_visits(&site).iter().filter(|call| call.key == "/logo.png").count(), 1);
 }
 
@@ -99,7 +99,7 @@ fn pruned_file_that_returns_with_other_bytes_is_invalidated() {
         let site = Site::after(&[&with_map("old")]);
         site.cdn.visit_as_browser(&url_path(&map));
         site.deploy(&app(2)).succeeds();
-        site.run(["prune"]).args(NO_RETENTION).succeeds();
+        site.prune_all().succeeds();
         if is_deployed_already {
             site.deploy(&with_map("new")).succeeds();
         }

@@ -6,9 +6,7 @@ use crate::support::*;
 
 /// Against a build folder, without AWS credentials.
 pub fn verify_patiently(site: &Site, build: &Build) -> Cmd {
-    site.bare(["verify", &site.write_build(build), "--url", &site.cdn.url()])
-        .env_remove("AWS_ACCESS_KEY_ID")
-        .env_remove("AWS_SECRET_ACCESS_KEY")
+    site.bare(["verify", &site.write_build(build), "--url", &site.cdn.url()]).without_keys()
 }
 
 pub fn verify(site: &Site, build: &Build) -> Cmd {
@@ -51,9 +49,4 @@ pub fn take_visits(site: &Site) -> Vec<Call> {
     let mut calls = site.aws.take_calls();
     calls.retain(|call| call.op.is_edge());
     calls
-}
-
-#[track_caller]
-pub fn assert_kind(outcome: &Outcome, kind: &str) {
-    assert_eq!(outcome.document["error"]["kind"], kind, "{outcome}");
 }

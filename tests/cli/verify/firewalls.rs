@@ -28,10 +28,10 @@ fn assert_stays_unverified(setup: impl FnOnce(&mut DistributionOptions)) -> usiz
     site.cdn.configure(setup);
     let deploy = site.deploy_and_verify(&large_app(2));
     let failed = deploy.args(["--rollback-on-failure", "--verify-timeout", "1s"]).exits(3);
-    assert_kind(&failed, "unverified");
+    failed.fails_as("unverified");
     failed.has("rolled_back_as", Value::Null).has("verification/failures/0/result", "unchecked");
     failed.mentions("--header");
-    assert_eq!(failed.document["error"]["site_state"], "live");
+    failed.leaves_site("live");
     site.assert_holds(&large_app(2));
     take_visits(&site).len()
 }
@@ -76,7 +76,7 @@ fn missing_file_behind_an_error_page_is_still_wrong() {
     let site = Site::after(&[&large_app(1)]);
     site.cdn.configure(|cdn| cdn.error_page = Some(("/404.html".to_owned(), 404)));
     site.bucket.remove("logo.png");
-    assert_kind(&verify(&site, &large_app(1)).exits(3), "verification");
+    verify(&site, &large_app(1)).exits(3).fails_as("verification");
 }
 
 #[test]
@@ -87,7 +87,7 @@ fn new_assets_behind_an_error_page_still_stop_the_deploy() {
         .extend(site.bucket.snapshot().into_iter().map(|(key, old)| (format!("old/{key}"), old)));
     site.bucket.restore(objects);
     site.cdn.configure(|cdn| (cdn.origin_path, cdn.spa_fallback) = ("/old".into(), true));
-    assert_kind(&deploy_or_roll_back(&site, &app(2)).exits(3), "verification");
+    deploy_or_roll_back(&site, &app(2)).exits(3).fails_as("verification");
     site.assert_holds(&app(1));
 }
 
@@ -148,7 +148,7 @@ fn login_and_outage_do_not_roll_back() {
     let site = Site::after(&[&app(1)]);
     for (version, fault) in [(2, Fault::Error(401, "Login")), (3, Fault::Error(502, "Gateway"))] {
         let _fault = site.aws.inject(fault, |call| call.op.is_edge());
-        assert_kind(&deploy_or_roll_back(&site, &app(version)).exits(3), "unverified");
+        deploy_or_roll_back(&site, &app(version)).exits(3).fails_as("unverified");
         site.assert_holds(&app(version));
     }
 }
@@ -159,14 +159,14 @@ fn wrong_url_rolls_back_though_another_cannot_be_checked() {
     let _login = site.aws.inject(Fault::Error(401, "Login"), |call| call.key == "/about/");
     let _missing = break_once_written(&site, "sw.js", "/sw.js");
     let failed = deploy_or_roll_back(&site, &app(2)).exits(3);
-    assert_kind(failed.has("rolled_back_as", 3).has("verification/unchecked", 1), "verification");
+    failed.has("rolled_back_as", 3).has("verification/unchecked", 1).fails_as("verification");
 }
 
 #[test]
 fn verifying_by_url_alone_knows_a_challenge() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.firewall = Some(Firewall::after(0, FirewallAction::Challenge)));
-    assert_kind(verify_url(&site, "/").exits(3).mentions("challenge"), "unverified");
+    verify_url(&site, "/").exits(3).mentions("challenge").fails_as("unverified");
 }
 
 #[test]
@@ -176,8 +176,8 @@ fn redirect_to_a_login_page_does_not_roll_back() {
     provider.put("login.html", "<!doctype html><form>", &[("content-type", "text/html")]);
     let login = site.aws.create_distribution(&provider).url() + "/login.html?next=";
     site.cdn.configure(|cdn| cdn.redirect_to = Some(login));
-    assert_kind(deploy_or_roll_back(&site, &app(2)).exits(3).mentions("login"), "unverified");
+    deploy_or_roll_back(&site, &app(2)).exits(3).mentions("login").fails_as("unverified");
     let routed = deploy_or_roll_back(&site, &app(3)).arg("--routes").exits(3);
-    assert_kind(&routed, "unverified");
+    routed.fails_as("unverified");
     site.assert_holds(&app(3));
 }

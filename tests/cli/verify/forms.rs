@@ -206,7 +206,7 @@ fn header_does_not_follow_a_redirect_to_another_host() {
 }
 
 #[test]
-fn header_is_not_sent_to_another_host_that_a_page_names() {
+fn another_host_that_a_page_names_gets_no_request_and_so_no_header() {
     let site = Site::after(&[&app(1)]);
     let other = site.aws.create_distribution(&site.bucket);
     let url = other.url();
@@ -219,10 +219,9 @@ fn header_is_not_sent_to_another_host_that_a_page_names() {
     tamper(&site, "index.html", Some(page.as_bytes()), None);
     verify_url(&site, "/").args(["--header", "X-Firewall-Key: hunter2"]).succeeds();
 
-    for call in site.aws.calls() {
-        let expected = (call.resource == site.cdn.id()).then_some("hunter2");
-        assert_eq!(call.header("x-firewall-key"), expected, "{}", call.key);
-    }
+    assert_each(&site.aws.calls(), |call| {
+        call.resource == site.cdn.id() && call.header("x-firewall-key") == Some("hunter2")
+    });
 }
 
 #[test]
@@ -246,7 +245,7 @@ fn private_authority_is_trusted_through_aws_ca_bundle() {
     let url = site.aws.tls_url_of(&site.cdn);
     let folder = site.write_build(&app(1));
     let verify = || site.bare(["verify", &folder, "--url", &url, "--timeout", "0s"]);
-    assert_kind(verify().exits(3).mentions("AWS_CA_BUNDLE"), "unverified");
+    verify().exits(3).mentions("AWS_CA_BUNDLE").fails_as("unverified");
 
     verify().env("AWS_CA_BUNDLE", "ca.pem").exits(2).mentions("ca.pem");
     site.write_file("ca.pem", fake_aws::ca_pem());

@@ -8,7 +8,7 @@ use super::commands::*;
 use crate::support::*;
 
 fn routed(redirects: &str) -> Build {
-    app(1).with("faq.html", "<!doctype html>FAQ").with("_redirects", redirects)
+    with_rules(1, redirects).with("faq.html", "<!doctype html>FAQ")
 }
 
 /// Answers one path as given, and leaves the others to the bucket.
@@ -90,8 +90,7 @@ fn edge_without_the_function_gets_warnings_that_name_it() {
 #[test]
 fn published_routes_must_work_and_are_waited_for() {
     let site = Site::new();
-    let code = site.bare(["routes", &site.write_build(&app(1)), "--code"]).text().succeeds().stdout;
-    site.aws.create_function("edge", &code);
+    site.create_function("edge");
     let flags = ["--routes", "--function", "edge"];
     let plain = Build::default().with("index.html", "<!doctype html>Home");
     deploy_or_roll_back(&site, &plain).args(flags).succeeds();
@@ -118,7 +117,7 @@ fn failing_function_is_wrong() {
     let site = deployed(&routed(""));
     let failure = Reply::empty(503);
     site.cdn.configure(|cdn| cdn.function = Some(Arc::new(Answering("/faq", failure))));
-    assert_kind(verify_live_release(&site).exits(3).mentions("function fails"), "verification");
+    verify_live_release(&site).exits(3).mentions("function fails").fails_as("verification");
 }
 
 #[test]

@@ -8,18 +8,14 @@ use super::commands::*;
 use super::routes::redirect;
 use crate::support::*;
 
-fn page(markup: &str) -> String {
-    format!("<!doctype html>{markup}")
-}
-
 fn script(url: &str) -> String {
     format!("<script src='{url}'></script>")
 }
 
 #[track_caller]
 fn assert_warns_once_of(outcome: &Outcome, text: &str) {
-    let warnings = outcome.document["warnings"].as_array().unwrap();
-    let alike = warnings.iter().filter(|warning| warning.as_str().unwrap().contains(text));
+    let warnings = outcome.warnings();
+    let alike = warnings.iter().filter(|warning| warning.contains(text));
     assert_eq!(alike.count(), 1, "warnings of {text:?} in {outcome}");
 }
 
@@ -27,8 +23,8 @@ fn assert_warns_once_of(outcome: &Outcome, text: &str) {
 fn assert_stopped_before_any_page(site: &Site, deploy: Cmd, live: &Build) -> Outcome {
     site.aws.take_calls();
     let failed = deploy.exits(3);
-    assert_kind(&failed, "verification");
-    assert_eq!(failed.document["error"]["site_state"], "pages_unchanged", "{failed}");
+    failed.fails_as("verification");
+    failed.leaves_site("pages_unchanged");
     let calls = site.aws.take_calls();
     assert!(!keys_written(&calls).iter().any(|key| key.ends_with(".html")), "{failed}");
     site.assert_holds(live);
@@ -284,7 +280,7 @@ fn stale_page_could_not_be_checked_while_the_invalidation_may_be_on_its_way() {
             call.op == Op::GetInvalidation && !may_read_status
         });
         let failed = deploy_or_roll_back(&site, &app(2)).exits(3);
-        assert_kind(failed.has("rolled_back_as", ()).mentions("on its way"), "unverified");
+        failed.has("rolled_back_as", ()).mentions("on its way").fails_as("unverified");
         assert_eq!(failed.stderr.matches("request ID").count(), usize::from(!may_read_status));
         site.assert_holds(&app(2));
 
@@ -298,7 +294,7 @@ fn stale_page_could_not_be_checked_while_the_invalidation_may_be_on_its_way() {
 fn throttled_function_is_the_functions_failure() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.throttle_function = true);
-    assert_kind(verify(&site, &app(1)).exits(3).mentions("throttled"), "verification");
+    verify(&site, &app(1)).exits(3).mentions("throttled").fails_as("verification");
 }
 
 #[test]

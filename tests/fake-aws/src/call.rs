@@ -22,10 +22,8 @@ pub enum Op {
     DeleteObjects,
     CreateMultipartUpload,
     UploadPart,
-    UploadPartCopy,
     CompleteMultipartUpload,
     AbortMultipartUpload,
-    ListMultipartUploads,
     GetDistribution,
     ListDistributions,
     GetCachePolicy,
@@ -58,7 +56,6 @@ impl Op {
                 | Self::DeleteObjects
                 | Self::CreateMultipartUpload
                 | Self::UploadPart
-                | Self::UploadPartCopy
                 | Self::CompleteMultipartUpload
                 | Self::AbortMultipartUpload
                 | Self::CreateInvalidation
@@ -79,7 +76,7 @@ impl Op {
         ) || self.is_function_api()
     }
 
-    pub fn is_function_api(self) -> bool {
+    pub(crate) fn is_function_api(self) -> bool {
         matches!(
             self,
             Self::GetFunction
@@ -110,7 +107,6 @@ pub struct Call {
     pub status: Option<u16>,
     /// The ID that the service gives the request, and sends in a header of its reply.
     pub request_id: String,
-    pub(crate) raw_query: Option<String>,
     query: Vec<(String, String)>,
     headers: Vec<(HeaderName, String)>,
 }
@@ -132,7 +128,6 @@ impl Call {
             ended: None,
             status: None,
             request_id: String::new(),
-            raw_query: head.uri.query().map(str::to_owned),
             query: url::form_urlencoded::parse(query.as_bytes()).into_owned().collect(),
             headers: headers.collect(),
         }

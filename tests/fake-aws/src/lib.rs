@@ -1,4 +1,4 @@
-//! An in-memory S3, CloudFront API and caching edge on loopback.
+//! An in-memory S3, STS, CloudFront and Cloudflare on loopback, with their edges.
 //!
 //! It has what the off-the-shelf emulators lack: an edge that really caches,
 //! opaque ETags, invalidation limits, a clock that can be advanced, faults on
@@ -25,11 +25,8 @@ use tokio::runtime::Runtime;
 pub use call::{Call, Op, sequential_round_trips};
 pub use cloudflare::{Purge, Zone, ZoneOptions, ZoneOrigin};
 pub use cloudfront::{
-    BrowserTtl, EdgeFunction, Firewall, FirewallAction, Function, Rewrite, ViewerRequest, brotli,
-    gzip,
-};
-pub use cloudfront::{
-    Caching, Distribution, DistributionOptions, DistributionSettings, Invalidation,
+    BrowserTtl, Caching, Distribution, DistributionOptions, DistributionSettings, EdgeFunction,
+    Firewall, FirewallAction, Function, Invalidation, Rewrite, ViewerRequest, brotli, gzip,
 };
 pub use faults::{Fault, Injection};
 pub use reply::Reply;
@@ -61,7 +58,7 @@ impl FakeAws {
         Self { shared, address, runtime: Some(runtime) }
     }
 
-    /// The URL of both path-style S3 and the CloudFront API.
+    /// The URL of path-style S3 and of every API.
     pub fn endpoint(&self) -> String {
         format!("http://{}", self.address)
     }

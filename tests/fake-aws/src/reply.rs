@@ -35,6 +35,20 @@ impl Reply {
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.iter().find_map(|(found, value)| (found == name).then_some(value.as_str()))
     }
+
+    pub(crate) fn cache_directives(&self) -> impl Iterator<Item = &str> {
+        self.header("cache-control").unwrap_or_default().split(',').map(str::trim)
+    }
+
+    /// The value of a Cache-Control directive, given with its `=`.
+    pub(crate) fn cache_seconds(&self, name: &str) -> Option<u64> {
+        self.cache_directives().find_map(|found| found.strip_prefix(name)?.parse().ok())
+    }
+
+    /// The seconds for which it asks a CDN to keep it.
+    pub(crate) fn shared_lifetime(&self) -> Option<u64> {
+        self.cache_seconds("s-maxage=").or_else(|| self.cache_seconds("max-age="))
+    }
 }
 
 /// An AWS error: status, code and message.

@@ -70,12 +70,6 @@ fn from_bucket(bucket: &BucketState, path: &str, exact_keys: bool) -> Reply {
 }
 
 fn lifetime(reply: &Reply) -> Duration {
-    let directives = reply.header("cache-control").unwrap_or_default();
-    let seconds = |name| {
-        directives
-            .split(',')
-            .find_map(|directive| directive.trim().strip_prefix(name)?.parse().ok())
-    };
     let default = if reply.status == 200 { DEFAULT_TTL } else { MISS_TTL };
-    Duration::from_secs(seconds("s-maxage=").or_else(|| seconds("max-age=")).unwrap_or(default))
+    Duration::from_secs(reply.shared_lifetime().unwrap_or(default))
 }

@@ -36,7 +36,7 @@ pub struct Purge {
     pub kind: String,
     pub items: Vec<String>,
     /// The URLs that were named together with an `Origin` header, each with its value.
-    pub items_with_origin: Vec<(String, String)>,
+    pub(super) items_with_origin: Vec<(String, String)>,
     pub(super) time: Timestamp,
 }
 

@@ -90,6 +90,14 @@ impl Default for DistributionOptions {
     }
 }
 
+impl DistributionOptions {
+    /// The path of the page that replaces a 403, and the status that it is served with.
+    pub(super) fn error_response(&self) -> Option<(&str, u16)> {
+        let own = self.error_page.as_ref().map(|(path, status)| (path.as_str(), *status));
+        own.or(self.spa_fallback.then_some(("/index.html", 200)))
+    }
+}
+
 pub(crate) struct DistributionState {
     pub(super) address: SocketAddr,
     pub(super) bucket: String,
@@ -147,12 +155,8 @@ impl Distribution {
         self.visit_accepting(path, "gzip, deflate, br, zstd")
     }
 
-    fn visit_accepting(&self, target: &str, encodings: &str) -> Reply {
-        let (path, query) = match target.split_once('?') {
-            Some((path, query)) => (path, Some(query.to_owned())),
-            None => (target, None),
-        };
-        let request = ViewerRequest { uri: path.into(), query, accept_encoding: encodings.into() };
+    fn visit_accepting(&self, path: &str, encodings: &str) -> Reply {
+        let request = ViewerRequest { uri: path.into(), accept_encoding: encodings.into() };
         edge::serve(&mut self.shared.world(), &self.id, request)
     }
 

@@ -81,9 +81,10 @@ fn describe(id: &str, distribution: &DistributionState) -> Reply {
     let mut config = aliases(distribution) + &origins(distribution) + &behaviors(id, distribution);
     config += &format!("<Enabled>{}</Enabled>", !options.settings.disabled);
     config += "<DefaultRootObject>index.html</DefaultRootObject>";
-    if options.spa_fallback {
-        let page = "<ErrorCode>403</ErrorCode><ResponsePagePath>/index.html</ResponsePagePath>\
-                    <ResponseCode>200</ResponseCode>";
+    if let Some((path, status)) = options.error_response() {
+        let page = element("ErrorCode", 403)
+            + &element("ResponsePagePath", path)
+            + &element("ResponseCode", status);
         config += &element("CustomErrorResponses", items("CustomErrorResponse", [page]));
     }
     if options.cache_tags {

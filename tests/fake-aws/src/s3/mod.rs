@@ -44,13 +44,11 @@ pub(crate) fn route(head: &Parts) -> Call {
         _ if has("acl") || has("tagging") || has("versioning") => Op::Unsupported,
         ("HEAD", true) => Op::HeadBucket,
         ("GET", true) if has("location") => Op::GetBucketLocation,
-        ("GET", true) if has("uploads") => Op::ListMultipartUploads,
-        ("GET", true) => Op::ListObjects,
+        ("GET", true) if !has("uploads") => Op::ListObjects,
         ("POST", true) if has("delete") => Op::DeleteObjects,
         ("POST", false) if has("uploads") => Op::CreateMultipartUpload,
         ("POST", false) if has("uploadId") => Op::CompleteMultipartUpload,
-        ("PUT", false) if has("uploadId") && copies => Op::UploadPartCopy,
-        ("PUT", false) if has("uploadId") => Op::UploadPart,
+        ("PUT", false) if has("uploadId") && !copies => Op::UploadPart,
         ("DELETE", false) if has("uploadId") => Op::AbortMultipartUpload,
         _ if has("uploadId") => Op::Unsupported,
         ("PUT", false) if copies => Op::CopyObject,
@@ -126,10 +124,8 @@ pub(crate) fn answer(shared: &Shared, call: &Call, body: Bytes) -> Result<Reply,
         (Op::DeleteObjects, _) => delete::many(bucket, call, &payload.bytes),
         (Op::CreateMultipartUpload, _) => multipart::create(bucket, call, now),
         (Op::UploadPart, _) => multipart::upload_part(bucket, call, payload),
-        (Op::UploadPartCopy, Some(source)) => multipart::copy_part(bucket, call, &source),
         (Op::CompleteMultipartUpload, _) => multipart::complete(bucket, call, &payload.bytes),
         (Op::AbortMultipartUpload, _) => multipart::abort(bucket, call),
-        (Op::ListMultipartUploads, _) => Ok(multipart::list(bucket, call)),
         _ => Err(Refusal::NOT_IMPLEMENTED),
     }
 }
@@ -154,10 +150,8 @@ fn iam_action(op: Op) -> Option<&'static str> {
         | Op::CopyObject
         | Op::CreateMultipartUpload
         | Op::UploadPart
-        | Op::UploadPartCopy
         | Op::CompleteMultipartUpload => "s3:PutObject",
         Op::AbortMultipartUpload => "s3:AbortMultipartUpload",
-        Op::ListMultipartUploads => "s3:ListBucketMultipartUploads",
         // Deletes are authorised key by key.
         _ => return None,
     })

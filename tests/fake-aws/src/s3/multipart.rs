@@ -6,10 +6,10 @@ use bytes::Bytes;
 use jiff::Timestamp;
 use md5::{Digest, Md5};
 
+use super::BucketState;
 use super::conditions::{self, etag_matches};
 use super::object::{Headers, Object};
 use super::payload::Payload;
-use super::{BucketState, read};
 use crate::call::Call;
 use crate::reply::{Escaped, Refusal, Reply, elements, parse_xml, text_of};
 
@@ -61,23 +61,6 @@ pub(super) fn upload_part(
     call: &Call,
     payload: Payload,
 ) -> Result<Reply, Refusal> {
-    let etag = add_part(bucket, call, payload)?;
-    Ok(Reply::empty(200).with("etag", etag))
-}
-
-pub(super) fn copy_part(
-    bucket: &mut BucketState,
-    call: &Call,
-    source: &Object,
-) -> Result<Reply, Refusal> {
-    let range = call.header("x-amz-copy-source-range");
-    let range = read::byte_range(range.unwrap_or("bytes=0-"), source.size())?;
-    let etag = add_part(bucket, call, Payload::new(source.body().slice(range)))?;
-    let result = format!("<CopyPartResult><ETag>{etag}</ETag></CopyPartResult>");
-    Ok(Reply::xml(200, result))
-}
-
-fn add_part(bucket: &mut BucketState, call: &Call, payload: Payload) -> Result<String, Refusal> {
     let number = call
         .param("partNumber")
         .and_then(|text| text.parse().ok())
@@ -87,7 +70,7 @@ fn add_part(bucket: &mut BucketState, call: &Call, payload: Payload) -> Result<S
     let digest = bucket.etag_digest(&payload, &headers);
     let bytes = payload.bytes;
     upload(bucket, call)?.parts.insert(number, Part { bytes, digest });
-    Ok(format!("\"{}\"", hex::encode(digest)))
+    Ok(Reply::empty(200).with("etag", format_args!("\"{}\"", hex::encode(digest))))
 }
 
 pub(super) fn complete(
@@ -143,21 +126,6 @@ pub(super) fn abort(bucket: &mut BucketState, call: &Call) -> Result<Reply, Refu
     upload(bucket, call)?;
     bucket.uploads.remove(upload_id(call));
     Ok(Reply::empty(204))
-}
-
-pub(super) fn list(bucket: &BucketState, call: &Call) -> Reply {
-    let prefix = call.param("prefix").unwrap_or_default();
-    let mut xml = "<ListMultipartUploadsResult><IsTruncated>false</IsTruncated>".to_owned();
-    for (id, upload) in &bucket.uploads {
-        if upload.key.starts_with(prefix) {
-            xml += &format!(
-                "<Upload><Key>{}</Key><UploadId>{id}</UploadId><Initiated>{:.3}</Initiated></Upload>",
-                Escaped(&upload.key),
-                upload.initiated,
-            );
-        }
-    }
-    Reply::xml(200, xml + "</ListMultipartUploadsResult>")
 }
 
 fn upload_id(call: &Call) -> &str {

@@ -44,7 +44,7 @@ pub(super) fn anonymously(bucket: &BucketState, call: &Call) -> Result<Reply, Re
 }
 
 /// Parses `bytes=FIRST-LAST` or `bytes=FIRST-`.
-pub(super) fn byte_range(header: &str, size: usize) -> Result<Range<usize>, Refusal> {
+fn byte_range(header: &str, size: usize) -> Result<Range<usize>, Refusal> {
     let parse = || {
         let (first, last) = header.strip_prefix("bytes=")?.split_once('-')?;
         let end = match last {

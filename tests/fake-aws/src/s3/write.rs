@@ -49,11 +49,7 @@ pub(super) fn copy_source(world: &World, call: &Call) -> Result<Option<Object>, 
     if condition.is_some_and(|tag| !etag_matches(tag, object.etag())) {
         return Err(PRECONDITION_FAILED);
     }
-    if name == call.resource
-        && key == call.key
-        && !replaces_headers(call)
-        && call.param("uploadId").is_none()
-    {
+    if name == call.resource && key == call.key && !replaces_headers(call) {
         return Err(COPY_CHANGES_NOTHING);
     }
     Ok(Some(object.clone()))

@@ -70,20 +70,11 @@ fn labelled(Response { reply, is_error }: Response, outcome: &str) -> Response {
     Response { reply: reply.with("x-cache", format_args!("{outcome} from cloudfront")), is_error }
 }
 
-fn directives(reply: &Reply) -> impl Iterator<Item = &str> {
-    reply.header("cache-control").unwrap_or_default().split(',').map(str::trim)
-}
-
-fn seconds(reply: &Reply, name: &str) -> Option<u64> {
-    directives(reply).find_map(|found| found.strip_prefix(name)?.parse().ok())
-}
-
 fn time_to_live(reply: &Reply) -> Duration {
-    if directives(reply).any(|found| matches!(found, "no-cache" | "no-store" | "private")) {
+    if reply.cache_directives().any(|found| matches!(found, "no-cache" | "no-store" | "private")) {
         return Duration::from_secs(MIN_TTL_SECONDS);
     }
-    let asked = seconds(reply, "s-maxage=").or_else(|| seconds(reply, "max-age="));
-    Duration::from_secs(asked.unwrap_or(DEFAULT_TTL_SECONDS).max(MIN_TTL_SECONDS))
+    Duration::from_secs(reply.shared_lifetime().unwrap_or(DEFAULT_TTL_SECONDS).max(MIN_TTL_SECONDS))
 }
 
 /// A `max-age` that replaces any lower one, as Cloudflare's Browser Cache TTL does.
@@ -100,13 +91,13 @@ impl BrowserTtl {
     pub(super) fn apply(self, reply: Reply) -> Reply {
         let is_page =
             reply.header("content-type").is_some_and(|found| found.starts_with("text/html"));
-        let is_long_enough = seconds(&reply, "max-age=").is_some_and(|own| own >= self.seconds);
+        let is_long_enough = reply.cache_seconds("max-age=").is_some_and(|own| own >= self.seconds);
         if is_long_enough || (is_page && !self.on_pages) {
             return reply;
         }
         let raised = format!("max-age={}", self.seconds);
         let others =
-            directives(&reply).filter(|one| !one.is_empty() && !one.starts_with("max-age="));
+            reply.cache_directives().filter(|one| !one.is_empty() && !one.starts_with("max-age="));
         let value = others.chain([raised.as_str()]).collect::<Vec<_>>().join(", ");
         reply.with("cache-control", value)
     }

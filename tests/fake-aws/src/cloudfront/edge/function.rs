@@ -9,8 +9,6 @@ use crate::reply::Reply;
 #[derive(Clone, Debug, Default)]
 pub struct ViewerRequest {
     pub uri: String,
-    /// Without its `?`.
-    pub query: Option<String>,
     pub accept_encoding: String,
 }
 

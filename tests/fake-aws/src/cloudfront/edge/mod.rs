@@ -52,7 +52,6 @@ pub(crate) fn answer_visit(shared: &Shared, call: &Call) -> Reply {
     }
     let request = ViewerRequest {
         uri: call.key.clone(),
-        query: call.raw_query.clone(),
         accept_encoding: call.header("accept-encoding").unwrap_or_default().to_owned(),
     };
     let cors_origin = options.cors_origin;

@@ -31,11 +31,7 @@ pub fn fetch(bucket: &BucketState, options: &DistributionOptions, path: &str) ->
 
 /// What the distribution shows in place of a 403.
 pub fn error_page(bucket: &BucketState, options: &DistributionOptions) -> Option<Reply> {
-    let (path, status) = match &options.error_page {
-        Some((path, status)) => (path.as_str(), *status),
-        None if options.spa_fallback => ("/index.html", 200),
-        None => return None,
-    };
+    let (path, status) = options.error_response()?;
     Some(Reply { status, ..object(bucket, options, path)? })
 }
 
