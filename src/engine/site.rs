@@ -7,11 +7,12 @@ use super::function::Functions;
 use super::interrupt::Interrupt;
 use super::invalidate::{Cdns, Invalidator};
 use super::lock::Lock;
-use crate::error::SiteState;
+use super::records;
+use crate::error::{Result, SiteState};
 use crate::model::WriteOptions;
 use crate::outcome::Observer;
 use crate::plan::history::History;
-use crate::state::State;
+use crate::state::{Snapshot, State};
 use crate::store::Bucket;
 use crate::tasks::locked;
 
@@ -62,6 +63,17 @@ impl Site {
     /// How a run that follows `history` writes its objects.
     pub fn write_options_after(&self, history: &History) -> WriteOptions {
         self.write_options.or(&history.write_options())
+    }
+
+    /// Has a command that makes no release write the state with the live release's encryption,
+    /// which the bucket's policy may demand.
+    pub async fn inherit_write_options(&self, snapshot: &Snapshot) -> Result<()> {
+        if let (Some(archive), Some(id)) = (&snapshot.archive, snapshot.head.live)
+            && let Some(live) = records::read(archive, &snapshot.head, id).await?.at_best()
+        {
+            self.state.folder().write_with(&self.write_options.or(&live.write_options).for_state());
+        }
+        Ok(())
     }
 }
 

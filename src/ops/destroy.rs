@@ -52,6 +52,7 @@ pub async fn destroy(
             return Ok(report.into());
         }
         plan.invalidations.require_credentials()?;
+        site.inherit_write_options(&snapshot).await?;
         let Some(held) = queue.acquire(&snapshot, "destroy", |_| ()).await? else { continue };
         let erased = held.during(async |lease| erase(site, lease, &plan, &mut report).await).await;
         return Ok(Partial { result: report, failure: erased.err() });

@@ -1,9 +1,9 @@
 //! `hold` and `resume`: stopping deploys, and letting them through again.
 
-use crate::engine::{Site, history, records};
+use crate::engine::{Site, records};
 use crate::error::Result;
 use crate::outcome::HoldReport;
-use crate::state::{Hold, Lease, Snapshot};
+use crate::state::{Hold, Lease};
 
 /// Holds the site at once, whoever has the lock.
 pub async fn hold(site: &Site, reason: Option<&str>) -> Result<HoldReport> {
@@ -18,7 +18,7 @@ pub async fn hold(site: &Site, reason: Option<&str>) -> Result<HoldReport> {
         let hold = Hold::after(existing.clone(), now, reason);
         if existing.as_ref() != Some(&hold) {
             changed = true;
-            write_as_live_release(site, &snapshot).await?;
+            site.inherit_write_options(&snapshot).await?;
             if !site.state.store_hold(&snapshot, &hold).await? {
                 continue;
             }
@@ -43,17 +43,10 @@ pub async fn resume(site: &Site) -> Result<HoldReport> {
         }
         let changed = snapshot.head.hold.is_some();
         if changed {
-            write_as_live_release(site, &snapshot).await?;
+            site.inherit_write_options(&snapshot).await?;
             let Some(lock) = queue.acquire(&snapshot, "resume", |_| ()).await? else { continue };
             lock.during(Lease::end_hold).await?;
         }
         return Ok(HoldReport { changed, target: site.bucket.address(""), hold: None });
     }
-}
-
-/// Writes the state with the live release's encryption, which the bucket's policy may demand.
-async fn write_as_live_release(site: &Site, snapshot: &Snapshot) -> Result<()> {
-    let history = history::read(snapshot, &*site.observer).await?;
-    site.state.folder().write_with(&site.write_options_after(&history).for_state());
-    Ok(())
 }

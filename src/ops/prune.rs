@@ -57,6 +57,7 @@ async fn prune_in_turns(site: &Site, options: &Options, report: &mut Pruned) -> 
         }
 
         invalidations.require_credentials()?;
+        site.inherit_write_options(&snapshot).await?;
         let Some(held) = queue.acquire(&snapshot, "prune", |head| plan.begin(head)).await? else {
             continue;
         };

@@ -97,6 +97,7 @@ pub async fn set_pinned(site: &Site, id: RunId, pinned: bool) -> Result<bool> {
         let pin = |head: &mut Head| {
             head.runs.get_mut(&id).into_iter().for_each(|run| run.pinned = pinned)
         };
+        site.inherit_write_options(&snapshot).await?;
         if site.state.edit(&snapshot, pin).await? {
             return Ok(true);
         }

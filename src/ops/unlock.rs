@@ -1,10 +1,11 @@
 //! `unlock`: freeing the lock of a run that has died.
 
+use crate::engine::Site;
 use crate::error::Result;
-use crate::state::State;
 
 /// Frees the lock, and describes the run that held it, if one did.
-pub async fn unlock(state: &State) -> Result<Option<String>> {
+pub async fn unlock(site: &Site) -> Result<Option<String>> {
+    let state = &site.state;
     let mut first_holder = None;
     loop {
         let snapshot = state.load().await?;
@@ -16,6 +17,7 @@ pub async fn unlock(state: &State) -> Result<Option<String>> {
         if *first_holder.get_or_insert_with(|| claim.holder.clone()) != claim.holder {
             return Ok(None);
         }
+        site.inherit_write_options(&snapshot).await?;
         if state.edit(&snapshot, |_| ()).await? {
             return Ok(Some(claim.describe(state.now())));
         }

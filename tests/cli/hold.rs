@@ -189,12 +189,24 @@ fn a_hold_shuts_out_older_versions_only_while_it_lasts() {
 }
 
 #[test]
-fn a_hold_is_written_with_the_encryption_of_the_live_release() {
+fn every_command_writes_the_state_with_the_encryption_of_the_live_release() {
     let site = Site::new();
     site.deploy(&app(1)).args(["--sse", "AES256"]).succeeds();
-    for command in ["hold", "resume"] {
+    site.deploy(&app(2)).succeeds();
+    let held = site.aws.inject(Fault::Hold, write_of(app(3).asset("lazy")));
+    drop(site.deploy(&app(3)).spawn().reaches(&held));
+    drop(held);
+    for command in [
+        site.run(["unlock"]),
+        site.run(["hold"]),
+        site.run(["resume"]),
+        site.run(["releases", "pin", "2"]),
+        site.run(["rollback", "2"]),
+        site.run(["prune"]).args(NO_RETENTION),
+        site.run(["destroy", "--yes"]),
+    ] {
         site.aws.take_calls();
-        site.run([command]).succeeds();
+        command.succeeds();
         let mut writes = site.aws.calls();
         writes.retain(|call| call.op == Op::PutObject);
         assert_each(&writes, |call| call.header("x-amz-server-side-encryption") == Some("AES256"));

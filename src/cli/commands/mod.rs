@@ -146,6 +146,6 @@ pub async fn run(context: &Context) -> CommandResult {
 
 async fn unlock(context: &Context, flags: &SiteFlags) -> Result<Report> {
     let site = context.open(&flags.target, &flags.writing).await?;
-    let held_by = ops::unlock::unlock(&site.state).await?;
+    let held_by = ops::unlock::unlock(site).await?;
     Ok(Report::Unlocked { changed: held_by.is_some(), held_by })
 }
