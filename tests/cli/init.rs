@@ -135,6 +135,7 @@ fn the_templates_routes_function_turns_routes_on() {
     init(&site).succeeds().has("policy/Statement/3/Resource", json!([function]));
     assert_eq!(config(&site)["routes"].as_bool(), Some(true));
     assert_eq!(config(&site)["function"].as_str(), Some("assetship-routes-1"));
+    init(&site).args(["--function", "none"]).succeeds().omits("cloudfront:PublishFunction");
 }
 
 #[test]

@@ -10,6 +10,7 @@ use crate::cdn::cloudfront::CloudFront;
 use crate::cli::context::Context;
 use crate::cli::flags::{CdnFlags, Requests, Routing, SiteFlags};
 use crate::cli::values;
+use crate::engine::function::FunctionChoice;
 use crate::engine::invalidate::InvalidationMode;
 use crate::error::Error;
 use crate::ops::doctor::{self, Options, Services};
@@ -58,13 +59,14 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         state_store: target.state.as_ref().map(|state| store(&state.bucket)),
     };
     let delivery = flags.cdn.delivery(target)?;
+    let function = FunctionChoice::from_flag(flags.routing.function.as_deref());
     let options = Options {
         host: host(delivery.url.as_ref(), &flags.header),
         origin: header_value(&flags.header, "origin").map(str::to_owned),
         delivery,
         timeout: flags.timeout,
         routes: flags.routing.routes,
-        function: flags.routing.function.clone(),
+        function: function.name().map(str::to_owned),
         no_lock: writing.no_lock,
         uses_cache_tags: flags.invalidate == InvalidationMode::Tag,
     };

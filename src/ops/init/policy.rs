@@ -1,5 +1,6 @@
 //! The IAM policy that lets a role deploy one site.
 
+use crate::engine::function::FunctionChoice;
 use crate::outcome::{Policy, SiteSettings, Statement};
 
 const ON_BUCKET: &[&str] = &["s3:ListBucket"];
@@ -37,8 +38,9 @@ pub fn for_deploying(site: &SiteSettings, account: Option<&str>) -> Policy {
     let cloudfront = format!("arn:{partition}:cloudfront::{}", account.unwrap_or("*"));
     let distributions =
         site.distribution.iter().map(|id| format!("{cloudfront}:distribution/{id}")).collect();
+    let function = FunctionChoice::from_flag(site.function.as_deref());
     let functions =
-        site.function.iter().map(|name| format!("{cloudfront}:function/{name}")).collect();
+        function.name().iter().map(|name| format!("{cloudfront}:function/{name}")).collect();
 
     let mut statement = Vec::new();
     for (action, resource) in [

@@ -170,4 +170,6 @@ fn routes_need_the_function_on_both_events() {
     finds(&site, without_url(&site).arg("--routes"), &[], &["routes"]).mentions("no function");
     let named = doctor(&site).args(["--routes", "--function", "edge"]);
     finds(&site, named, &["routes", "function"], &["state_hidden"]);
+    let declined = doctor(&site).args(["--routes", "--function", "none"]);
+    finds(&site, declined, &[], &["routes", "state_hidden"]);
 }
