@@ -7,6 +7,8 @@ use anstyle::{AnsiColor, Style};
 
 use super::escape;
 
+const WRAP_COLUMNS: usize = 80;
+
 #[derive(Clone, Copy)]
 pub enum Stream {
     Stdout,
@@ -61,8 +63,28 @@ impl Line {
 
     /// Pads with spaces up to `column`, and always with at least two.
     pub fn pad_to(self, column: usize) -> Self {
-        let padding = column.saturating_sub(self.plain.chars().count()).max(2);
+        let padding = column.saturating_sub(self.width()).max(2);
         self.plain(" ".repeat(padding))
+    }
+
+    /// Adds the words of `text`, and continues at column `indent` where a line is full. A word
+    /// that is too long for any line, such as a URL, stays whole.
+    pub fn wrap(mut self, indent: usize, text: &str) -> Vec<Self> {
+        let mut lines = Vec::new();
+        for word in text.split(' ') {
+            if self.width() + 1 + word.chars().count() > WRAP_COLUMNS {
+                lines.push(self);
+                self = Self::default().pad_to(indent).plain(word);
+            } else {
+                self = self.plain(" ").plain(word);
+            }
+        }
+        lines.push(self);
+        lines
+    }
+
+    fn width(&self) -> usize {
+        self.plain.chars().count()
     }
 }
 

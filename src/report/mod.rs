@@ -14,6 +14,7 @@ use std::time::Instant;
 use self::console::{Line, Stream};
 use self::github::Actions;
 use self::progress::Progress;
+use self::text::View;
 use crate::error::Error;
 use crate::outcome::{Observer, Report, Work};
 use crate::tasks::locked;
@@ -56,11 +57,7 @@ impl Reporter {
         }
         let code = failure.map_or(0, |failure| failure.kind.exit_code());
         tracing::debug!("Finished with exit code {code}");
-        let view = text::View {
-            command: &self.command,
-            verbose: self.style.verbose,
-            elapsed: self.started.elapsed(),
-        };
+        let view = self.view();
         let mut printed = Ok(());
         if self.style.json {
             let warnings = locked(&self.warnings);
@@ -90,6 +87,14 @@ impl Reporter {
                 1
             }
             _ => code,
+        }
+    }
+
+    fn view(&self) -> View<'_> {
+        View {
+            command: &self.command,
+            verbose: self.style.verbose,
+            elapsed: self.started.elapsed(),
         }
     }
 
@@ -123,7 +128,7 @@ impl Observer for Reporter {
         match &self.actions {
             _ if self.style.quiet => {}
             Some(actions) => actions.annotate_warning(&message),
-            None => self.say(vec![Line::default().yellow("warning: ").plain(&message)]),
+            None => self.say(self.view().warning(&message)),
         }
         warnings.push(message);
     }

@@ -93,7 +93,10 @@ pub fn host(distributions: &[Distribution], host: &str) -> Check {
         CheckName::Host,
         format!("--distribution answers for {}, not {host}", names.join(", ")),
     )
-    .remedy("Correct it, unless another CDN stands in front; `assetship init --url URL` finds it")
+    .remedy(
+        "Unless another CDN stands in front of it, this is the wrong distribution. `assetship init \
+         --url URL` finds the right one",
+    )
 }
 
 /// Checks the `lifetimes` of the site's behaviours, of which the first serves its pages.

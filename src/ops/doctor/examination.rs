@@ -87,7 +87,7 @@ impl<'a> Doctor<'a> {
         }
         self.note(Check::passed(
             CheckName::Credentials,
-            "Found credentials, and the store knows them",
+            "Found credentials, and they were accepted",
         ));
         self.note(Check::of_result(
             CheckName::List,
@@ -138,7 +138,10 @@ impl<'a> Doctor<'a> {
     async fn try_files(&mut self, bucket: &Bucket) {
         self.note(storage::delete(bucket, self.canary).await);
         if !self.has_passed(CheckName::Delete) {
-            return self.skip(CheckName::Write, "Nothing is written that could not be deleted");
+            return self.skip(
+                CheckName::Write,
+                "No test file was written, as it could not be deleted afterwards",
+            );
         }
         self.note(storage::write(bucket, self.canary).await);
         if self.has_passed(CheckName::Write) {
@@ -153,11 +156,17 @@ impl<'a> Doctor<'a> {
             self.note(storage::write_state(folder, self.canary).await);
         }
         if self.options.no_lock {
-            self.skip(CheckName::ConditionalWrite, "--no-lock does without them");
+            self.skip(
+                CheckName::ConditionalWrite,
+                "Conditional writes are not needed with --no-lock",
+            );
         } else if self.has_passed(CheckName::WriteState) && self.has_passed(CheckName::Read) {
             self.note(storage::conditional_writes(folder, self.canary).await);
         } else {
-            self.skip(CheckName::ConditionalWrite, "They need the rights to write and to read");
+            self.skip(
+                CheckName::ConditionalWrite,
+                "Trying conditional writes needs the rights to write and to read",
+            );
         }
     }
 
@@ -190,12 +199,15 @@ impl<'a> Doctor<'a> {
 
     async fn find_served(&mut self, edge: Option<&Edge<'_>>, folder: &str) -> Option<Served> {
         let Some(edge) = edge else {
-            let check = Check::not_checked(CheckName::Edge, "There is no address to ask");
+            let check = Check::not_checked(
+                CheckName::Edge,
+                "No address was given, so the CDN was not tried",
+            );
             self.note(check.remedy("Pass the site's public address with --url"));
             return None;
         };
         if !self.has_passed(CheckName::Write) {
-            self.skip(CheckName::Edge, "There is no file to ask for");
+            self.skip(CheckName::Edge, "No test file was written, so the CDN was not tried");
             return None;
         }
         self.site.observer.stage("Trying the edge", Work::Unmeasured);

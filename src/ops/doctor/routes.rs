@@ -38,7 +38,9 @@ fn unattached(message: String, is_required: bool) -> Check {
 pub fn in_settings(distributions: &[Distribution], place: Place, is_required: bool) -> Check {
     match attachment_fault(distributions, place, None) {
         Some(fault) => unattached(fault, is_required),
-        None => Check::not_checked(NAME, "Trying them needs a file that is served at --url"),
+        None => {
+            Check::not_checked(NAME, "Trying the routes needs a test file that is served at --url")
+        }
     }
 }
 

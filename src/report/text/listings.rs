@@ -12,7 +12,7 @@ use crate::state::Hold;
 /// off the screen.
 const MAX_NAME_WIDTH: usize = 56;
 
-fn width<'a>(names: impl Iterator<Item = &'a str>) -> usize {
+pub fn width<'a>(names: impl Iterator<Item = &'a str>) -> usize {
     names.map(|name| name.chars().count()).max().unwrap_or(0).min(MAX_NAME_WIDTH)
 }
 

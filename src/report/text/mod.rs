@@ -56,19 +56,34 @@ impl View<'_> {
         [headline].into_iter().chain(facts).collect()
     }
 
+    pub fn warning(&self, message: &str) -> Vec<Line> {
+        self.labelled(Line::default().yellow("warning:"), message)
+    }
+
     pub fn error(&self, error: &Error) -> Vec<Line> {
-        let mut lines = vec![Line::default().red("error: ").plain(&error.message)];
+        let mut lines = self.labelled(Line::default().red("error:"), &error.message);
         lines.extend(fold(&error.details, self.verbose, |detail| {
             Line::default().plain("  ").plain(detail)
         }));
-        if let Some(request) = &error.request {
-            lines.push(Line::default().cyan("request: ").plain(request.to_string()));
+        for (label, text) in [
+            ("request:", error.request.as_ref().map(ToString::to_string).as_deref()),
+            ("site:", error.site_state.map(describe)),
+            ("hint:", error.hint.as_deref()),
+        ] {
+            let Some(text) = text else { continue };
+            lines.extend(self.labelled(Line::default().cyan(label), text));
         }
-        lines.extend(
-            error.site_state.map(|state| Line::default().cyan("site: ").plain(describe(state))),
-        );
-        lines.extend(error.hint.iter().map(|hint| Line::default().cyan("hint: ").plain(hint)));
         lines
+    }
+
+    /// A message after its label. `doctor` wraps it, as it does its checks. Other commands keep it
+    /// on one line, where a search of their log finds it.
+    fn labelled(&self, label: Line, text: &str) -> Vec<Line> {
+        if self.command == "doctor" {
+            label.wrap(2, text)
+        } else {
+            vec![label.plain(" ").plain(text)]
+        }
     }
 }
 

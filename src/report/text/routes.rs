@@ -1,17 +1,13 @@
 //! Routes and their changes, one to a line.
 
 use super::fold::fold;
+use super::listings::width;
 use crate::human::{self, count};
 use crate::outcome::{Carrier, Route, RouteChanges};
 use crate::report::console::Line;
 
-/// The widest that the column of paths gets. One long path must not push every other line's target
-/// off the screen.
-const MAX_PATH_WIDTH: usize = 48;
-
 pub fn list(routes: &[Route]) -> Vec<Line> {
-    let widest = routes.iter().map(|route| route.from.len()).max().unwrap_or(0);
-    let column = widest.min(MAX_PATH_WIDTH) + 4;
+    let column = width(routes.iter().map(|route| route.from.as_str())) + 4;
     let mut lines = Vec::new();
     for group in routes.chunk_by(|a, b| a.is_rule == b.is_rule) {
         lines.push(Line::default().bold(if group[0].is_rule { "Rules" } else { "Clean URLs" }));

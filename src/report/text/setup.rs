@@ -6,7 +6,6 @@ use crate::report::escape;
 
 /// Where a check's text starts, after its status.
 const TEXT_COLUMN: usize = 13;
-const MAX_COLUMNS: usize = 80;
 
 /// The IAM policy. It is alone on stdout, so that it can be piped to a file or to the AWS CLI.
 pub fn policy(setup: &Setup) -> Vec<Line> {
@@ -25,35 +24,14 @@ pub fn checks(diagnosis: &Diagnosis) -> Vec<Line> {
         (CheckStatus::Failed, Line::default().red("FAILED")),
     ] {
         for check in diagnosis.checks.iter().filter(|check| check.status == status) {
-            let name = format!("{}:", check.name);
-            let start = label.clone().pad_to(TEXT_COLUMN).bold(&name);
-            lines.extend(paragraph(start, name.len(), &check.message));
+            let start = label.clone().pad_to(TEXT_COLUMN).bold(format!("{}:", check.name));
+            lines.extend(start.wrap(TEXT_COLUMN, &check.message));
             if let Some(remedy) = &check.remedy {
                 let start = Line::default().pad_to(TEXT_COLUMN).cyan("remedy:");
-                lines.extend(paragraph(start, "remedy:".len(), remedy));
+                lines.extend(start.wrap(TEXT_COLUMN, remedy));
             }
         }
     }
-    lines
-}
-
-/// Continues `start`, whose text is `used` columns wide, with `text` wrapped at words. A word
-/// that is too long for any line, such as a URL, stays whole.
-fn paragraph(start: Line, mut used: usize, text: &str) -> Vec<Line> {
-    let mut lines = Vec::new();
-    let mut line = start;
-    for word in text.split(' ') {
-        let width = word.chars().count();
-        if TEXT_COLUMN + used + 1 + width > MAX_COLUMNS {
-            lines.push(line);
-            line = Line::default().pad_to(TEXT_COLUMN).plain(word);
-            used = width;
-        } else {
-            line = line.plain(" ").plain(word);
-            used += 1 + width;
-        }
-    }
-    lines.push(line);
     lines
 }
 

@@ -174,16 +174,14 @@ fn of_pruned(pruned: &Pruned, is_destroy: bool, failed: bool) -> Summary {
     };
     let kept =
         pruned.kept.iter().map(|run| format!("release {} ({})", run.id, why_kept(run.reason)));
-    let expired =
-        some_of(pruned.expired.iter().map(|id| format!("release {id}")).collect(), MAX_NAMED);
+    let expired = pruned.expired.iter().map(|id| format!("release {id}"));
     let spared =
         pruned.spared.iter().map(|file| format!("{} (needed by {})", file.path, file.needed_by));
     let history = human::bytes(pruned.history_bytes);
     let facts = [
-        (!pruned.kept.is_empty()).then(|| ("Kept", some_of(kept.collect(), MAX_NAMED))),
-        (!pruned.expired.is_empty())
-            .then(|| ("Expired", format!("{expired} ({history} of history)"))),
-        (!pruned.spared.is_empty()).then(|| ("Still needed", some_of(spared.collect(), MAX_NAMED))),
+        list("Kept", kept),
+        list("Expired", expired).map(|(name, ids)| (name, format!("{ids} ({history} of history)"))),
+        list("Still needed", spared),
         pruned.invalidation.as_ref().map(invalidation),
     ];
     Summary {
@@ -231,23 +229,17 @@ fn left_out_fact(left_out: &[LeftOut]) -> Option<(&'static str, String)> {
     // What the user did not ask to leave out is what they need to hear of.
     let mut left_out: Vec<&LeftOut> = left_out.iter().collect();
     left_out.sort_by_key(|file| file.is_by_user());
-    (!left_out.is_empty()).then(|| {
-        (
-            "Left out",
-            some_of(
-                left_out.iter().map(|file| format!("{} ({})", file.path, file.reason)).collect(),
-                MAX_NAMED,
-            ),
-        )
-    })
+    list("Left out", left_out.iter().map(|file| format!("{} ({})", file.path, file.reason)))
 }
 
-fn some_of(mut items: Vec<String>, max: usize) -> String {
-    if items.len() > max + 1 {
-        let rest = items.split_off(max).len();
+/// A fact that names the first few of `items`, unless there are none.
+fn list(name: &'static str, items: impl Iterator<Item = String>) -> Option<(&'static str, String)> {
+    let mut items = Vec::from_iter(items);
+    if items.len() > MAX_NAMED + 1 {
+        let rest = items.split_off(MAX_NAMED).len();
         items.push(format!("and {} more", human::grouped(rest)));
     }
-    items.join(", ")
+    (!items.is_empty()).then(|| (name, items.join(", ")))
 }
 
 fn invalidation(report: &InvalidationReport) -> (&'static str, String) {

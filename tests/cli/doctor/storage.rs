@@ -146,7 +146,18 @@ fn text_fits_80_columns_and_ends_with_what_failed() {
     assert!(failure.contains("remedy: ") && failure.contains("s3:DeleteObject"), "{printed}");
     assert!(failure.lines().skip(1).all(|line| line.starts_with(' ')), "{printed}");
     assert!(printed.stderr.contains("1 check failed: delete"), "{printed}");
-    for line in printed.stdout.lines().chain(printed.stderr.lines()) {
+
+    let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::CreateInvalidation));
+    site.bucket.configure(|bucket| bucket.denied_actions = Vec::new());
+    site.cdn.configure(|cdn| cdn.folder_indexes = false);
+    let strict = ["--routes", "--function", "edge", "--invalidate", "tag"];
+    let many = doctor(&site).args(strict).args(["--header", "Origin: https://a.test"]).text();
+    let many = many.exits(3);
+    let (_, error) = many.stderr.split_once("error: ").unwrap();
+    assert!(error.lines().nth(1).unwrap().starts_with(' '), "{many}");
+    for line in
+        [&printed, &many].iter().flat_map(|run| run.stdout.lines().chain(run.stderr.lines()))
+    {
         let is_one_word = !line.trim().contains(' ');
         assert!(line.chars().count() <= 80 || is_one_word, "{line}");
     }
