@@ -40,7 +40,28 @@ pub fn subject() -> Option<String> {
 }
 
 pub fn branch() -> Option<String> {
-    read(&["symbolic-ref", "--quiet", "--short", "HEAD"])
+    target_of("HEAD", "refs/heads/")
+}
+
+/// The remote's default branch, or a local one with a usual name. The branch that is checked out
+/// comes last, as it may be the one on which assetship is being tried.
+pub fn default_branch() -> Option<String> {
+    let usual = || {
+        let names = read(&["branch", "--list", "--format=%(refname:lstrip=2)", "main", "master"])?;
+        names.lines().next().map(str::to_owned)
+    };
+    target_of("refs/remotes/origin/HEAD", "refs/remotes/origin/").or_else(usual).or_else(branch)
+}
+
+/// The name, within `folder`, of the branch that a symbolic reference points to.
+fn target_of(reference: &str, folder: &str) -> Option<String> {
+    read(&["symbolic-ref", "--quiet", reference])?.strip_prefix(folder).map(str::to_owned)
+}
+
+/// The paths of the tracked `.gitattributes` files, from the repository's root.
+pub fn attribute_files() -> Vec<String> {
+    let paths = read(&["ls-files", "-z", "--full-name", "--", ":/*.gitattributes"]);
+    paths.unwrap_or_default().split_terminator('\0').map(str::to_owned).collect()
 }
 
 /// Whether tracked files have uncommitted changes. Untracked ones do not count, as the build

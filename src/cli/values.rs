@@ -58,6 +58,11 @@ pub fn prefix(text: &str) -> Parsed<String> {
     Ok(prefix)
 }
 
+/// Trims a path on this computer, and turns its backslashes into slashes.
+pub fn path(text: &str) -> String {
+    text.trim().replace('\\', "/")
+}
+
 pub fn url(text: &str) -> Parsed<Url> {
     const EXPECTED: &str = "give an address such as https://example.com";
     let text = text.trim();

@@ -11,7 +11,7 @@ pub struct Setup {
     pub next_steps: Vec<String>,
 }
 
-/// As assetship.toml holds them.
+/// A site's settings, under the keys that they have in assetship.toml.
 #[derive(Debug, Default, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct SiteSettings {
@@ -42,7 +42,7 @@ pub struct SiteSettings {
 
 #[derive(Debug, Serialize)]
 pub struct SetupFile {
-    /// From the repository's root.
+    /// The file's path from the repository's root.
     pub path: String,
     /// Whether the file was created or added to. Otherwise it was there, and was left as it is.
     pub written: bool,

@@ -81,7 +81,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
 }
 
 fn with_slashes(typed: &Path) -> String {
-    typed.to_string_lossy().trim().replace('\\', "/")
+    values::path(&typed.to_string_lossy())
 }
 
 fn needs_look_up(site: &SiteSettings, declines_distributions: bool) -> bool {

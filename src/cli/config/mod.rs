@@ -3,15 +3,16 @@
 mod rules;
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use toml::{Table, Value};
 
+use super::values;
 use crate::charset;
 use crate::error::{Error, Result};
 use crate::input::Rule;
+use crate::ops::init::CONFIG_FILE;
 
-const DEFAULT_FILE: &str = "assetship.toml";
 /// Keys whose values count from the file's folder.
 const PATHS: [&str; 4] = ["dir", "manifest", "routes-file", "local"];
 
@@ -30,7 +31,7 @@ pub struct Config {
 
 /// Reads the file that `--config` named, or else the default one. `keys` are the settings that exist.
 pub fn load(named: Option<&Path>, environment: Option<&str>, keys: &[String]) -> Result<Config> {
-    let path = named.unwrap_or(Path::new(DEFAULT_FILE));
+    let path = named.unwrap_or(Path::new(CONFIG_FILE));
     let name = path.display().to_string();
     let bytes = match std::fs::read(path) {
         Err(cause)
@@ -126,7 +127,7 @@ fn section(mut table: Table, folder: &Path, keys: &[String]) -> Result<(Settings
         }
         let typed = |value: &Value| match value {
             Value::String(path) if PATHS.contains(&key.as_str()) => {
-                Some(beside(folder, path).display().to_string())
+                Some(folder.join(values::path(path)).display().to_string())
             }
             Value::String(text) => Some(text.clone()),
             Value::Integer(number) => Some(number.to_string()),
@@ -146,10 +147,6 @@ fn section(mut table: Table, folder: &Path, keys: &[String]) -> Result<(Settings
         values.map(|values| (key.clone(), values)).ok_or_else(wrong)
     };
     Ok((table.into_iter().map(setting).collect::<Result<_>>()?, rules))
-}
-
-fn beside(folder: &Path, path: &str) -> PathBuf {
-    folder.join(path.trim().replace('\\', "/"))
 }
 
 /// The error for a mistyped name, with the nearest known one as its hint.

@@ -65,15 +65,15 @@ impl BuildFlags {
     }
 }
 
-/// Trims a typed path and turns its backslashes into slashes, unless it exists as it is.
+/// Tidies a typed path, unless it exists as it is.
 fn clean_path(path: &Path) -> Result<PathBuf> {
     let text = match path.to_str() {
-        Some(text) if !path.exists() => text.trim(),
+        Some(text) if !path.exists() => values::path(text),
         _ => return Ok(path.to_owned()),
     };
     if text.is_empty() {
         return Err(Error::usage("A path is blank")
             .hint("If it comes from a variable, check that it is set"));
     }
-    Ok(text.replace('\\', "/").into())
+    Ok(text.into())
 }

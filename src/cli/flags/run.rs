@@ -119,7 +119,7 @@ pub struct Routing {
     pub function: Option<String>,
 }
 
-/// The value of `--label`, unless it is blank.
+/// The text of `--label` or `--reason`, unless it is blank.
 pub fn label(typed: Option<&str>) -> Option<String> {
     typed.map(str::trim).filter(|label| !label.is_empty()).map(str::to_owned)
 }

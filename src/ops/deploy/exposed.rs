@@ -51,8 +51,8 @@ pub async fn withdraw(
 ) -> Result<()> {
     let Some(live) = history.own_live() else { return Ok(()) };
     let is_server_replaced = replaces_server(history, build);
-    let mut versions: BTreeMap<SitePath, Vec<File>> = BTreeMap::new();
-    let mut note = |release: &Release| {
+    let mut versions = BTreeMap::new();
+    let note = |versions: &mut BTreeMap<SitePath, Vec<File>>, release: &Release| {
         let server = if is_server_replaced { server_of(&release.files) } else { HashSet::new() };
         for file in release.files.iter() {
             let path = &*file.path;
@@ -62,16 +62,12 @@ pub async fn withdraw(
                 versions.entry(file.path.clone()).or_default().push(file.clone());
             }
         }
-        !versions.is_empty()
     };
-    let mut has_any = false;
-    for release in history.current() {
-        has_any = note(release);
-    }
-    let Some(archive) = snapshot.archive.as_ref().filter(|_| has_any) else { return Ok(()) };
+    history.current().for_each(|release| note(&mut versions, release));
+    let (Some(archive), false) = (&snapshot.archive, versions.is_empty()) else { return Ok(()) };
     for id in snapshot.head.runs.keys() {
         if let Some(release) = records::read(archive, &snapshot.head, *id).await?.at_best() {
-            note(&release);
+            note(&mut versions, &release);
         }
     }
     if is_server_replaced {

@@ -9,7 +9,7 @@ use super::{Project, create, read_text};
 use crate::error::{Error, Result};
 use crate::outcome::{Observer, SetupFile, SiteSettings};
 
-const CONFIG: &str = "assetship.toml";
+pub const CONFIG_FILE: &str = "assetship.toml";
 const HEADING: &str = "# Each key is a flag: see `assetship deploy --help`.\n";
 /// The switches that a deploy from CI should have.
 const SWITCHES: [&str; 2] = ["rollback-on-failure", IF_NEWER];
@@ -28,9 +28,9 @@ pub fn write(
     environment: Option<&str>,
     observer: &dyn Observer,
 ) -> Result<SetupFile> {
-    let path = project.locate(CONFIG)?;
+    let path = project.locate(CONFIG_FILE)?;
     let settings = toml::to_string(site).expect("settings are plain data");
-    let existing = parse(&read_text(Path::new(CONFIG)));
+    let existing = parse(&read_text(Path::new(CONFIG_FILE)));
     let text = match environment {
         Some(name) => environment_table(name, &settings, &existing),
         None => format!("{settings}{}", switches(&Table::new())),
@@ -54,7 +54,7 @@ pub fn write(
     for (key, value) in needed {
         if held(&key).map(plain) != Some(plain(&value)) {
             observer.warn(format!(
-                "`{CONFIG}` already exists, and was not changed. To deploy to this site, it needs \
+                "`{CONFIG_FILE}` already exists, and was not changed. To deploy to this site, it needs \
                  `{key} = {value}`"
             ));
         }
@@ -97,8 +97,8 @@ fn environment_table(name: &str, settings: &str, top: &Table) -> String {
 
 /// Adds `table` at the end of the file, if the file is valid with it.
 fn append(table: &str) -> Result<()> {
-    let failed = |cause| Error::io("write", Path::new(CONFIG), &cause);
-    let bytes = std::fs::read(CONFIG).map_err(failed)?;
+    let failed = |cause| Error::io("write", Path::new(CONFIG_FILE), &cause);
+    let bytes = std::fs::read(CONFIG_FILE).map_err(failed)?;
     let text = String::from_utf8_lossy(&bytes);
     let mut addition = if text.ends_with('\n') { table.to_owned() } else { format!("\n{table}") };
     if text.contains("\r\n") {
@@ -107,12 +107,12 @@ fn append(table: &str) -> Result<()> {
     // It may be in UTF-16, or have its environments in one inline table.
     if format!("{text}{addition}").parse::<Table>().is_err() {
         return Err(Error::usage(format!(
-            "An environment cannot be added at the end of `{CONFIG}`"
+            "An environment cannot be added at the end of `{CONFIG_FILE}`"
         ))
         .details(table.trim().lines().map(str::to_owned))
         .hint("Add these settings by hand, then run the command again"));
     }
-    let mut file = std::fs::File::options().append(true).open(CONFIG).map_err(failed)?;
+    let mut file = std::fs::File::options().append(true).open(CONFIG_FILE).map_err(failed)?;
     file.write_all(addition.as_bytes()).map_err(|cause| {
         let _ = file.set_len(bytes.len() as u64);
         failed(cause)

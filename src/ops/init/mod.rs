@@ -9,7 +9,7 @@ mod workflow;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
-pub use self::config::SITE_KEYS;
+pub use self::config::{CONFIG_FILE, SITE_KEYS};
 pub use self::lookup::look_up;
 pub use self::project::Project;
 use self::workflow::{Runner, Workflow};

@@ -1,10 +1,10 @@
 //! What the working folder says about how its site is built.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
 use super::read_text;
 use crate::error::{Error, Result};
+use crate::git;
 use crate::input::{self, NETLIFY_FILE, Package};
 
 const LOCK_FILES: [(&str, Manager); 6] = [
@@ -61,7 +61,7 @@ impl Project {
         Ok(Self {
             root: root.to_owned(),
             folder: with_slashes(inside),
-            branch: main_branch(),
+            branch: git::default_branch().unwrap_or_else(|| "main".to_owned()),
             package: Package::read()?,
             manager,
             unpinned_pnpm_major: unpinned_pnpm_major(manager, &root.join(&lock_folder)),
@@ -154,10 +154,8 @@ fn unpinned_pnpm_major(manager: Manager, lock_folder: &Path) -> Option<u32> {
 
 /// Whether a `.gitattributes` that Git knows, or one on the way up to the root, turns LFS on.
 fn uses_lfs(root: &Path, upwards: &[String]) -> bool {
-    let tracked =
-        git(&["ls-files", "-z", "--full-name", "--", ":/*.gitattributes"]).unwrap_or_default();
     let above = upwards.iter().map(|folder| format!("{folder}.gitattributes"));
-    let mut files = above.chain(tracked.split_terminator('\0').map(str::to_owned));
+    let mut files = above.chain(git::attribute_files());
     let is_lfs = |line: &str| {
         !line.trim_start().starts_with('#')
             && line.split_whitespace().any(|word| word == "filter=lfs")
@@ -165,26 +163,6 @@ fn uses_lfs(root: &Path, upwards: &[String]) -> bool {
     files.any(|file| read_text(&root.join(file)).lines().any(is_lfs))
 }
 
-/// The first line that Git prints, if it runs.
-fn git(args: &[&str]) -> Option<String> {
-    let output = Command::new("git").args(args).stdin(Stdio::null()).output().ok()?;
-    String::from_utf8(output.stdout).ok()?.lines().next().map(str::to_owned)
-}
-
 fn with_slashes(folder: &Path) -> String {
     folder.iter().map(|name| format!("{}/", name.to_string_lossy())).collect()
-}
-
-/// The remote's default branch, or a local one with a usual name. The branch that is checked out
-/// comes last, as it may be the one on which assetship is being tried.
-fn main_branch() -> String {
-    let of_remote = git(&["symbolic-ref", "--quiet", "refs/remotes/origin/HEAD"]);
-    if let Some(name) =
-        of_remote.as_ref().and_then(|full| full.strip_prefix("refs/remotes/origin/"))
-    {
-        return name.to_owned();
-    }
-    git(&["branch", "--list", "--format=%(refname:lstrip=2)", "main", "master"])
-        .or_else(|| git(&["branch", "--show-current"]))
-        .unwrap_or_else(|| "main".to_owned())
 }
