@@ -2,12 +2,12 @@
 // tests follow one preview from its first deploy to its removal, in order.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { once } from "node:events";
 import { readdirSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { basename, dirname, join, relative } from "node:path";
 import { test } from "node:test";
-import { root, runAction, scratch } from "./runner.js";
+import { listen, root, scratch } from "../support.js";
+import { runAction } from "./runner.js";
 
 const { AWS_ENDPOINT_URL, BINARY, BUCKET, DISTRIBUTION, EDGE_HEADERS, SCRATCH } = process.env;
 const [first, second] = [1, 2].map((edition) => join(SCRATCH, `edition-${edition}`));
@@ -135,13 +135,13 @@ test("a variable that came out empty is an error, not a local deploy", async () 
 test("cancelling the step reaches the tool, which frees its lock", async (t) => {
   // A CDN that never answers holds the deploy at its check of the new assets.
   let step;
-  const silent = createServer().once("request", () => step.kill("SIGINT")).listen(0, "127.0.0.1");
+  const silent = createServer().once("request", () => step.kill("SIGINT"));
   t.after(() => silent.close());
-  await once(silent, "listening");
+  const port = await listen(silent);
 
   const { status, log } = await runAction(
-    { ...target, dir: second, url: `http://127.0.0.1:${silent.address().port}/pr-7/` },
-    { onStep: (_, child) => (step = child) },
+    { ...target, dir: second, url: `http://127.0.0.1:${port}/pr-7/` },
+    { onStep: (child) => (step = child) },
   );
   assert.equal(status, 130, log);
   await succeed({ ...site, dir: first, args: "--lock-timeout 0s" });

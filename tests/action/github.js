@@ -1,22 +1,9 @@
 // One release of example/assetship, served on loopback as GitHub documents it.
-import { execFileSync } from "node:child_process";
-import { once } from "node:events";
-import { readFileSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
-import { join } from "node:path";
-import { scratch } from "./runner.js";
+import { certificateFor, listen } from "../support.js";
 
-const [keyFile, certificateFile] = ["key.pem", "certificate.pem"].map((name) => join(scratch(), name));
-execFileSync("openssl", [
-  ...["req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-days", "1"],
-  ...["-subj", "/CN=storage", "-addext", "subjectAltName=IP:127.0.0.1", "-keyout", keyFile, "-out", certificateFile],
-], { stdio: "pipe" });
-
-async function listen(server) {
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  return server.address().port;
-}
+const certificate = certificateFor("IP:127.0.0.1");
 
 /**
  * In `files`, a number is an HTTP status. With `token` the repository is private:
@@ -27,8 +14,7 @@ export async function serveRelease(tag, files, token) {
   const downloads = [];
 
   // Files come from another host, by a signed URL that must not get the token.
-  const tls = { key: readFileSync(keyFile), cert: readFileSync(certificateFile) };
-  const storage = https.createServer(tls, (request, reply) => {
+  const storage = https.createServer(certificate.tls, (request, reply) => {
     const name = request.url.slice(1);
     downloads.push(name);
     if (request.headers.authorization) reply.writeHead(400).end();
@@ -56,7 +42,7 @@ export async function serveRelease(tag, files, token) {
 
   return {
     downloads,
-    env: { GITHUB_SERVER_URL: githubUrl, GITHUB_API_URL: `${githubUrl}/api`, CURL_CA_BUNDLE: certificateFile },
+    env: { GITHUB_SERVER_URL: githubUrl, GITHUB_API_URL: `${githubUrl}/api`, CURL_CA_BUNDLE: certificate.file },
     close: () => [github, storage].forEach((server) => server.close()),
   };
 }

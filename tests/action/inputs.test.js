@@ -5,7 +5,8 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { parse } from "yaml";
-import { action, root, runAction, scratch } from "./runner.js";
+import { root, scratch } from "../support.js";
+import { action, runAction } from "./runner.js";
 
 const printer = join(scratch(), "print-arguments");
 writeFileSync(printer, `#!/bin/sh\nprintf '%s\\0' "$@"\n`, { mode: 0o755 });

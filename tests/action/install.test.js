@@ -4,8 +4,9 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { test } from "node:test";
+import { root, scratch } from "../support.js";
 import { serveRelease } from "./github.js";
-import { root, runAction, scratch } from "./runner.js";
+import { runAction } from "./runner.js";
 
 const ARCHIVE = "assetship-linux-x64.tar.gz";
 const COMMIT = "0123456789abcdef0123456789abcdef01234567";

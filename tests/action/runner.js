@@ -2,17 +2,12 @@
 import { spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { cpSync, existsSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { parse } from "yaml";
+import { root, scratch } from "../support.js";
 
-export const root = fileURLToPath(new URL("../..", import.meta.url));
 export const action = parse(readFileSync(join(root, "action.yml"), "utf8"));
-
-export function scratch() {
-  return mkdtempSync(join(process.env.SCRATCH, "action-"));
-}
 
 function lookUp(path, context) {
   return String(path.split(".").reduce((value, key) => value?.[key], context) ?? "");
@@ -68,12 +63,12 @@ async function runShellStep(step, context, { env, workspace, onStep }) {
   });
   let log = "";
   for (const stream of [child.stdout, child.stderr]) stream.setEncoding("utf8").on("data", (text) => (log += text));
-  onStep?.(step.id, child);
+  onStep?.(child);
   const [status] = await once(child, "close");
   return { status, log, outputs: readOutputs(output) };
 }
 
-/** `cache` is the folder that outlives a job. `onStep` gets each step's ID and process as it starts. */
+/** `cache` is the folder that outlives a job. `onStep` gets each step's process as it starts. */
 export async function runAction(given, { env = {}, github = {}, workspace = root, cache = scratch(), onStep } = {}) {
   const unknown = Object.keys(given).filter((name) => !(name in action.inputs));
   if (unknown.length > 0) throw new Error(`action.yml has no input ${unknown}`);

@@ -1,18 +1,18 @@
 // A build deployed to a local store, and two ways to visit it: through `serve`, which asks
 // the router, and through the generated function over the stored objects.
-import { spawn, spawnSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readFileSync, readdirSync, writeFileSync } from "node:fs";
+import { spawnSync } from "node:child_process";
+import { mkdirSync, readFileSync, readdirSync, writeFileSync } from "node:fs";
 import { get } from "node:http";
 import { dirname, join } from "node:path";
-import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
+import { scratch, serveLocalStore } from "../support.js";
 import { handlerOf, requestEvent, responseEvent } from "./function-code.js";
 
-const { BINARY, SCRATCH } = process.env;
+const { BINARY } = process.env;
 
 /** Writes the files into `dist` of a new folder, and gives a way to run assetship there. */
 export function project(files) {
-  const folder = mkdtempSync(join(SCRATCH, "site-"));
+  const folder = scratch();
   for (const [path, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, "dist", path)), { recursive: true });
     writeFileSync(join(folder, "dist", path), content);
@@ -27,14 +27,13 @@ function summary(status, headers, body) {
 }
 
 export async function startServer(folder) {
-  const server = spawn(BINARY, ["serve", "--port", "0"], { cwd: folder, stdio: ["ignore", "pipe", "ignore"] });
-  const { value: url } = await createInterface(server.stdout)[Symbol.asyncIterator]().next();
+  const { url, stop } = await serveLocalStore(folder);
   const visit = async (path, host) => {
     // Not fetch, which would tidy the path.
     const reply = await new Promise((done, fail) => get(url, { path, headers: { host } }, done).on("error", fail));
     return summary(reply.statusCode, reply.headers, await text(reply));
   };
-  return { url, visit, stop: () => server.kill() };
+  return { url, visit, stop };
 }
 
 /** CloudFront with this function on both events, in front of an S3 REST origin. */

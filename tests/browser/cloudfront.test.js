@@ -1,26 +1,22 @@
 // A multi-page build with routes, on the template's stack in MiniStack. Run by run.sh.
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
-import { once } from "node:events";
 import { cpSync, readFileSync, readdirSync, writeFileSync } from "node:fs";
-import { createServer, request } from "node:http";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { after, before, test } from "node:test";
 import { promisify } from "node:util";
 import { gzipSync } from "node:zlib";
 import { chromium } from "playwright-core";
+import { listen, relayToMiniStack } from "../support.js";
 
 const { AWS_ENDPOINT_URL, BINARY, CHROMIUM, SCRATCH } = process.env;
 const outputs = JSON.parse(readFileSync(join(SCRATCH, "outputs.json"), "utf8"));
 const stack = Object.fromEntries(outputs.map(({ OutputKey, OutputValue }) => [OutputKey, OutputValue]));
 const build = join(SCRATCH, "pages");
 
-// With these headers, MiniStack answers at its own address as the distribution.
-const front = createServer((viewer, reply) => {
-  const headers = { ...viewer.headers, host: stack.DistributionDomain, "x-forwarded-proto": "https" };
-  const relay = (answer) => answer.pipe(reply.writeHead(answer.statusCode, answer.headers));
-  request(AWS_ENDPOINT_URL, { path: viewer.url, method: viewer.method, headers }, relay).end();
-});
+// With this header, MiniStack answers at its own address as the distribution.
+const front = createServer(relayToMiniStack({ host: stack.DistributionDomain }));
 let url;
 
 async function assetship(...args) {
@@ -45,8 +41,7 @@ async function answer(path) {
 }
 
 before(async () => {
-  await once(front.listen(0, "127.0.0.1"), "listening");
-  url = `http://127.0.0.1:${front.address().port}`;
+  url = `http://127.0.0.1:${await listen(front)}`;
   for (const name of readdirSync(join(build, "assets"))) {
     writeFileSync(join(build, "assets", `${name}.gz`), gzipSync(readFileSync(join(build, "assets", name))));
   }

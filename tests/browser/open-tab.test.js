@@ -1,24 +1,22 @@
 // What a visitor sees who opened the example app before a deploy.
 import assert from "node:assert/strict";
-import { execFile, spawn } from "node:child_process";
-import { mkdtempSync } from "node:fs";
+import { execFile } from "node:child_process";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { test } from "node:test";
 import { promisify } from "node:util";
 import { chromium } from "playwright-core";
+import { scratch, serveLocalStore } from "../support.js";
 
 const { BINARY, CHROMIUM, SCRATCH } = process.env;
 
 /** Deploys edition 1, opens a tab on it, and then deploys edition 2. */
 async function tabOnReplacedRelease(t) {
-  const local = `--local=${mkdtempSync(join(SCRATCH, "store-"))}`;
-  const assetship = (...args) => promisify(execFile)(BINARY, [...args, local]);
+  const folder = scratch();
+  const assetship = (...args) => promisify(execFile)(BINARY, [...args, "--local"], { cwd: folder });
   await assetship("deploy", join(SCRATCH, "edition-1"));
 
-  const server = spawn(BINARY, ["serve", local, "--port", "0"], { stdio: ["ignore", "pipe", "inherit"] });
-  t.after(() => server.kill());
-  const { value: url } = await createInterface(server.stdout)[Symbol.asyncIterator]().next();
+  const { url, stop } = await serveLocalStore(folder);
+  t.after(stop);
 
   const browser = await chromium.launch({ executablePath: CHROMIUM, args: ["--disable-quic"] });
   t.after(() => browser.close());

@@ -1,14 +1,14 @@
 // Plays the jobs of examples/workflows/preview.yml for one event of a pull request.
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
-import { once } from "node:events";
 import { cpSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { parse } from "yaml";
-import { root, runAction, scratch } from "../action/runner.js";
+import { runAction } from "../action/runner.js";
+import { root, scratch } from "../support.js";
 
 const workflow = parse(readFileSync(join(root, "examples/workflows/preview.yml"), "utf8"));
 
@@ -43,9 +43,9 @@ export async function runWorkflow({ number, sha, build, vars, env }) {
   return result;
 }
 
-/** Serves GitHub's API for the comments on pull requests, one to a page. */
-export async function serveComments(comments) {
-  const server = createServer(async (request, reply) => {
+/** A server for GitHub's API for the comments on pull requests, one to a page. */
+export function commentsServer(comments) {
+  return createServer(async (request, reply) => {
     const url = new URL(request.url, `http://${request.headers.host}`);
     const send = (status, body, headers) =>
       reply.writeHead(status, { "content-type": "application/json", ...headers }).end(JSON.stringify(body));
@@ -65,6 +65,4 @@ export async function serveComments(comments) {
       send(404, { message: "Not Found" });
     }
   });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  return server;
 }

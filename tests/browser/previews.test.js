@@ -1,18 +1,17 @@
 // The example preview workflow, on stacks with SitePerHost in MiniStack. Run by run.sh.
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
-import { once } from "node:events";
-import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, writeFileSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
 import { join } from "node:path";
 import { after, before, test } from "node:test";
 import { promisify } from "node:util";
 import { chromium } from "playwright-core";
-import { root, scratch } from "../action/runner.js";
-import { runWorkflow, serveComments } from "./preview-workflow.js";
+import { certificateFor, listen, relayToMiniStack, root, scratch } from "../support.js";
+import { commentsServer, runWorkflow } from "./preview-workflow.js";
 
-const { AWS_ENDPOINT_URL, CHROMIUM, SCRATCH } = process.env;
+const { CHROMIUM, SCRATCH } = process.env;
 const run = promisify(execFile);
 const MARK = "<!-- assetship preview -->";
 const comments = [
@@ -22,35 +21,20 @@ const comments = [
 const servers = [];
 let browser, env;
 
-async function listen(server) {
-  servers.push(server);
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  return server.address().port;
-}
-
 before(async () => {
-  const [key, certificate] = ["key.pem", "certificate.pem"].map((name) => join(scratch(), name));
-  await run("openssl", [
-    ...["req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-days", "1"],
-    ...["-subj", "/CN=previews", "-addext", "subjectAltName=DNS:*.spa.test,DNS:*.routes.test"],
-    ...["-addext", "basicConstraints=critical,CA:FALSE", "-keyout", key, "-out", certificate],
-  ]);
+  const certificate = certificateFor("DNS:*.spa.test,DNS:*.routes.test");
   // Every preview host ends here: for Chromium by its resolver, and for the tools by a proxy.
-  const edge = https.createServer({ key: readFileSync(key), cert: readFileSync(certificate) }, (viewer, reply) => {
-    const headers = { ...viewer.headers, "x-forwarded-proto": "https" };
-    const relay = (answer) => answer.pipe(reply.writeHead(answer.statusCode, answer.headers));
-    http.request(AWS_ENDPOINT_URL, { path: viewer.url, method: viewer.method, headers }, relay).end();
-  });
+  const edge = https.createServer(certificate.tls, relayToMiniStack());
   const proxy = http.createServer().on("connect", (_, socket) => {
     socket.write("HTTP/1.1 200 OK\r\n\r\n");
     edge.emit("connection", socket);
   });
-  const github = await serveComments(comments);
-  servers.push(github);
+  const github = commentsServer(comments);
+  servers.push(edge, proxy, github);
   env = {
     HTTPS_PROXY: `http://127.0.0.1:${await listen(proxy)}`,
-    AWS_CA_BUNDLE: certificate,
-    GITHUB_API_URL: `http://127.0.0.1:${github.address().port}`,
+    AWS_CA_BUNDLE: certificate.file,
+    GITHUB_API_URL: `http://127.0.0.1:${await listen(github)}`,
     GITHUB_REPOSITORY: "example/site",
     GH_CONFIG_DIR: scratch(),
     GH_NO_UPDATE_NOTIFIER: "1",

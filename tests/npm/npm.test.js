@@ -6,7 +6,8 @@ import { chmodSync, copyFileSync, cpSync, existsSync, readdirSync, readFileSync,
 import { createServer } from "node:http";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
-import { install, manifestOf, npm, onArch, pack, packScript, root, scratch, serveRegistry, shellScript } from "./packages.js";
+import { listen, root, scratch } from "../support.js";
+import { install, manifestOf, npm, onArch, pack, packScript, serveRegistry, shellScript } from "./packages.js";
 
 const LAUNCHER = "node_modules/.bin/assetship";
 const PLATFORM = `${process.platform}-${process.arch}`;
@@ -96,11 +97,11 @@ for (const [index, { what, command, signal, toGroup, code }] of [
 ].entries()) {
   test(`${what} stops a deploy, which frees its lock`, async (t) => {
     // A CDN that never answers holds the deploy at its check of the new assets.
-    const silent = createServer().listen(0, "127.0.0.1");
+    const silent = createServer();
     t.after(() => silent.close());
-    await once(silent, "listening");
+    const port = await listen(silent);
     const prefix = `stopped-${index}`;
-    const flags = ["--bucket=site", `--prefix=${prefix}`, `--url=http://127.0.0.1:${silent.address().port}/${prefix}/`];
+    const flags = ["--bucket=site", `--prefix=${prefix}`, `--url=http://127.0.0.1:${port}/${prefix}/`];
     const child = spawn(command[0], [...command.slice(1), build, ...flags], { cwd: project, detached: true });
     let log = "";
     for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => (log += text));

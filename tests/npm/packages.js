@@ -1,19 +1,13 @@
 // Packs the binary under test, and installs the packages in empty projects.
 import { execFile, execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { once } from "node:events";
-import { mkdtempSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
+import { listen, root, scratch } from "../support.js";
 
-export const root = fileURLToPath(new URL("../..", import.meta.url));
 export const packScript = join(root, "npm/pack.mjs");
-
-export function scratch() {
-  return mkdtempSync(join(process.env.SCRATCH, "npm-"));
-}
 
 /** A flag that makes Node believe that it runs on `arch`. */
 export function onArch(arch) {
@@ -45,8 +39,7 @@ export async function serveRegistry(tarballs) {
     const body = replies.get(decodeURIComponent(request.url));
     reply.writeHead(body ? 200 : 404).end(body ?? "{}");
   });
-  await once(server.listen(0, "127.0.0.1").unref(), "listening");
-  const url = `http://127.0.0.1:${server.address().port}`;
+  const url = `http://127.0.0.1:${await listen(server.unref())}`;
   for (const tarball of tarballs) {
     const manifest = manifestOf(tarball);
     const { name, version } = manifest;
