@@ -25,8 +25,8 @@ fn lfs_pointers_never_replace_real_files() {
     for path in ["logo.png", "big.png", "a-Bq7xK_2m.jpg"] {
         site.deploy(&app(2).with(path, pointer(5000)))
             .exits(2)
-            .mentions("git lfs pull")
-            .mentions(path);
+            .fails_with("git lfs pull")
+            .fails_with(path);
     }
     assert_no_writes(&site.aws.take_calls());
     for size in [10, 20] {

@@ -142,7 +142,7 @@ fn rollback_and_destroy_purge_the_recorded_zone() {
     zoned.assert_serves(&app(1));
 
     let denied = zoned.site.aws.inject(Fault::Error(403, "10000"), any(Op::PurgeCache));
-    zoned.site.run(["destroy", "--yes"]).exits(1).mentions("--cloudflare-zone none");
+    zoned.site.run(["destroy", "--yes"]).exits(1).fails_with("--cloudflare-zone none");
     drop(denied);
     zoned.site.run(["destroy", "--yes"]).succeeds();
     assert_eq!(zoned.zone.visit("/").status, 404);
@@ -188,13 +188,13 @@ fn missing_token_or_url_is_reported_before_any_write() {
     let zoned = Zoned::serving(&app(1));
     let site = &zoned.site;
     for command in [zoned.deploy(&app(2)), site.run(["destroy", "--yes"])] {
-        command.env_remove("CLOUDFLARE_API_TOKEN").exits(1).mentions("CLOUDFLARE_API_TOKEN");
+        command.env_remove("CLOUDFLARE_API_TOKEN").exits(1).fails_with("CLOUDFLARE_API_TOKEN");
     }
     zoned.deploy(&app(2)).arg("--dry-run").env_remove("CLOUDFLARE_API_TOKEN").succeeds();
     zoned.deploy(&app(2)).env("CLOUDFLARE_BASE_URL", "nowhere").exits(2);
     let elsewhere = || site.run(["deploy", &site.write_build(&app(1)), "--prefix", "new"]);
-    elsewhere().args(["--cloudflare-zone", zoned.zone.id()]).exits(2).mentions("--url");
-    elsewhere().args(["--cloudflare-zone", "example.com"]).exits(2).mentions("Zone ID");
+    elsewhere().args(["--cloudflare-zone", zoned.zone.id()]).exits(2).fails_with("--url");
+    elsewhere().args(["--cloudflare-zone", "example.com"]).exits(2).fails_with("Zone ID");
     assert_no_writes(&site.aws.calls());
 }
 
@@ -202,7 +202,7 @@ fn missing_token_or_url_is_reported_before_any_write() {
 fn deleted_zone_names_a_way_out_that_works() {
     let zoned = Zoned::serving(&app(1));
     let _gone = zoned.site.aws.inject(Fault::Error(404, "7003"), any(Op::PurgeCache));
-    zoned.deploy(&app(2)).exits(1).mentions("--cloudflare-zone none");
+    zoned.deploy(&app(2)).exits(1).fails_with("--cloudflare-zone none");
     let deploy = zoned.site.deploy_to_bucket(&app(2));
     deploy.args(["--cloudflare-zone", "none", "--no-verify"]).succeeds();
 }
@@ -212,7 +212,7 @@ fn token_is_never_printed_or_stored() {
     let zoned = Zoned::new();
     for token in ["wrong-secret", "two\nlines-secret"] {
         let deploy = zoned.deploy(&app(1)).arg("--verbose").env("CLOUDFLARE_API_TOKEN", token);
-        deploy.exits(1).mentions("Cache Purge").omits("-secret");
+        deploy.exits(1).fails_with("Cache Purge").omits("-secret");
     }
     let pasted = format!(" {}\n", Zone::TOKEN);
     let deploy = zoned.deploy(&app(1)).arg("--verbose").env("CLOUDFLARE_API_TOKEN", pasted);

@@ -107,7 +107,7 @@ fn mistakes_in_the_file_are_refused_with_a_pointer() {
         ("lock-timeout = 'soon'", "lock-timeout"),
     ] {
         let site = configured(config);
-        site.run(["deploy"]).exits(2).mentions("assetship.toml").mentions(pointer);
+        site.run(["deploy"]).exits(2).fails_with("assetship.toml").fails_with(pointer);
         assert!(site.aws.calls().is_empty());
     }
 }
@@ -115,8 +115,8 @@ fn mistakes_in_the_file_are_refused_with_a_pointer() {
 #[test]
 fn unknown_environment_or_config_file_is_refused() {
     let site = configured("bucket = 'shop-web'\n[env.staging]\nprefix = 'staging'");
-    site.bare(["deploy", "--env", "stagin"]).exits(2).mentions("staging");
-    site.run(["deploy", "--config", "absent.toml"]).exits(2).mentions("absent.toml");
+    site.bare(["deploy", "--env", "stagin"]).exits(2).fails_with("staging");
+    site.run(["deploy", "--config", "absent.toml"]).exits(2).fails_with("absent.toml");
     assert!(site.aws.calls().is_empty());
 }
 

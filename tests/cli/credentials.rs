@@ -110,7 +110,7 @@ fn sts_may_fail_a_few_times() {
 fn refusal_from_sts_is_put_plainly_and_not_retried() {
     let site = site_with(&role("needs-mfa", "source_profile = keys"));
     let refused = deploy(&site).args(["--profile", "needs-mfa"]).exits(1);
-    refused.mentions("(AccessDenied)").mentions("trust policy").omits("Error {");
+    refused.fails_with("(AccessDenied)").fails_with("trust policy").omits("Error {");
     assert_eq!(site.aws.calls().len(), 1);
 }
 

@@ -128,11 +128,11 @@ fn assets_that_the_cdn_cannot_serve_stop_the_deploy_before_any_page_changes() {
     let site = Site::after(&[&v1]);
     site.cdn.configure(|cdn| cdn.origin_path = "/elsewhere".into());
     let deploy = || site.deploy_and_verify(&v2).args(["--verify-timeout", "0s"]);
-    deploy().exits(3).mentions(v2.asset("entry"));
+    deploy().exits(3).fails_with(v2.asset("entry"));
     site.assert_holds(&v1);
 
     // The assets are stored by now, but still unproven.
-    deploy().exits(3).mentions(v2.asset("entry"));
+    deploy().exits(3).fails_with(v2.asset("entry"));
     site.assert_holds(&v1);
 }
 

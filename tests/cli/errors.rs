@@ -50,9 +50,9 @@ fn rejected_credentials_are_not_blamed_on_a_policy() {
 fn no_such_bucket() {
     let site = Site::new();
     let folder = site.write_build(&app(1));
-    fails_helpfully(site.bare(["deploy", &folder, "--bucket", "shop-wbe"])).mentions("shop-wbe");
+    fails_helpfully(site.bare(["deploy", &folder, "--bucket", "shop-wbe"])).fails_with("shop-wbe");
     for command in ["prune", "releases"] {
-        site.bare([command, "--bucket", "shop-wbe"]).exits(1).mentions("shop-wbe");
+        site.bare([command, "--bucket", "shop-wbe"]).exits(1).fails_with("shop-wbe");
     }
 }
 
@@ -60,7 +60,7 @@ fn no_such_bucket() {
 fn no_such_distribution() {
     let site = Site::new();
     let deploy = site.deploy(&app(1)).args(["--distribution", "E0000000TYPO00"]);
-    fails_helpfully(deploy).mentions("E0000000TYPO00");
+    fails_helpfully(deploy).fails_with("E0000000TYPO00");
 }
 
 #[test]
@@ -74,9 +74,9 @@ fn access_denied_names_the_action_and_the_resource() {
         let site = Site::after(&[&app(1).with_pages("old", 1, 1)]);
         site.bucket.configure(|bucket| bucket.denied_actions = vec![action]);
         fails_helpfully(site.deploy(&app(2)))
-            .mentions(action)
-            .mentions(resource)
-            .mentions("assetship doctor");
+            .fails_with(action)
+            .fails_with(resource)
+            .fails_with("assetship doctor");
     }
 }
 
@@ -85,13 +85,13 @@ fn missing_list_permission_is_named_on_a_first_deploy() {
     // Without it, S3 answers 403 for the absent head too.
     let site = Site::new();
     site.bucket.configure(|bucket| bucket.denied_actions = vec!["s3:ListBucket"]);
-    fails_helpfully(site.deploy(&app(1))).mentions("s3:ListBucket");
+    fails_helpfully(site.deploy(&app(1))).fails_with("s3:ListBucket");
 }
 
 #[test]
 fn acl_on_a_bucket_without_acls() {
     let site = Site::new();
-    fails_helpfully(site.deploy(&app(1)).args(["--acl", "public-read"])).mentions("--acl");
+    fails_helpfully(site.deploy(&app(1)).args(["--acl", "public-read"])).fails_with("--acl");
 }
 
 #[test]
@@ -147,6 +147,6 @@ fn bad_values_are_usage_errors_that_name_the_flag() {
     ] {
         site.deploy(&app(1)).args([flag, value]).exits(2).fails_with(flag);
     }
-    site.deploy(&app(1)).arg("--dry-rum").exits(2).mentions("--dry-run");
+    site.deploy(&app(1)).arg("--dry-rum").exits(2).fails_with("--dry-run");
     assert!(site.aws.calls().is_empty());
 }

@@ -219,7 +219,7 @@ fn inspect_explains_each_file_offline() {
 #[test]
 fn build_folder_is_found_unless_there_are_none_or_several() {
     let site = Site::new();
-    site.run(["deploy"]).exits(2).mentions("dist");
+    site.run(["deploy"]).exits(2).fails_with("dist");
     app(1).write_to(&site.path("out"));
     site.run(["deploy"]).succeeds();
     app(2).write_to(&site.path("public"));
@@ -250,7 +250,7 @@ mod links {
         let site = Site::new();
         site.write_file("outside.txt", "outside");
         let deploy = || deploy_with_link(&site, "leak.txt", "../outside.txt");
-        deploy().exits(2).mentions("leak.txt").mentions("--follow-symlinks");
+        deploy().exits(2).fails_with("leak.txt").fails_with("--follow-symlinks");
         assert_no_writes(&site.aws.calls());
 
         deploy().arg("--follow-symlinks").succeeds();
@@ -260,7 +260,7 @@ mod links {
     #[test]
     fn loops_and_dead_links_are_named() {
         let site = Site::new();
-        deploy_with_link(&site, "about/again", "..").exits(2).mentions("about/again");
-        deploy_with_link(&site, "dead.txt", "nowhere").exits(2).mentions("dead.txt");
+        deploy_with_link(&site, "about/again", "..").exits(2).fails_with("about/again");
+        deploy_with_link(&site, "dead.txt", "nowhere").exits(2).fails_with("dead.txt");
     }
 }

@@ -26,7 +26,7 @@ fn deploy_and_init_both_pick_the_part_for_browsers() {
         site.write_file(".git/keep", "");
         site.write_file("package.json", format!("{{\"dependencies\": {{\"{package}\": \"1\"}}}}"));
         split(1).write_to(&site.path(folder));
-        site.run(["deploy", folder]).exits(2).mentions(&format!("Deploy `{folder}/client`"));
+        site.run(["deploy", folder]).exits(2).fails_with(&format!("Deploy `{folder}/client`"));
         assert_no_writes(&site.aws.calls());
         site.run(["deploy"]).succeeds();
         site.assert_holds_only(&app(1));
@@ -84,7 +84,7 @@ fn two_apps_under_one_prefix_do_not_remove_each_other() {
     }
     site.deploy(&shop).arg("--allow-mass-removal").succeeds().omits("--prefix");
     site.assert_holds_only(&shop);
-    Site::after(&[&app(1)]).deploy(&blog).exits(2).mentions("home page");
+    Site::after(&[&app(1)]).deploy(&blog).exits(2).fails_with("home page");
 }
 
 #[test]

@@ -10,23 +10,16 @@ use crate::support::*;
 const NEWS: &str = "/news/* /about/:splat";
 const SHOP: &str = "/shop/* /about/:splat 302";
 
-fn with_rules(version: u32, rules: &str) -> Build {
-    app(version).with("_redirects", rules)
-}
-
-fn printed_code(site: &Site, build: &Build) -> String {
-    site.bare(["routes", &site.write_build(build), "--code"]).text().succeeds().stdout
-}
-
 /// A site whose function is as the template makes it, with twins switched on.
-fn site_with_function() -> (Site, Function, String) {
+pub fn site_with_function() -> (Site, Function, String) {
     let site = Site::new();
-    let empty = printed_code(&site, &app(1)).replace("encodings: \"\"", "encodings: \"br\"");
+    let empty = site.function_code(&app(1)).replace("encodings: \"\"", "encodings: \"br\"");
     let function = site.aws.create_function("edge", &empty);
     (site, function, empty)
 }
 
-fn deploy(site: &Site, build: &Build) -> Cmd {
+/// A deploy that publishes its wildcard rules to that function.
+pub fn deploy(site: &Site, build: &Build) -> Cmd {
     site.deploy(build).args(["--routes", "--function", "edge"])
 }
 
@@ -44,13 +37,14 @@ fn wildcards_are_tested_first_and_published_before_pages_change() {
     assert_no_writes(&site.aws.take_calls());
 
     site.take_invalidated();
+    site.aws.set_latency(SHOWS_OVERLAP);
     deploy(&site, &build).succeeds().has("routes/published", ["edge"]);
     assert!(
         function.live_code().contains("/news/*")
             && function.live_code().contains("encodings: \"br\"")
     );
     // The function runs ahead of CloudFront's cache.
-    assert!(!site.take_invalidated().iter().any(|path| path.starts_with("/news")));
+    assert_each(&site.take_invalidated(), |path| !path.starts_with("/news"));
     let calls = site.aws.take_calls();
     let first = |op| calls.iter().find(|call| call.op == op).unwrap();
     let page = calls.iter().find(|call| write_of("index.html")(call)).unwrap();
@@ -105,7 +99,7 @@ fn a_function_that_holds_the_sites_wildcards_follows_deploys_that_do_not_name_it
 
     site.aws.take_calls();
     site.deploy(&with_rules(1, NEWS)).arg("--routes").succeeds().warns_of("--function");
-    assert!(site.aws.calls().iter().all(|call| call.op != Op::GetFunction));
+    assert!(site.calls_to(Op::GetFunction).is_empty());
 }
 
 #[test]
@@ -136,14 +130,14 @@ fn lost_replies_are_made_good() {
 fn a_failed_test_or_a_missing_permission_changes_no_page() {
     let (site, function, empty) = site_with_function();
     site.deploy(&app(1)).succeeds();
-    let denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::UpdateFunction));
-    deploy(&site, &with_rules(2, NEWS)).exits(1).mentions("cloudfront:UpdateFunction");
+    let denied = site.deny(Op::UpdateFunction);
+    deploy(&site, &with_rules(2, NEWS)).exits(1).fails_with("cloudfront:UpdateFunction");
     drop(denied);
     function.fail_tests_with("SyntaxError: Token \"of\" not supported");
     deploy(&site, &with_rules(2, NEWS))
         .exits(1)
-        .mentions("SyntaxError")
-        .mentions("pages_unchanged");
+        .fails_with("SyntaxError")
+        .leaves_site("pages_unchanged");
     assert_eq!(function.live_code(), empty);
     site.assert_holds_only(&app(1));
 }
@@ -154,11 +148,11 @@ fn a_function_that_is_not_the_sites_to_replace_is_refused_before_any_write() {
     deploy(&site, &with_rules(1, NEWS)).args(["--prefix", "one"]).succeeds();
     site.aws.take_calls();
     let other = || deploy(&site, &with_rules(1, SHOP)).args(["--prefix", "two"]);
-    other().exits(2).mentions("s3://shop-web/one/");
+    other().exits(2).fails_with("s3://shop-web/one/");
     function.replace("function handler(event) { return event.request; }");
-    other().exits(2).mentions("did not write");
+    other().exits(2).fails_with("did not write");
     function.delete();
-    other().exits(2).mentions("no published CloudFront Function");
+    other().exits(2).fails_with("no published CloudFront Function");
     assert_no_writes(&site.aws.calls());
 }
 
@@ -166,7 +160,7 @@ fn a_function_that_is_not_the_sites_to_replace_is_refused_before_any_write() {
 fn a_function_that_is_gone_or_taken_over_holds_up_no_later_run() {
     let (site, function, _) = site_with_function();
     deploy(&site, &with_rules(1, NEWS)).succeeds();
-    let in_terraform = printed_code(&site, &with_rules(1, NEWS));
+    let in_terraform = site.function_code(&with_rules(1, NEWS));
     function.replace(&in_terraform);
     site.deploy(&with_rules(2, SHOP)).arg("--routes").succeeds().warns_of("routes --code");
     assert_eq!(function.live_code(), in_terraform);

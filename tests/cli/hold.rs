@@ -4,20 +4,14 @@ use fake_aws::{Fault, Op};
 
 use crate::support::*;
 
-const HEAD: &str = ".assetship/head.json";
 const REASON: &str = "Checkout is broken";
-
-fn head(site: &Site) -> serde_json::Value {
-    serde_json::from_slice(&site.bucket.get(HEAD).unwrap().body()).unwrap()
-}
 
 #[track_caller]
 fn assert_refused(site: &Site, deploy: Cmd) -> Outcome {
     site.aws.take_calls();
     let refused = deploy.exits(4);
     assert_no_writes(&site.aws.calls());
-    assert_eq!(refused.document["error"]["kind"], "held");
-    assert_eq!(refused.document["error"]["site_state"], "untouched");
+    refused.fails_as("held").leaves_site("untouched");
     refused
 }
 
@@ -85,7 +79,7 @@ fn rollback_can_hold_and_all_but_deploys_go_on() {
     site.run(["rollback"]).succeeds().has("restores", 1).has("hold/reason", REASON);
     site.run(["releases", "pin", "5"]).succeeds();
     site.run(["unlock"]).succeeds();
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(1));
     site.run(["releases"]).succeeds().has("hold/reason", REASON);
     let listed = site.run(["releases"]).text().succeeds();
@@ -136,22 +130,16 @@ fn a_deploy_that_had_planned_before_the_hold_is_refused() {
 #[test]
 fn the_deploy_with_the_lock_finishes_and_no_waiting_one_gets_ahead_of_the_rollback() {
     let site = Site::after(&[&app(1)]);
-    let stuck = site.aws.inject(Fault::Hold, write_of(app(2).asset("lazy")));
-    let writing = site.deploy(&app(2)).spawn().reaches(&stuck);
-    let waits = |command: Cmd| {
-        let mut running = command.text().spawn();
-        running.wait_until("it waits", |run| run.stderr().contains("Waiting for the lock"));
-        running
-    };
-    let queued = waits(site.deploy(&app(3)));
-    let rollback = waits(site.run(["rollback", "--hold", "--reason", REASON]));
+    let (writing, stuck) = site.stuck_deploy();
+    let queued = site.deploy(&app(3)).waits_for_the_lock();
+    let rollback = site.run(["rollback", "--hold", "--reason", REASON]).waits_for_the_lock();
     drop(stuck);
 
     writing.succeeds();
     queued.exits(4).fails_with(REASON);
     rollback.succeeds().mentions("The hold does not stop a deploy").mentions("Restored release 1");
     site.assert_serves(&app(1));
-    assert!(site.bucket.get(app(3).asset("lazy")).is_none());
+    assert!(!site.has(app(3).asset("lazy")));
 }
 
 #[test]
@@ -160,7 +148,7 @@ fn rolling_back_on_failure_sets_no_hold() {
     site.write_file("assetship.toml", "hold = true\nrollback-on-failure = true\n");
     let denied = site.aws.inject_times(1, Fault::ACCESS_DENIED, write_of("sw.js"));
     let failed = site.deploy(&app(3)).exits(1);
-    assert_eq!(failed.document["error"]["site_state"], "rolled_back");
+    failed.leaves_site("rolled_back");
     drop(denied);
     site.deploy(&app(3)).succeeds();
 }
@@ -169,7 +157,7 @@ fn rolling_back_on_failure_sets_no_hold() {
 fn a_hold_outlives_the_head_and_keeps_its_reason_out_of_it() {
     let site = Site::after(&[&app(1)]);
     site.run(["hold", REASON]).succeeds();
-    assert!(!head(&site).to_string().contains(REASON));
+    assert!(!site.head().to_string().contains(REASON));
     site.bucket.remove(HEAD);
     assert_refused(&site, site.deploy(&app(2))).fails_with(REASON);
 
@@ -181,11 +169,11 @@ fn a_hold_outlives_the_head_and_keeps_its_reason_out_of_it() {
 #[test]
 fn a_hold_shuts_out_older_versions_only_while_it_lasts() {
     let site = Site::after(&[&app(1), &app(2)]);
-    assert_eq!(head(&site)["format"], 1);
+    assert_eq!(site.head()["format"], 1);
     site.run(["rollback", "--hold"]).succeeds();
-    assert_eq!(head(&site)["format"], 3);
+    assert_eq!(site.head()["format"], 3);
     site.run(["resume"]).succeeds();
-    assert_eq!(head(&site)["format"], 1);
+    assert_eq!(site.head()["format"], 1);
 }
 
 #[test]
@@ -202,13 +190,12 @@ fn every_command_writes_the_state_with_the_encryption_of_the_live_release() {
         site.run(["resume"]),
         site.run(["releases", "pin", "2"]),
         site.run(["rollback", "2"]),
-        site.run(["prune"]).args(NO_RETENTION),
+        site.prune_all(),
         site.run(["destroy", "--yes"]),
     ] {
         site.aws.take_calls();
         command.succeeds();
-        let mut writes = site.aws.calls();
-        writes.retain(|call| call.op == Op::PutObject);
+        let writes = site.calls_to(Op::PutObject);
         assert_each(&writes, |call| call.header("x-amz-server-side-encryption") == Some("AES256"));
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use fake_aws::{Fault, Op, Rewrite};
+use fake_aws::{Op, Rewrite};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -23,12 +23,8 @@ fn init(site: &Site) -> Cmd {
     site.bare(["init", "--url", "https://shop.example.com"])
 }
 
-fn read(site: &Site, path: &str) -> String {
-    fs::read_to_string(site.path(path)).unwrap()
-}
-
 fn config(site: &Site) -> toml::Table {
-    read(site, "assetship.toml").parse().unwrap()
+    site.read_file("assetship.toml").parse().unwrap()
 }
 
 #[test]
@@ -57,11 +53,11 @@ fn the_site_is_found_behind_any_kind_of_origin() {
         .has("settings/bucket", "shop.web")
         .has("settings/region", "eu-west-3")
         .has("settings/prefix", "live/café/");
-    assert!(read(&site, WORKFLOW).contains("aws-region: \"eu-west-3\""));
+    assert!(site.read_file(WORKFLOW).contains("aws-region: \"eu-west-3\""));
 
     fs::remove_file(site.path("assetship.toml")).unwrap();
     let other = site.bare(["init", "--url", "shop.example.com/api"]).exits(1);
-    other.mentions("app.example.com").mentions("--bucket");
+    other.fails_with("app.example.com").fails_with("--bucket");
 }
 
 #[test]
@@ -89,10 +85,10 @@ fn an_exact_alias_on_a_later_page_beats_a_wildcard() {
 #[test]
 fn a_failed_look_up_writes_nothing_and_flags_replace_it() {
     let site = project();
-    site.bare(["init"]).exits(2).mentions("--url");
-    site.bare(["init", "--url", "example.org"]).exits(1).mentions("is shop.example.com");
-    let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::ListDistributions));
-    init(&site).exits(1).mentions("cloudfront:ListDistributions").mentions("--distribution");
+    site.bare(["init"]).exits(2).fails_with("--url");
+    site.bare(["init", "--url", "example.org"]).exits(1).fails_with("is shop.example.com");
+    let _denied = site.deny(Op::ListDistributions);
+    init(&site).exits(1).fails_with("cloudfront:ListDistributions").fails_with("--distribution");
     assert!(!site.path("assetship.toml").exists() && !site.path(".github").exists());
 
     let by_id = site.bare(["init", "--distribution", site.cdn.id()]).succeeds();
@@ -146,7 +142,7 @@ fn another_store_and_cdn_take_secrets_and_no_look_up() {
     init(&site).args(zone).args(store).succeeds().has("policy", Value::Null);
     assert!(site.aws.calls().is_empty());
     assert_eq!(config(&site)["cloudflare-zone"].as_str(), Some(zone[1]));
-    let workflow = read(&site, WORKFLOW);
+    let workflow = site.read_file(WORKFLOW);
     assert!(workflow.contains("secrets.CLOUDFLARE_API_TOKEN") && !workflow.contains("id-token"));
 }
 
@@ -158,16 +154,16 @@ fn values_from_aws_stay_text() {
     let objects = "arn:aws:s3:::shop-web/a\"b'''c ${$}{{ secrets.KEY }} ${$}(id) #${*}${?}: [x]/*";
     init(&site).succeeds().has("policy/Statement/1/Resource", json!([objects]));
     assert_eq!(config(&site)["prefix"].as_str(), Some(&*format!("{folder}/")));
-    assert!(!read(&site, WORKFLOW).contains("KEY"));
+    assert!(!site.read_file(WORKFLOW).contains("KEY"));
 
     fs::remove_file(site.path("assetship.toml")).unwrap();
     for path in ["/a\nlocal = true", "/a/../b", "/a\\b"] {
         site.cdn.configure(|cdn| cdn.origin_path = path.into());
-        init(&site).exits(2).mentions("origin path");
+        init(&site).exits(2).fails_with("origin path");
     }
     site.cdn
         .configure(|cdn| cdn.settings.origin_domain = Some("a.s3.${{x}}1.amazonaws.com".into()));
-    init(&site).exits(1).mentions("no S3 bucket");
+    init(&site).exits(1).fails_with("no S3 bucket");
     assert!(!site.path("assetship.toml").exists());
 }
 
@@ -179,8 +175,8 @@ fn nothing_is_overwritten() {
     let kept = init(&site).succeeds();
     kept.has("files/0/written", false).has("files/1/written", false).has("settings/dir", "public");
     kept.warns_of("bucket = ").warns_of("aws s3 sync").omits("dir = ");
-    assert_eq!(read(&site, "assetship.toml"), "dir = 'public' # mine\n");
-    assert_eq!(read(&site, WORKFLOW), "run: aws s3 sync --delete");
+    assert_eq!(site.read_file("assetship.toml"), "dir = 'public' # mine\n");
+    assert_eq!(site.read_file(WORKFLOW), "run: aws s3 sync --delete");
 }
 
 #[test]
@@ -196,7 +192,7 @@ fn the_workflow_installs_as_the_lock_file_asks() {
     ] {
         site.write_file(lock_file, content);
         init(&site).succeeds().omits("it needs");
-        let workflow = read(&site, WORKFLOW);
+        let workflow = site.read_file(WORKFLOW);
         assert!(
             workflow.contains(&format!("run: {install}\n      - run: {build}\n")),
             "{workflow}"
@@ -229,10 +225,10 @@ fn the_build_folder_is_found_before_and_after_a_build() {
         }
         match expected {
             Some(folder) => init(&site).succeeds().has("settings/dir", folder),
-            None => init(&site).exits(2).mentions("assetship init dist"),
+            None => init(&site).exits(2).fails_with("assetship init dist"),
         };
     }
-    init(&project()).arg("../dist").exits(2).mentions("outside the repository");
+    init(&project()).arg("../dist").exits(2).fails_with("outside the repository");
 }
 
 #[test]
@@ -246,7 +242,7 @@ fn a_workspace_package_deploys_with_its_own_dependency() {
     );
     site.write_file("node_modules/.bin/assetship", "");
     init(&site).in_folder("apps/web").succeeds().has("files/0/path", "apps/web/assetship.toml");
-    let workflow = read(&site, ".github/workflows/assetship-apps-web.yml");
+    let workflow = site.read_file(".github/workflows/assetship-apps-web.yml");
     let expected = format!("{}/tests/cli/snapshots/workflow.yml", env!("CARGO_MANIFEST_DIR"));
     snapbox::assert_data_eq!(workflow, snapbox::Data::read_from(expected.as_ref(), None).raw());
 }
@@ -259,7 +255,7 @@ fn the_workflow_runs_the_projects_own_package_however_it_depends_on_it() {
         site.write_file("package.json", package.to_string());
         site.write_file("node_modules/.bin/assetship", "");
         init(&site).arg("dist").succeeds();
-        let workflow = read(&site, WORKFLOW);
+        let workflow = site.read_file(WORKFLOW);
         assert!(
             !workflow.contains("YOUR-ORG") && workflow.contains("assetship deploy"),
             "{workflow}"
@@ -280,7 +276,7 @@ fn pnpm_is_pinned_to_suit_the_lock_file_unless_the_project_pins_it() {
         site.write_file("package.json", package.to_string());
         site.write_file("pnpm-lock.yaml", format!("lockfileVersion: {format}\n"));
         init(&site).arg("dist").succeeds();
-        let workflow = read(&site, WORKFLOW);
+        let workflow = site.read_file(WORKFLOW);
         let steps = format!("npm install --global {set_up}\n      - run: pnpm install");
         assert!(workflow.contains(&steps), "{workflow}");
     }
@@ -294,7 +290,7 @@ fn a_weekly_prune_is_written_and_the_steps_lead_to_the_first_deploy() {
     let at = |text| printed.stderr.find(text).unwrap_or_else(|| panic!("no {text} in {printed}"));
     assert!(at("IAM policy") < at("assetship doctor"));
     assert!(at("Turn off the deploy in `.github/workflows/old.yml`") < at("`assetship deploy`"));
-    let prune = read(&site, ".github/workflows/assetship-prune.yml");
+    let prune = site.read_file(".github/workflows/assetship-prune.yml");
     assert!(prune.contains("- cron: ") && prune.contains("command: prune"), "{prune}");
     assert!(!prune.contains("download-artifact"), "{prune}");
 }
@@ -316,16 +312,16 @@ fn an_environment_is_added_and_takes_nothing_of_the_other_site() {
     let add = || site.bare(["init", "--env", "staging", "--url", &staging.url()]);
 
     add().succeeds().has("files/0/written", true).mentions("assetship doctor --env staging");
-    let extended = read(&site, "assetship.toml");
+    let extended = site.read_file("assetship.toml");
     assert!(extended.starts_with(&production), "{extended}");
     assert_eq!(extended.matches('\n').count(), extended.matches("\r\n").count());
-    assert_eq!(read(&site, WORKFLOW), "# Mine");
-    let workflow = read(&site, ".github/workflows/assetship-staging.yml");
+    assert_eq!(site.read_file(WORKFLOW), "# Mine");
+    let workflow = site.read_file(".github/workflows/assetship-staging.yml");
     assert!(workflow.contains("environment: \"staging\""), "{workflow}");
     assert!(workflow.contains("ASSETSHIP_ENV: \"staging\""), "{workflow}");
 
     add().succeeds().has("files/0/written", false).has("files/1/written", false).omits("it needs");
-    assert_eq!(read(&site, "assetship.toml"), extended);
+    assert_eq!(site.read_file("assetship.toml"), extended);
 
     app(1).write_to(&site.path("dist"));
     site.bare(["deploy", "--env", "staging"]).succeeds().has("verification/failures", json!([]));
@@ -343,6 +339,6 @@ fn an_environment_starts_a_file_or_is_refused_where_it_would_spoil_one() {
 
     let inline = "env = { production = { bucket = 'web' } }\n";
     site.write_file("assetship.toml", inline);
-    add("staging").exits(2).mentions("[env.staging]").mentions("by hand");
-    assert_eq!(read(&site, "assetship.toml"), inline);
+    add("staging").exits(2).fails_with("[env.staging]").fails_with("by hand");
+    assert_eq!(site.read_file("assetship.toml"), inline);
 }

@@ -235,7 +235,7 @@ fn failed_invalidation_is_sent_by_the_next_deploy_of_the_same_build() {
     site.assert_serves(&app(1));
     let denied = site.deny(Op::CreateInvalidation);
     let failed = site.deploy(&app(2)).exits(1);
-    failed.mentions("cloudfront:CreateInvalidation").mentions("--distribution none");
+    failed.fails_with("cloudfront:CreateInvalidation").fails_with("--distribution none");
     drop(denied);
 
     site.deploy(&app(2)).succeeds();
@@ -264,8 +264,8 @@ fn mistyped_distribution_is_cleared_by_naming_the_right_one() {
     site.deploy_to_bucket(&app(2))
         .args(["--distribution", "E0000000TYPO00"])
         .exits(1)
-        .mentions("E0000000TYPO00")
-        .mentions("--distribution none");
+        .fails_with("E0000000TYPO00")
+        .fails_with("--distribution none");
 
     site.deploy(&app(2)).succeeds();
     site.assert_serves(&app(2));

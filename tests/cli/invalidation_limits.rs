@@ -70,7 +70,7 @@ fn owed_path_that_is_rejected_stops_neither_a_deploy_nor_a_rollback() {
         let site = Site::after(&[&with_page("odd/it's.html", 1)]);
         site.assert_serves(&with_page("odd/it's.html", 1));
         site.cdn.configure(|cdn| cdn.rejected_text = Some("/"));
-        site.deploy(&with_page("odd/it's.html", 2)).exits(1).mentions("--distribution none");
+        site.deploy(&with_page("odd/it's.html", 2)).exits(1).fails_with("--distribution none");
 
         site.cdn.configure(|cdn| cdn.rejected_text = Some("odd"));
         if rolls_back {

@@ -126,7 +126,7 @@ fn store_inside_the_build_folder_is_not_deployed_into_itself() {
 #[test]
 fn local_and_bucket_together_are_refused() {
     let site = Site::new();
-    site.deploy(&app(1)).arg("--local").exits(2).mentions("--local");
+    site.deploy(&app(1)).arg("--local").exits(2).fails_with("--local");
     assert!(site.aws.calls().is_empty());
 }
 
@@ -134,7 +134,7 @@ fn local_and_bucket_together_are_refused() {
 fn store_named_without_an_equals_sign_gets_the_spelling_that_works() {
     let site = Site::new();
     let folder = site.write_build(&app(1));
-    site.bare(["deploy", &folder, "--local", "store"]).exits(2).mentions("--local=PATH");
+    site.bare(["deploy", &folder, "--local", "store"]).exits(2).fails_with("--local=PATH");
     site.bare(["deploy", &folder, "--local=store"]).succeeds();
 }
 
@@ -166,7 +166,7 @@ fn damaged_package_json_stops_only_a_guess_that_needs_it() {
     let site = Site::new();
     site.write_file("package.json", "{,}");
     site.write_file("public/icon.svg", "<svg/>");
-    site.bare(["inspect"]).exits(2).mentions("package.json");
+    site.bare(["inspect"]).exits(2).fails_with("package.json");
     app(1).write_to(&site.path("dist"));
     site.bare(["inspect"]).succeeds();
 }

@@ -164,12 +164,14 @@ fn reworded_errors_keep_their_request() {
     let site = Site::new();
     let failed = site.bare(["releases", "--bucket", "no-such-bucket"]).exits(1);
     let id = last_request_id(&site, any(Op::ListObjects));
-    failed.mentions("There is no bucket").mentions(&format!("HTTP 404, 1 try, request ID {id}"));
+    failed
+        .fails_with("There is no bucket")
+        .fails_with(&format!("HTTP 404, 1 try, request ID {id}"));
 
     let folder = site.write_build(&app(1));
     let failed = site.run(["deploy", &folder, "--distribution", "ENOSUCH"]).exits(1);
     let id = last_request_id(&site, any(Op::GetDistribution));
-    failed.mentions(&format!("HTTP 404, 1 try, request ID {id}"));
+    failed.fails_with(&format!("HTTP 404, 1 try, request ID {id}"));
 }
 
 #[test]
@@ -193,7 +195,7 @@ fn signing_in_is_logged_without_its_tokens() {
     let failed = releases().exits(1);
     let id = last_request_id(&site, any(Op::AssumeRole));
     failed.mentions("Retrying (try 2): signing in");
-    failed.mentions(&format!("request: HTTP 403, 2 tries, request ID {id}"));
+    failed.fails_with(&format!("request: HTTP 403, 2 tries, request ID {id}"));
 }
 
 #[test]
@@ -223,7 +225,7 @@ fn server_that_quotes_the_request_reveals_no_secret() {
         let _busy = site.aws.inject_times(1, Fault::QuoteRequest(500, "InternalError"), matches);
         let _refused = site.aws.inject(Fault::QuoteRequest(status, code), matches);
         let failed = with_secrets(site.deploy(&app(2))).exits(1);
-        assert_no_secret(failed.mentions("x-amz-security-token:[hidden]"), &site);
+        assert_no_secret(failed.fails_with("x-amz-security-token:[hidden]"), &site);
     }
 }
 

@@ -48,13 +48,13 @@ fn init_sets_the_routes_file_and_it_counts_from_the_config() {
 fn a_gate_in_the_routes_file_is_refused_by_its_line() {
     let site = Site::new();
     let deploy = || site.deploy(&app(1)).args(["--routes-file", "netlify.toml"]);
-    deploy().exits(2).mentions("Cannot read the routes file");
+    deploy().exits(2).fails_with("Cannot read the routes file");
     for gate in [
         "[[redirects]]\nfrom = '/about/*'\nstatus = 200\nforce = true\nconditions = { Role = ['admin'] }",
         "headers = [{ for = '/*', values = { Basic-Auth = 'me:hunter2' } }]",
     ] {
         site.write_file("netlify.toml", format!("# Staff only\n{gate}"));
-        deploy().exits(2).mentions("netlify.toml:2: ").omits("hunter2");
+        deploy().exits(2).fails_with("netlify.toml:2: ").omits("hunter2");
     }
     assert_no_writes(&site.aws.calls());
 }

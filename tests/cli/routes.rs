@@ -57,8 +57,8 @@ fn without_the_flag_the_files_are_uploaded_with_one_warning() {
 fn a_bad_rule_is_refused_before_any_write() {
     let site = Site::after(&[&app(1)]);
     let build = with_pricing("/ok /pricing\n/api/* https://api.example/:splat 200\n");
-    site.deploy(&build).arg("--routes").exits(2).mentions("_redirects:2:").mentions("proxy");
-    site.deploy(&app(1)).args(["--function", "edge"]).exits(2).mentions("--routes");
+    site.deploy(&build).arg("--routes").exits(2).fails_with("_redirects:2:").fails_with("proxy");
+    site.deploy(&app(1)).args(["--function", "edge"]).exits(2).fails_with("--routes");
     assert_no_writes(&site.aws.calls());
 }
 
@@ -104,7 +104,7 @@ fn redirects_follow_the_path_at_which_the_site_is_served() {
     assert_eq!(site.header("shop/old", REDIRECT), "/shop/pricing");
 
     site.cdn.configure(|options| options.origin_path = "/shop".into());
-    deploy().exits(2).mentions("--url");
+    deploy().exits(2).fails_with("--url");
     deploy().args(["--url", &site.cdn.url(), "--no-verify"]).succeeds();
     assert_eq!(site.header("shop/old", REDIRECT), "/pricing");
 }
@@ -117,7 +117,7 @@ fn a_script_that_a_rewrite_supplies_is_not_missing() {
     let site = Site::new();
     let deploy =
         |build: &Build| site.bare(["deploy", &site.write_build(build), "--local", "--routes"]);
-    deploy(&build.clone().without("_redirects")).exits(2).mentions(&moved);
+    deploy(&build.clone().without("_redirects")).exits(2).fails_with(&moved);
     deploy(&build).succeeds();
 }
 

@@ -72,12 +72,12 @@ fn state_moved_as_documented_keeps_its_history() {
     let site = Site::after(&[&app(1), &app(2)]);
     let private = site.aws.create_bucket("private");
     let run = |command: Cmd| command.args(["--state", "s3://private/shop"]);
-    run(site.run(["rollback"])).exits(2).mentions("docs/state.md");
+    run(site.run(["rollback"])).exits(2).fails_with("docs/state.md");
 
     site.move_state(&private, "shop/");
     run(site.run(["rollback"])).succeeds();
     site.assert_serves(&app(1));
-    site.deploy(&app(3)).exits(2).mentions("--state");
+    site.deploy(&app(3)).exits(2).fails_with("--state");
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn forgetting_the_state_flag_does_not_start_a_second_history() {
     site.aws.create_bucket("private");
     site.deploy(&app(1)).args(["--state", "s3://private/shop"]).succeeds();
     site.aws.take_calls();
-    site.deploy(&app(2)).exits(2).mentions("--state");
+    site.deploy(&app(2)).exits(2).fails_with("--state");
     assert_no_writes(&site.aws.calls());
 }
 
@@ -113,7 +113,7 @@ fn destroy_removes_a_preview_with_its_history_and_purges_its_pages() {
 #[test]
 fn destroy_needs_consent_and_has_a_dry_run() {
     let site = Site::after(&[&app(1)]);
-    site.run(["destroy"]).text().exits(2).mentions("--yes");
+    site.run(["destroy"]).text().exits(2).fails_with("--yes");
     let plan = site.run(["destroy", "--dry-run"]).succeeds();
     assert_eq!(plan.strings("deleted"), app(1).paths().collect::<Vec<_>>());
     assert_no_writes(&site.aws.calls());

@@ -93,7 +93,7 @@ fn bucket_in_another_region_is_found() {
 #[test]
 fn store_that_refuses_conditional_writes_needs_no_lock() {
     let site = site_where_conditions_are(ConditionalWrites::Refused);
-    site.deploy(&app(1)).exits(1).mentions("--no-lock");
+    site.deploy(&app(1)).exits(1).fails_with("--no-lock");
     assert_eq!(site.keys(), [""; 0]);
     assert_life_cycle_works(&site, &["--no-lock"]);
 }
@@ -101,8 +101,8 @@ fn store_that_refuses_conditional_writes_needs_no_lock() {
 #[test]
 fn store_that_ignores_conditional_writes_is_not_trusted_to_lock() {
     let site = site_where_conditions_are(ConditionalWrites::Ignored);
-    site.deploy(&app(1)).exits(1).mentions("--no-lock");
-    site.deploy(&app(1)).exits(1).mentions("--no-lock");
+    site.deploy(&app(1)).exits(1).fails_with("--no-lock");
+    site.deploy(&app(1)).exits(1).fails_with("--no-lock");
     assert_life_cycle_works(&site, &["--no-lock"]);
 }
 

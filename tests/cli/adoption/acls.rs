@@ -34,11 +34,11 @@ fn a_deploy_that_would_make_the_site_private_changes_nothing() {
             site.cdn.configure(|cdn| cdn.spa_fallback = spa_fallback);
             let before = site_objects(&site);
 
-            site.deploy(&build).exits(2).mentions("--acl public-read");
+            site.deploy(&build).exits(2).fails_with("--acl public-read");
             let verified = site.deploy_and_verify(&build).arg("--rollback-on-failure").exits(3);
-            verified.mentions("--acl public-read");
+            verified.fails_with("--acl public-read");
             verified.leaves_site("untouched");
-            site.deploy_and_verify(&build).args(["--acl", "none"]).exits(3).mentions("--acl");
+            site.deploy_and_verify(&build).args(["--acl", "none"]).exits(3).fails_with("--acl");
             assert_eq!(site_objects(&site), before);
 
             site.deploy_and_verify(&build).args(PUBLIC).succeeds();
@@ -53,7 +53,7 @@ fn a_site_that_does_not_depend_on_its_acls_is_not_held_up() {
     synced(Readers::Distribution, &app(1)).deploy_and_verify(&app(2)).succeeds();
 
     let site = synced(Readers::Distribution, &app(1));
-    site.deploy(&app(2)).exits(2).mentions("--acl none");
+    site.deploy(&app(2)).exits(2).fails_with("--acl none");
     site.deploy(&app(2)).args(["--acl", "none"]).succeeds();
     site.aws.take_calls();
     site.deploy(&app(3)).succeeds();
@@ -106,7 +106,7 @@ fn a_recorded_acl_can_be_dropped_once_the_bucket_turns_acls_off() {
         bucket.acls_enabled = false;
         bucket.readers = Readers::Distribution;
     });
-    site.deploy(&app(2)).exits(1).mentions("--acl none");
+    site.deploy(&app(2)).exits(1).fails_with("--acl none");
     site.deploy_and_verify(&app(2)).args(["--acl", "none"]).succeeds();
     assert_eq!(site.bucket.get("robots.txt").unwrap().acl(), None);
     site.deploy(&app(3)).succeeds();
@@ -118,7 +118,7 @@ fn a_first_deploy_that_writes_nothing_leaves_the_question_to_the_next() {
     site.deploy(&app(1)).args(PUBLIC).succeeds();
     site.lose_state(".assetship/");
     site.deploy(&app(1)).succeeds().has("counts/uploaded", 0);
-    site.deploy(&app(2)).exits(2).mentions("--acl public-read");
+    site.deploy(&app(2)).exits(2).fails_with("--acl public-read");
     assert_public(&site, &app(1));
 }
 

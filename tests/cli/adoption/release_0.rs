@@ -49,7 +49,7 @@ fn an_empty_bucket_has_no_release_0_even_after_a_killed_run() {
     let site = Site::new();
     site.crash_after(site.deploy(&app(1)), write_of("index.html"));
     site.deploy(&app(1)).succeeds();
-    site.run(["rollback", "0"]).exits(1).mentions("There is no release 0");
+    site.run(["rollback", "0"]).exits(1).fails_with("There is no release 0");
 }
 
 #[test]

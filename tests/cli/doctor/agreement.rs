@@ -33,7 +33,9 @@ fn error_responses_that_serve_a_single_page_app_are_a_warning_with_a_whole_remed
         cdn.folder_indexes = false;
     });
     let outcome = agrees(&site, &single_page(2), &[], &[], &["missing_file"]);
-    outcome.mentions("first add a viewer-request function").mentions("breaks deep links");
+    outcome
+        .check_says("missing_file", "first add a viewer-request function")
+        .check_says("missing_file", "breaks deep links");
     finds(&site, without_url(&site), &[], &["missing_file"]);
 
     site.cdn.configure(|cdn| {
@@ -48,7 +50,8 @@ fn error_responses_that_serve_a_single_page_app_are_a_warning_with_a_whole_remed
 fn a_role_that_cannot_follow_invalidations_is_a_warning() {
     let site = healthy();
     let _denied = site.deny(Op::GetInvalidation);
-    agrees(&site, &app(2), &[], &[], &["invalidate"]).mentions("cloudfront:GetInvalidation");
+    agrees(&site, &app(2), &[], &[], &["invalidate"])
+        .check_says("invalidate", "cloudfront:GetInvalidation");
 }
 
 #[test]
@@ -57,7 +60,8 @@ fn a_function_that_lets_only_some_files_through_passes() {
     {
         let site = healthy_with(&single_page(1));
         site.cdn.configure(|cdn| cdn.rewrites = vec![Rewrite::SinglePageExcept(passed)]);
-        agrees(&site, &single_page(2), &[], &[], &[]).mentions("the edge serves the new one");
+        agrees(&site, &single_page(2), &[], &[], &[])
+            .check_says("invalidate", "the edge serves the new one");
     }
 }
 
@@ -72,7 +76,7 @@ fn any_longer_page_lifetime_fails() {
             cdn.browser_ttl = lifetime;
         });
         agrees(&site, &single_page(2), &[], &["page_caching"], &["file_headers"])
-            .mentions("max-age=600");
+            .check_says("page_caching", "max-age=600");
         site.cdn.configure(|cdn| cdn.browser_ttl = None);
         agrees(&site, &single_page(3), &[], &[], &[]);
     }
@@ -82,7 +86,8 @@ fn any_longer_page_lifetime_fails() {
 fn a_longer_lifetime_for_other_files_is_a_warning() {
     let site = healthy();
     site.cdn.configure(|cdn| cdn.browser_ttl = Some(BrowserTtl::CLOUDFLARE_DEFAULT));
-    agrees(&site, &app(2), &[], &[], &["file_headers"]).mentions("Respect Existing Headers");
+    agrees(&site, &app(2), &[], &[], &["file_headers"])
+        .check_says("file_headers", "Respect Existing Headers");
 }
 
 #[test]
@@ -93,7 +98,7 @@ fn folder_urls_fail_only_a_site_that_has_pages_in_folders() {
             cdn.folder_indexes = false;
             cdn.rewrites = rewrites;
         });
-        agrees(&site, &app(2), &[], &["folder_urls"], &[]).mentions("/about/");
+        agrees(&site, &app(2), &[], &["folder_urls"], &[]).check_says("folder_urls", "/about/");
         site.cdn.configure(|cdn| cdn.rewrites = vec![Rewrite::FolderIndexes]);
         agrees(&site, &app(3), &[], &[], &[]);
     }
@@ -129,15 +134,16 @@ fn an_asset_host_must_let_the_apps_pages_load_fonts_and_modules() {
     let assets = |version| single_page(version).without("index.html");
     let from_app = ["--header", "Origin: https://shop.example"];
     let site = healthy_with(&assets(1));
-    agrees(&site, &assets(2), &[], &[], &["cors"]).mentions("--header 'Origin: ");
-    agrees(&site, &assets(3), &from_app, &["cors"], &[]).mentions("CorsOrigin");
+    agrees(&site, &assets(2), &[], &[], &["cors"]).check_says("cors", "--header 'Origin: ");
+    agrees(&site, &assets(3), &from_app, &["cors"], &[]).check_says("cors", "CorsOrigin");
 
     site.cdn.configure(|cdn| cdn.cors_origin = Some("https://shop.example"));
-    agrees(&site, &assets(4), &from_app, &[], &[]).mentions("may load a font and a module");
+    agrees(&site, &assets(4), &from_app, &[], &[])
+        .check_says("cors", "may load a font and a module");
     let origins = |call: &Call| call.headers().filter(|(name, _)| *name == "origin").count();
     assert_each(&site.aws.calls(), |call| origins(call) <= 1);
     site.cdn.configure(|cdn| cdn.cors_origin = Some("*"));
-    agrees(&site, &assets(5), &[], &[], &[]).mentions("any origin");
+    agrees(&site, &assets(5), &[], &[], &[]).check_says("cors", "any origin");
 }
 
 #[test]
@@ -145,8 +151,9 @@ fn a_bucket_that_lives_on_acls_is_told_to_pass_acl_until_a_release_records_it() 
     let site = healthy_with(&Build::default());
     site.enable_acls(Readers::ByAcl);
     site.sync(&app(1), &[("x-amz-acl", "public-read")]);
-    finds(&site, without_url(&site), &["acl"], &[]).mentions("--acl public-read");
-    agrees(&site, &app(2), &[], &["edge", "acl"], &[]).mentions("so new files are stored");
+    finds(&site, without_url(&site), &["acl"], &[]).check_says("acl", "--acl public-read");
+    agrees(&site, &app(2), &[], &["edge", "acl"], &[])
+        .check_says("edge", "so new files are stored");
     agrees(&site, &app(2), &["--acl", "public-read"], &[], &[]);
     agrees(&site, &app(3), &[], &[], &[]);
 }

@@ -90,7 +90,10 @@ fn what_cannot_be_removed_is_named() {
     assert_eq!(named(&outcome, "failed"), ["cleanup"]);
     let mut left = site.bucket.keys();
     left.retain(|key| key.contains("doctor"));
-    assert_each(&left, |key| outcome.stdout.contains(key));
+    assert!(!left.is_empty());
+    for key in left {
+        outcome.check_says("cleanup", &key);
+    }
 }
 
 #[test]

@@ -10,13 +10,15 @@ fn a_sound_site_passes_every_check() {
     let site = healthy();
     let outcome = finds(&site, doctor(&site), &[], &[]);
     assert_eq!(named(&outcome, "not_checked"), [""; 0]);
-    outcome.mentions("the edge serves the new one").mentions("release 1 is live");
+    outcome
+        .check_says("invalidate", "the edge serves the new one")
+        .check_says("history", "release 1 is live");
 
     let invalidated = site.take_invalidated();
     assert!(matches!(&invalidated[..], [path] if path.starts_with("/assetship-doctor-")));
-    let writes =
-        site.aws.calls().into_iter().filter(|call| call.op.is_write() && !call.key.is_empty());
-    writes.for_each(|call| assert!(call.key.contains("assetship-doctor-"), "{call:?}"));
+    let mut writes = site.aws.calls();
+    writes.retain(|call| call.op.is_write() && !call.key.is_empty());
+    assert_each(&writes, |call| call.key.contains("assetship-doctor-"));
 }
 
 #[test]
@@ -32,13 +34,13 @@ fn an_empty_kms_bucket_in_another_region_passes_and_stays_empty() {
 #[test]
 fn a_store_that_cannot_be_used_is_one_failure() {
     let site = healthy();
-    let keyless = doctor(&site).env_remove("AWS_ACCESS_KEY_ID").env_remove("AWS_SECRET_ACCESS_KEY");
-    finds(&site, keyless, &["credentials"], &[]).mentions("--profile");
+    let keyless = doctor(&site).without_keys();
+    finds(&site, keyless, &["credentials"], &[]).check_says("credentials", "--profile");
     finds(&site, site.bare(["doctor", "--bucket", "shop-wbe"]), &["list"], &[])
-        .mentions("no bucket");
+        .check_says("list", "no bucket");
     let _expired = site.aws.inject(Fault::Error(400, "ExpiredToken"), |_| true);
-    finds(&site, doctor(&site), &["credentials"], &[]).mentions("expired");
-    site.bare(["doctor", "--local"]).exits(2).mentions("assetship init");
+    finds(&site, doctor(&site), &["credentials"], &[]).check_says("credentials", "expired");
+    site.bare(["doctor", "--local"]).exits(2).fails_with("assetship init");
 }
 
 #[test]
@@ -81,7 +83,8 @@ fn a_store_without_conditional_writes_needs_no_lock() {
     let site = healthy();
     for kind in [ConditionalWrites::Refused, ConditionalWrites::Ignored] {
         site.bucket.configure(|bucket| bucket.conditional_writes = kind);
-        finds(&site, doctor(&site), &["conditional_write"], &[]).mentions("--no-lock");
+        finds(&site, doctor(&site), &["conditional_write"], &[])
+            .check_says("conditional_write", "--no-lock");
         finds(&site, doctor(&site).arg("--no-lock"), &[], &[]);
     }
 }
@@ -90,7 +93,7 @@ fn a_store_without_conditional_writes_needs_no_lock() {
 fn the_flags_for_writing_are_tried_too() {
     let site = healthy();
     finds(&site, doctor(&site).args(["--acl", "public-read"]), &["write"], &[])
-        .mentions("leave out --acl");
+        .check_says("write", "leave out --acl");
 }
 
 #[test]
@@ -119,7 +122,7 @@ fn a_lifecycle_rule_counts_where_it_reaches_the_site() {
             .configure(|bucket| bucket.settings.lifecycle_rules.splice(1.., [rule]).for_each(drop));
         let warned = remedy.map(|_| "expiry");
         let outcome = finds(&site, site.run(["doctor"]), &[], warned.as_slice());
-        outcome.mentions(remedy.unwrap_or("No lifecycle rule expires"));
+        outcome.check_says("expiry", remedy.unwrap_or("No lifecycle rule expires"));
     }
     site.bucket.configure(|bucket| bucket.settings.lifecycle_rules[1] = under("pr-"));
     finds(&site, site.run(["doctor", "--prefix", "pr-7"]), &[], &["expiry"]);
@@ -147,7 +150,7 @@ fn text_fits_80_columns_and_ends_with_what_failed() {
     assert!(failure.lines().skip(1).all(|line| line.starts_with(' ')), "{printed}");
     assert!(printed.stderr.contains("1 check failed: delete"), "{printed}");
 
-    let _denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::CreateInvalidation));
+    let _denied = site.deny(Op::CreateInvalidation);
     site.bucket.configure(|bucket| bucket.denied_actions = Vec::new());
     site.cdn.configure(|cdn| cdn.folder_indexes = false);
     let strict = ["--routes", "--function", "edge", "--invalidate", "tag"];
@@ -161,11 +164,4 @@ fn text_fits_80_columns_and_ends_with_what_failed() {
         let is_one_word = !line.trim().contains(' ');
         assert!(line.chars().count() <= 80 || is_one_word, "{line}");
     }
-}
-
-#[test]
-fn a_denied_deploy_points_here() {
-    let site = healthy();
-    site.bucket.configure(|bucket| bucket.denied_actions = vec!["s3:PutObject"]);
-    site.deploy(&app(2)).exits(1).mentions("s3:PutObject").mentions("assetship doctor");
 }

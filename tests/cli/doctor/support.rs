@@ -1,3 +1,5 @@
+//! A site with nothing to fault, and running `doctor` on it.
+
 use std::sync::Arc;
 
 use fake_aws::{EdgeFunction, Reply, ViewerRequest};
@@ -65,6 +67,23 @@ pub fn finds(site: &Site, doctor: Cmd, failed: &[&str], warned: &[&str]) -> Outc
     }
     assert_eq!(contents(site), before);
     outcome
+}
+
+impl Outcome {
+    /// Asserts that the message or the remedy of the check `name` has `text`.
+    #[track_caller]
+    pub fn check_says(&self, name: &str, text: &str) -> &Self {
+        let checks = self.list("checks").iter().filter(|check| check["name"] == name);
+        let mut said = checks
+            .flat_map(|check| [&check["message"], &check["remedy"]])
+            .filter_map(|field| field.as_str());
+        assert!(
+            said.any(|said| said.contains(text)),
+            "no {text:?} from {name} in {:#}",
+            self.document
+        );
+        self
+    }
 }
 
 pub fn named<'a>(outcome: &'a Outcome, status: &str) -> Vec<&'a str> {

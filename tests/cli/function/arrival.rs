@@ -66,7 +66,7 @@ fn running_out_of_time_undoes_nothing_and_the_next_run_waits_in_its_turn() {
         deploy(&site, &shell_at(2, "new.html")).args(flags)
     };
     for _ in 0..2 {
-        impatient().exits(3).fails_as("unverified").mentions("has not reached every edge");
+        impatient().exits(3).fails_as("unverified").fails_with("has not reached every edge");
         assert!(function.live_code().contains("new.html"));
         // Data that pages may load goes up ahead of the function.
         site.assert_holds(&app(1).with("old.html", page("old.html")).without("version.json"));
@@ -85,7 +85,7 @@ fn a_status_that_cannot_be_read_is_no_success() {
     let denied = site.aws.inject(Fault::ACCESS_DENIED, |call| {
         call.op == Op::DescribeFunction && call.param("Stage") == Some("LIVE")
     });
-    deploy(&site, &shell_at(2, "new.html")).exits(3).mentions("cloudfront:DescribeFunction");
+    deploy(&site, &shell_at(2, "new.html")).exits(3).fails_with("cloudfront:DescribeFunction");
     assert!(site.has("old.html"));
     drop(denied);
     deploy(&site, &shell_at(2, "new.html")).succeeds();
@@ -96,7 +96,7 @@ fn code_that_would_be_throttled_is_not_published() {
     let (site, function, empty) = site_with_function();
     site.deploy(&app(1)).succeeds();
     function.set_utilization(71);
-    deploy(&site, &with_rules(2, NEWS)).exits(2).mentions("utilization of 71");
+    deploy(&site, &with_rules(2, NEWS)).exits(2).fails_with("utilization of 71");
     assert_eq!(function.live_code(), empty);
     site.assert_holds_only(&app(1));
 

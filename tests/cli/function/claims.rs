@@ -15,7 +15,7 @@ fn a_denied_read_stops_only_a_deploy_that_must_change_the_function() {
     let denied = site.deny(Op::GetFunction);
     deploy_unnamed(&site, &with_rules(2, NEWS)).succeeds().warns_of("need no change");
     site.aws.take_calls();
-    deploy_unnamed(&site, &app(3)).exits(1).mentions("--function none");
+    deploy_unnamed(&site, &app(3)).exits(1).fails_with("--function none");
     assert_no_writes(&site.aws.calls());
 
     drop(denied);
@@ -44,7 +44,7 @@ fn a_rollback_that_cannot_restore_the_wildcards_restores_the_files_and_fails() {
         site.cdn.visit("/index.html");
 
         let denied = site.deny(op);
-        site.run(["rollback"]).exits(1).mentions("files of release 1 are restored");
+        site.run(["rollback"]).exits(1).fails_with("files of release 1 are restored");
         assert_eq!(site.cdn.visit("/index.html").body, app(1).content("index.html"));
         assert!(site.has("shell.html"), "the live wildcard lost its target");
 
@@ -63,7 +63,7 @@ fn a_first_deploy_that_failed_to_publish_is_not_finished_without_the_function() 
     drop(denied);
 
     let _denied = site.deny(Op::GetFunction);
-    deploy_unnamed(&site, &with_rules(1, NEWS)).exits(1).mentions("cloudfront:GetFunction");
+    deploy_unnamed(&site, &with_rules(1, NEWS)).exits(1).fails_with("cloudfront:GetFunction");
 }
 
 #[test]
@@ -106,12 +106,12 @@ fn destroy_does_not_succeed_while_the_sites_redirects_are_live() {
     site.bucket.remove(HEAD);
 
     let denied = site.deny(Op::UpdateFunction);
-    site.run(["destroy", "--yes"]).exits(1).mentions("--function none");
+    site.run(["destroy", "--yes"]).exits(1).fails_with("--function none");
     site.assert_holds(&app(1));
     drop(denied);
 
     let denied = site.deny(Op::PublishFunction);
-    site.run(["destroy", "--yes"]).exits(1).mentions("cloudfront:PublishFunction");
+    site.run(["destroy", "--yes"]).exits(1).fails_with("cloudfront:PublishFunction");
     drop(denied);
     site.run(["destroy", "--yes"]).succeeds();
     assert_eq!(function.live_code(), empty);
@@ -123,7 +123,7 @@ fn destroy_can_do_without_the_function() {
     let (site, _, _) = site_with_function();
     deploy(&site, &with_rules(1, NEWS)).succeeds();
     let _denied = site.deny(Op::GetFunction);
-    site.run(["destroy", "--yes"]).exits(1).mentions("--function none");
+    site.run(["destroy", "--yes"]).exits(1).fails_with("--function none");
     site.run(["destroy", "--yes", "--function", "none"]).succeeds();
 }
 
@@ -144,6 +144,6 @@ fn leaving_out_the_url_moves_no_route() {
     let deploy = || site.run(["deploy", &folder, "--routes", "--prefix", "live", "--no-verify"]);
     deploy().args(["--url", &site.cdn.url()]).succeeds();
     site.aws.take_calls();
-    deploy().exits(2).mentions(&format!("--url {}", site.cdn.url()));
+    deploy().exits(2).fails_with(&format!("--url {}", site.cdn.url()));
     assert_no_writes(&site.aws.calls());
 }

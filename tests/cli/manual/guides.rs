@@ -146,7 +146,7 @@ fn server_rendered_app() {
 
     site.cdn.configure(|cdn| cdn.cors_origin = None);
     let without_cors = site.bare(["verify", "--prefix", "build", "--timeout", "0s"]).exits(3);
-    without_cors.mentions("access-control-allow-origin");
+    without_cors.fails_with("access-control-allow-origin");
 }
 
 #[test]

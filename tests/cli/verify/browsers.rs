@@ -23,7 +23,7 @@ fn compressed_answers_are_checked_by_head_or_decoded() {
     site.cdn.configure(|cdn| cdn.strip_etags = true);
     verify(&site, &wordy_app(1)).succeeds();
     verify(&site, &wordy_app(1)).args(["--header", "Accept-Encoding: gzip"]).succeeds();
-    verify(&site, &wordy_app(2)).exits(3).mentions("/index.html");
+    verify(&site, &wordy_app(2)).exits(3).fails_with("/index.html");
     verify_url(&site, "/").succeeds().has("checked", 5);
 }
 
@@ -54,15 +54,15 @@ fn twin_that_the_cdn_routes_to_must_exist() {
 
     deploy_or_roll_back(&site, &build.with("tiny.js", "1"))
         .exits(3)
-        .mentions("/tiny.js")
-        .mentions("copy that the build lacks");
+        .fails_with("/tiny.js")
+        .fails_with("copy that the build lacks");
 }
 
 #[test]
 fn single_page_routing_is_named_where_it_hides_a_page() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.rewrites = vec![Rewrite::SinglePage]);
-    verify(&site, &app(1)).exits(3).mentions("/about/").mentions("single-page").omits("stale");
+    verify(&site, &app(1)).exits(3).fails_with("/about/").mentions("single-page").omits("stale");
 }
 
 #[test]

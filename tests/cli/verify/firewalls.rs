@@ -30,7 +30,7 @@ fn assert_stays_unverified(setup: impl FnOnce(&mut DistributionOptions)) -> usiz
     let failed = deploy.args(["--rollback-on-failure", "--verify-timeout", "1s"]).exits(3);
     failed.fails_as("unverified");
     failed.has("rolled_back_as", Value::Null).has("verification/failures/0/result", "unchecked");
-    failed.mentions("--header");
+    failed.fails_with("--header");
     failed.leaves_site("live");
     site.assert_holds(&large_app(2));
     take_visits(&site).len()
@@ -113,7 +113,7 @@ fn retry_after_beyond_the_time_limit_ends_the_check_at_once() {
     site.cdn.configure(|cdn| {
         cdn.firewall = Some(Firewall::after(0, FirewallAction::TooManyRequests));
     });
-    verify_patiently(&site, &app(1)).exits(3).mentions("Retry-After 5m").has("checked", 0);
+    verify_patiently(&site, &app(1)).exits(3).fails_with("Retry-After 5m").has("checked", 0);
     assert_eq!(take_visits(&site).len(), 1);
 }
 
@@ -166,7 +166,7 @@ fn wrong_url_rolls_back_though_another_cannot_be_checked() {
 fn verifying_by_url_alone_knows_a_challenge() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.firewall = Some(Firewall::after(0, FirewallAction::Challenge)));
-    verify_url(&site, "/").exits(3).mentions("challenge").fails_as("unverified");
+    verify_url(&site, "/").exits(3).fails_with("challenge").fails_as("unverified");
 }
 
 #[test]
@@ -176,7 +176,7 @@ fn redirect_to_a_login_page_does_not_roll_back() {
     provider.put("login.html", "<!doctype html><form>", &[("content-type", "text/html")]);
     let login = site.aws.create_distribution(&provider).url() + "/login.html?next=";
     site.cdn.configure(|cdn| cdn.redirect_to = Some(login));
-    deploy_or_roll_back(&site, &app(2)).exits(3).mentions("login").fails_as("unverified");
+    deploy_or_roll_back(&site, &app(2)).exits(3).fails_with("login").fails_as("unverified");
     let routed = deploy_or_roll_back(&site, &app(3)).arg("--routes").exits(3);
     routed.fails_as("unverified");
     site.assert_holds(&app(3));

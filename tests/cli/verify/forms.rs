@@ -35,7 +35,7 @@ fn live_release_is_checked_without_a_build_folder() {
     site.bucket.remove(app(2).asset("lazy"));
     site.aws.advance_clock(400 * DAY);
     let failed = verify_live_release(&site).exits(3);
-    assert_eq!(failed.mentions(app(2).asset("lazy")).list("failures").len(), 1);
+    assert_eq!(failed.fails_with(app(2).asset("lazy")).list("failures").len(), 1);
 }
 
 #[test]
@@ -46,7 +46,7 @@ fn deployed_page_is_checked_by_what_it_references() {
 
     site.bucket.remove(app(1).asset("style"));
     site.aws.advance_clock(400 * DAY);
-    verify_url(&site, "/").exits(3).mentions(app(1).asset("style"));
+    verify_url(&site, "/").exits(3).fails_with(app(1).asset("style"));
 }
 
 #[test]
@@ -56,7 +56,7 @@ fn deployed_manifest_is_checked_by_what_it_lists() {
 
     site.bucket.remove(app(1).asset("lazy"));
     site.aws.advance_clock(400 * DAY);
-    verify_url(&site, "/.vite/manifest.json").exits(3).mentions(app(1).asset("lazy"));
+    verify_url(&site, "/.vite/manifest.json").exits(3).fails_with(app(1).asset("lazy"));
 }
 
 #[test]
@@ -66,7 +66,7 @@ fn fallback_page_in_place_of_a_script_fails_every_form() {
     site.cdn.configure(|cdn| cdn.spa_fallback = true);
     site.bucket.remove(v1.asset("entry"));
     for command in [verify(&site, &v1), verify_live_release(&site), verify_url(&site, "/")] {
-        command.text().exits(3).mentions(v1.asset("entry")).mentions("fallback");
+        command.text().exits(3).fails_with(v1.asset("entry")).fails_with("fallback");
     }
 }
 
@@ -83,15 +83,13 @@ fn each_failure_is_listed_with_expected_and_found() {
     verify(&site, &v1)
         .text()
         .exits(3)
-        .mentions("/logo.png")
+        .fails_with("/logo.png")
         .fails_with("found HTTP 403")
-        .mentions("/version.json")
-        .mentions("/robots.txt")
-        .mentions("max-age=86400")
-        .mentions(MUTABLE)
-        .mentions(v1.asset("style"))
-        .mentions("binary/octet-stream")
-        .mentions("text/css")
+        .fails_with("/version.json")
+        .mentions(&format!("/robots.txt: expected cache-control {MUTABLE}, found max-age=86400"))
+        .fails_with(v1.asset("style"))
+        .fails_with("binary/octet-stream")
+        .fails_with("text/css")
         .omits("/sw.js");
 }
 
@@ -100,7 +98,7 @@ fn folder_urls_that_the_cdn_does_not_serve_are_reported() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.folder_indexes = false);
     let failed = verify(&site, &app(1)).exits(3);
-    assert_eq!(failed.mentions("/about/").list("failures").len(), 1);
+    assert_eq!(failed.fails_with("/about/").list("failures").len(), 1);
 }
 
 #[test]
@@ -111,7 +109,7 @@ fn weak_etags_are_compared_without_downloading() {
     assert_each(&site.aws.calls(), any(Op::EdgeHead));
 
     let same_length = app(1).with("version.json", "{\"version\":7}");
-    verify(&site, &same_length).exits(3).mentions("version.json");
+    verify(&site, &same_length).exits(3).fails_with("version.json");
 }
 
 #[test]
@@ -122,9 +120,9 @@ fn without_etags_length_decides_and_deep_compares_bodies() {
     verify(&site, &app(1)).arg("--deep").succeeds();
 
     let longer = app(1).with("version.json", "{\"version\":77}");
-    verify(&site, &longer).exits(3).mentions("version.json");
+    verify(&site, &longer).exits(3).fails_with("version.json");
     let same_length = app(1).with("version.json", "{\"version\":7}");
-    verify(&site, &same_length).arg("--deep").exits(3).mentions("version.json");
+    verify(&site, &same_length).arg("--deep").exits(3).fails_with("version.json");
 }
 
 #[test]
@@ -132,7 +130,7 @@ fn get_is_used_where_head_is_refused() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.refuse_head = true);
     verify(&site, &app(1)).succeeds();
-    verify(&site, &app(2)).exits(3).mentions("version.json");
+    verify(&site, &app(2)).exits(3).fails_with("version.json");
 }
 
 #[test]
@@ -177,7 +175,7 @@ fn header_passes_basic_auth_and_is_never_shown_or_stored() {
     to_aws.retain(|call| !call.op.is_edge());
     assert_each(&to_aws, |call| call.header("authorization") != Some(SECRET));
 
-    verify(&site, &app(1)).text().exits(3).fails_with("found HTTP 401").mentions("--header");
+    verify(&site, &app(1)).text().exits(3).fails_with("found HTTP 401").fails_with("--header");
 }
 
 #[test]
@@ -186,7 +184,7 @@ fn header_is_not_shown_by_help_or_by_a_usage_error() {
     let help = site.bare(["verify", "--help"]).env("ASSETSHIP_HEADER", "X-Key: hunter2");
     help.text().succeeds().omits("hunter2");
     let malformed = verify(&site, &app(1)).args(["--header", "Bearer hunter2"]);
-    malformed.text().exits(2).mentions("--header").omits("hunter2");
+    malformed.text().exits(2).fails_with("--header").omits("hunter2");
 }
 
 #[test]
@@ -245,9 +243,9 @@ fn private_authority_is_trusted_through_aws_ca_bundle() {
     let url = site.aws.tls_url_of(&site.cdn);
     let folder = site.write_build(&app(1));
     let verify = || site.bare(["verify", &folder, "--url", &url, "--timeout", "0s"]);
-    verify().exits(3).mentions("AWS_CA_BUNDLE").fails_as("unverified");
+    verify().exits(3).fails_with("AWS_CA_BUNDLE").fails_as("unverified");
 
-    verify().env("AWS_CA_BUNDLE", "ca.pem").exits(2).mentions("ca.pem");
+    verify().env("AWS_CA_BUNDLE", "ca.pem").exits(2).fails_with("ca.pem");
     site.write_file("ca.pem", fake_aws::ca_pem());
     verify().env("AWS_CA_BUNDLE", "ca.pem").succeeds();
 }

@@ -11,11 +11,11 @@ fn encoding_that_the_bytes_do_not_have_is_found_and_rolled_back() {
         "[[rule]]\nmatch = \"*.html\"\nheaders = { content-encoding = \"gzip\" }\n",
     );
     let failed = deploy_or_roll_back(&site, &app(2)).exits(3);
-    failed.mentions("not valid gzip").has("rolled_back_as", 3);
+    failed.fails_with("not valid gzip").has("rolled_back_as", 3);
 
     site.deploy(&app(2)).succeeds();
-    verify_live_release(&site).exits(3).mentions("not valid gzip");
-    verify_live_release(&site).arg("--deep").exits(3).mentions("not valid gzip");
+    verify_live_release(&site).exits(3).fails_with("not valid gzip");
+    verify_live_release(&site).arg("--deep").exits(3).fails_with("not valid gzip");
 }
 
 #[test]
@@ -42,7 +42,7 @@ fn fonts_and_modules_need_cors_for_the_origin_that_is_given() {
     for allowed in [None, Some("https://other.example")] {
         site.cdn.configure(|cdn| cdn.cors_origin = allowed);
         let failed = verify(&site, &build(1)).args(origin).exits(3);
-        failed.has("failures/0/url", site.cdn.url() + "/font.woff2").mentions("CORS");
+        failed.has("failures/0/url", site.cdn.url() + "/font.woff2").fails_with("CORS");
         failed.has("failures/1/url", site.cdn.url() + "/module.js").warns_of("classic.js");
         assert_eq!(failed.list("failures").len(), 2);
     }

@@ -69,7 +69,7 @@ fn redirect_must_have_its_status_and_location_and_is_never_followed() {
         failed.has("failures/0/found", format!("HTTP {status} to {location}"));
     }
     redirect(&site, "/faq", 301, &(other.url() + "/"));
-    verify_live_release(&site).exits(3).mentions("does not follow the routes");
+    verify_live_release(&site).exits(3).fails_with("does not follow the routes");
     assert!(site.aws.calls().iter().all(|call| call.resource != other.id()));
 }
 
@@ -99,7 +99,7 @@ fn published_routes_must_work_and_are_waited_for() {
     for rule in ["/blog/* / 302", "/old / 302"] {
         let build = plain.clone().with("_redirects", rule);
         let failed = deploy_or_roll_back(&site, &build).args(flags).exits(3);
-        failed.mentions("does not follow the routes").has("rolled_back_as", ());
+        failed.fails_with("does not follow the routes").has("rolled_back_as", ());
     }
 
     take_visits(&site);
@@ -117,7 +117,7 @@ fn failing_function_is_wrong() {
     let site = deployed(&routed(""));
     let failure = Reply::empty(503);
     site.cdn.configure(|cdn| cdn.function = Some(Arc::new(Answering("/faq", failure))));
-    verify_live_release(&site).exits(3).mentions("function fails").fails_as("verification");
+    verify_live_release(&site).exits(3).fails_with("function fails").fails_as("verification");
 }
 
 #[test]
@@ -125,6 +125,6 @@ fn leaving_out_the_flag_on_a_site_with_routes_is_named() {
     let site = Site::new();
     let build = app(1).with("_redirects", "/old /about/");
     site.deploy(&build).arg("--routes").succeeds();
-    verify(&site, &build).exits(3).mentions("pass --routes here too");
+    verify(&site, &build).exits(3).fails_with("pass --routes here too");
     site.deploy(&build).arg("--dry-run").succeeds().warns_of("loses its redirects");
 }

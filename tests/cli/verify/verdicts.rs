@@ -82,7 +82,7 @@ fn file_that_a_script_names_fails_without_a_rollback_until_it_is_excused() {
     };
     for version in [1, 2] {
         let failed = deploy_or_roll_back(&site, &build(version)).exits(3);
-        failed.has("rolled_back_as", ()).mentions("--allow-missing=data/latest");
+        failed.has("rolled_back_as", ()).fails_with("--allow-missing=data/latest");
         site.assert_holds(&build(version));
     }
     deploy_or_roll_back(&site, &build(3)).arg("--allow-missing=data/latest").succeeds();
@@ -143,7 +143,7 @@ fn url_that_will_change_is_not_asked_for_early_unless_it_is_invalidated() {
     site.cdn.configure(|cdn| cdn.folder_indexes = false);
     let deploy = site.run(["deploy", &site.write_build(&app(2)), "--url", &site.cdn.url()]);
     let failed = deploy.args(["--rollback-on-failure", "--verify-timeout", "0s"]).exits(3);
-    failed.has("rolled_back_as", ()).mentions("Transform Rule");
+    failed.has("rolled_back_as", ()).fails_with("Transform Rule");
     assert_eq!(failed.list("verification/failures").len(), 1, "only `/about/`: {failed}");
 }
 
@@ -162,12 +162,12 @@ fn dead_script_of_a_side_page_is_a_warning_and_a_new_one_stops_the_deploy() {
 
     let worse = renamed.clone().with("new.html", page(&script("/theme/typo.js")));
     assert_stopped_before_any_page(&site, deploy_or_roll_back(&site, &worse), &renamed)
-        .mentions("--allow-missing=theme/typo.js");
+        .fails_with("--allow-missing=theme/typo.js");
     let excused = |build| deploy_or_roll_back(&site, build).arg("--allow-missing=theme/typo.js");
     for dead in ["/theme/gone.js", "/main.js"] {
         let blank = worse.clone().with("index.html", page(&script(dead)));
         let deploy = deploy_or_roll_back(&site, &blank).arg("--allow-missing=theme/typo.js");
-        assert_stopped_before_any_page(&site, deploy, &renamed).mentions(dead);
+        assert_stopped_before_any_page(&site, deploy, &renamed).fails_with(dead);
     }
     excused(&worse).succeeds();
     deploy_or_roll_back(&site, &worse).succeeds().warns_of("1 more like it");
@@ -188,7 +188,7 @@ fn dead_hashed_script_is_refused_only_if_it_is_new_or_the_home_page_needs_it() {
     let dead = script(&url_path(&hashed_name("gone.js", "")));
     let build = |version: u32| app(version).with("side.html", page(&format!("{version}{dead}")));
     let site = Site::new();
-    site.deploy(&build(1)).exits(2).mentions("--allow-missing=assets/gone-");
+    site.deploy(&build(1)).exits(2).fails_with("--allow-missing=assets/gone-");
     site.deploy(&build(1)).arg("--allow-missing=assets/gone-*").succeeds();
     site.deploy(&build(2)).succeeds().warns_of("gone-");
     deploy_or_roll_back(&site, &build(3)).succeeds();
@@ -202,7 +202,7 @@ fn dead_script_of_the_home_page_fails_and_rolls_nothing_back() {
     let site = Site::after(&[&build(1)]);
     for _ in ["changed", "unchanged"] {
         let failed = deploy_or_roll_back(&site, &build(2)).exits(3);
-        failed.mentions("lacked it before").has("rolled_back_as", ());
+        failed.fails_with("lacked it before").has("rolled_back_as", ());
         site.assert_holds(&build(2));
     }
     deploy_or_roll_back(&site, &build(3)).arg("--allow-missing").succeeds();
@@ -240,7 +240,7 @@ fn wrong_base_path_is_stopped_before_any_page_changes() {
             let stopped = assert_stopped_before_any_page(&site, deploy, &live);
             // That flag would let a blank home page through.
             assert_eq!(
-                stopped.mentions("base path").stderr.contains("--allow-missing"),
+                stopped.fails_with("base path").stderr.contains("--allow-missing"),
                 !is_certain
             );
         }
@@ -280,7 +280,7 @@ fn stale_page_could_not_be_checked_while_the_invalidation_may_be_on_its_way() {
             call.op == Op::GetInvalidation && !may_read_status
         });
         let failed = deploy_or_roll_back(&site, &app(2)).exits(3);
-        failed.has("rolled_back_as", ()).mentions("on its way").fails_as("unverified");
+        failed.has("rolled_back_as", ()).fails_with("on its way").fails_as("unverified");
         assert_eq!(failed.stderr.matches("request ID").count(), usize::from(!may_read_status));
         site.assert_holds(&app(2));
 
@@ -294,7 +294,7 @@ fn stale_page_could_not_be_checked_while_the_invalidation_may_be_on_its_way() {
 fn throttled_function_is_the_functions_failure() {
     let site = Site::after(&[&app(1)]);
     site.cdn.configure(|cdn| cdn.throttle_function = true);
-    verify(&site, &app(1)).exits(3).mentions("throttled").fails_as("verification");
+    verify(&site, &app(1)).exits(3).fails_with("throttled").fails_as("verification");
 }
 
 #[test]
@@ -319,7 +319,7 @@ fn redirect_is_no_proof_that_a_script_exists() {
     };
     let entry = app(1).asset("entry").to_owned();
     let without_entry = with_rules(app(1)).without(&entry);
-    deploy(&without_entry).exits(2).mentions(&entry);
+    deploy(&without_entry).exits(2).fails_with(&entry);
 
     // Where an earlier release left it in the bucket, it is borrowed, and so `prune` spares it.
     deploy(&with_rules(app(1))).succeeds();
@@ -335,7 +335,7 @@ fn redirect_of_a_script_is_followed_within_the_site() {
     let build = build.with("_redirects", "/main.js /v2/main.js 302");
     redirect(&site, "/main.js", 302, "/v2/main.js");
     site.deploy(&build).arg("--routes").succeeds();
-    verify(&site, &build).arg("--routes").exits(3).mentions("/main.js");
+    verify(&site, &build).arg("--routes").exits(3).fails_with("/main.js");
     let whole = build.with("v2/main.js", "1");
     deploy_or_roll_back(&site, &whole).arg("--routes").succeeds();
 }
