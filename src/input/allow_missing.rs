@@ -8,7 +8,7 @@ const MAX_HINTED: usize = 5;
 #[derive(Debug, Clone, Default)]
 pub struct AllowMissing {
     /// Whether the flag was given without a glob.
-    pub is_bare: bool,
+    is_bare: bool,
     globs: Option<Pattern>,
 }
 

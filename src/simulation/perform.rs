@@ -12,6 +12,7 @@ use crate::engine::function::{FunctionChoice, Functions};
 use crate::engine::invalidate::Cdns;
 use crate::engine::{Checks, Site};
 use crate::error::{Error, Result};
+use crate::input::AllowMissing;
 use crate::model::{Delivery, WriteOptions};
 use crate::ops::{deploy, destroy, hold, prune, releases, rollback};
 use crate::outcome::Partial;
@@ -58,7 +59,10 @@ async fn run_command(actor: &Actor, site: &Site) -> Result<()> {
             ended(deploy::deploy(site, &version.build(), &options).await?)
         }
         Command::Rollback(id) => {
-            let options = rollback::Options { id, allow_missing, checks, ..Default::default() };
+            let allow_missing =
+                if allow_missing { AllowMissing::ALL } else { AllowMissing::default() };
+            let checks = Checks { allow_missing, ..checks };
+            let options = rollback::Options { id, checks, ..Default::default() };
             if actor.flags.holds {
                 return ended(Box::pin(rollback::hold_and_roll_back(site, &options, None)).await?);
             }

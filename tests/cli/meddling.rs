@@ -202,8 +202,9 @@ fn a_lost_map_is_a_warning_and_any_other_loss_needs_consent() {
 
     site.bucket.put("logo.png", "edited in the console", &[]);
     site.run(["rollback", "2"]).exits(1).fails_with("logo.png").fails_with("--allow-missing");
+    site.run(["rollback", "2", "--allow-missing=*.js"]).exits(1).fails_with("logo.png");
     site.assert_holds(&app(1).without("logo.png"));
-    let restore = || site.run(["rollback", "2", "--allow-missing"]).succeeds();
+    let restore = || site.run(["rollback", "2", "--allow-missing=logo.png"]).succeeds();
     restore().warns_of("logo.png");
     site.assert_holds(&app(2).with("logo.png", "edited in the console"));
     restore().has("changed", false);

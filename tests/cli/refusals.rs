@@ -265,7 +265,9 @@ fn empty_page_in_place_of_one_with_bytes() {
     site.deploy(&app(1).with("new.html", "")).succeeds().warns_of("new.html");
     let emptied = app(2).with("index.html", "");
     refused(&site, site.deploy(&emptied)).fails_with("index.html").fails_with("--allow-missing");
-    site.deploy(&emptied).arg("--allow-missing").succeeds();
+    refused(&site, site.deploy(&emptied).arg("--allow-missing=about/*")).fails_with("index.html");
+    site.deploy(&emptied).arg("--allow-missing").arg("--dry-run").succeeds();
+    site.deploy(&emptied).arg("--allow-missing=./index.html").succeeds();
 }
 
 #[test]

@@ -117,7 +117,6 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         force: flags.force,
         keep_removed: flags.keep_removed,
         guards: Guards {
-            allow_missing: allow_missing.is_bare,
             overwrite_immutable: flags.guards.overwrite_immutable,
             allow_mass_removal: flags.guards.allow_mass_removal,
             max_growth: flags.guards.max_growth,

@@ -70,7 +70,6 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
             allow_missing: flags.missing.allowed()?,
             ..flags.run.checks(target).await?
         },
-        allow_missing: flags.missing.allowed()?.is_bare,
         undoes: None,
     };
     let mut rolled_back = if flags.hold {

@@ -140,11 +140,12 @@ async fn check(
     let bucket = &site.bucket;
     let observer = &*site.observer;
     let guards = &options.guards;
+    let allow_missing = &options.checks.allow_missing;
     // The guards come first: deploying the wrong folder also makes scripts go missing.
-    for warning in guards.check(plan, history)? {
+    for warning in guards.check(plan, history, |path| allow_missing.covers(path))? {
         observer.warn(warning);
     }
-    lfs::check(bucket, build, plan, history, &options.checks.allow_missing).await?;
+    lfs::check(bucket, build, plan, history, allow_missing).await?;
     let borrowed = find_borrowed(site, plan, build, options).await?;
     if !guards.overwrite_immutable {
         overwrites::check(bucket, observer, (snapshot, history), plan, build).await?;

@@ -57,7 +57,7 @@ fn rollback_options(id: RunId, last_good: Option<RunId>, deploy: &Options) -> ro
         id: last_good,
         invalidation: deploy.invalidation,
         function: deploy.function.clone(),
-        checks: Checks { client: None, wait, ..deploy.checks.clone() },
+        checks: Checks { wait, timeout: deploy.checks.timeout, ..Checks::default() },
         undoes: Some(FailedRun { id, delivery: deploy.delivery.clone() }),
         ..rollback::Options::default()
     }

@@ -22,7 +22,6 @@ pub struct Options {
     pub id: Option<RunId>,
     pub dry_run: bool,
     pub label: Option<String>,
-    pub allow_missing: bool,
     /// Where the site is served. What this leaves open is taken from the live release.
     pub delivery: Delivery,
     pub function: FunctionChoice,
@@ -88,9 +87,9 @@ async fn find_release<'a>(
 
 async fn plan(site: &Site, snapshot: &Snapshot, options: &Options) -> Result<PlannedRun> {
     let (archive, history, mut restored) = find_release(site, snapshot, options).await?;
+    let allow_missing = &options.checks.allow_missing;
     let (plan, source) =
-        plan_restore(site, archive, &snapshot.head, &history, &mut restored, options.allow_missing)
-            .await?;
+        plan_restore(site, archive, &snapshot.head, &history, &mut restored, allow_missing).await?;
     let (delivery, served) = deliveries(options, history.live.as_ref(), &restored);
     let request = RunRequest {
         plan,

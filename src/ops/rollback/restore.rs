@@ -10,20 +10,22 @@ use crate::engine::survey::{self, nested_site};
 use crate::engine::{Site, records};
 use crate::error::{Error, Kind, Result};
 use crate::human;
+use crate::input::AllowMissing;
 use crate::model::{Class, File, Head, Headers, Md5, Release, RunId, SitePath};
 use crate::outcome::Observer;
 use crate::plan::diff::{self, Plan, Policy};
 use crate::plan::history::{History, Inventory};
 use crate::state::{Archive, Item};
 
-/// Plans the writes that restore `release`, and takes out of it whatever it cannot or must not restore.
+/// Plans the writes that restore `release`, and takes out of it whatever it cannot or must not
+/// restore.
 pub async fn plan_restore(
     site: &Site,
     archive: &Archive,
     head: &Head,
     history: &History,
     release: &mut Release,
-    allow_missing: bool,
+    allow_missing: &AllowMissing,
 ) -> Result<(Plan, ContentSource)> {
     let Site { bucket, observer, .. } = site;
     let paths = release.files.iter().map(|file| file.path.clone()).collect();
@@ -107,23 +109,25 @@ async fn find_taken_over(
     Ok(paths)
 }
 
-/// Takes the `lost` paths out of the release. Whatever stands at one stays, and is borrowed, so that `prune` spares what it needs.
+/// Takes the `lost` paths out of the release. Whatever stands at one stays, and is borrowed, so
+/// that `prune` spares what it needs.
 fn drop_lost_files(
     release: &mut Release,
     lost: &BTreeSet<SitePath>,
     inventory: &Inventory,
-    allow_missing: bool,
+    allow_missing: &AllowMissing,
 ) -> Result<()> {
     let is_missed = |path: &&SitePath| !release.files.find(path).is_some_and(is_map_or_licence);
     let missed: Vec<&SitePath> = lost.iter().filter(is_missed).collect();
-    if !missed.is_empty() && !allow_missing {
+    let refused = Vec::from_iter(missed.iter().filter(|path| !allow_missing.covers(path)));
+    if !refused.is_empty() {
         let message = format!(
             "Release {} cannot be restored in full, because something else has deleted or changed \
              files that it needs",
             release.id
         );
         return Err(Error::new(Kind::State, message)
-            .details(missed.iter().map(ToString::to_string))
+            .details(refused.iter().map(ToString::to_string))
             .hint("Pass --allow-missing to restore all the rest, or deploy that release's build again"));
     }
     release.borrowed.retain(|path| !lost.contains(path));
@@ -136,7 +140,8 @@ fn drop_lost_files(
     Ok(())
 }
 
-/// Whether it is a source map or a licence, which visitors never load. They do load a compressed twin, unless it is a map's.
+/// Whether the file is a source map or a licence, which visitors never load. They do load a
+/// precompressed copy, unless it is a map's.
 fn is_map_or_licence(file: &File) -> bool {
     let is_twin = file.headers.get(Headers::CONTENT_ENCODING).is_some();
     file.companion && (!is_twin || file.path.contains(".map."))

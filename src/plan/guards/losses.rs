@@ -11,10 +11,11 @@ use crate::plan::diff::Plan;
 const FEW_REMOVALS: usize = 20;
 pub const HOME: &str = "index.html";
 
-pub fn check_emptied_pages(plan: &Plan) -> Result<()> {
+pub fn check_emptied_pages(plan: &Plan, may_be_empty: impl Fn(&str) -> bool) -> Result<()> {
     let emptied = plan.writes.iter().filter(|write| {
         let had_bytes = write.displaces.as_ref().is_some_and(|old| old.object.size > 0);
-        had_bytes && plan.files[write.index].is_empty_page()
+        let file = &plan.files[write.index];
+        had_bytes && file.is_empty_page() && !may_be_empty(&file.path)
     });
     let paths = Vec::from_iter(emptied.map(|write| plan.files[write.index].path.to_string()));
     if paths.is_empty() {

@@ -21,17 +21,19 @@ use crate::model::{Class, File};
 pub struct Guards {
     pub overwrite_immutable: bool,
     pub allow_mass_removal: bool,
-    pub allow_missing: bool,
     pub max_growth: Option<Growth>,
 }
 
 impl Guards {
     /// Refuses a plan, or gives its warnings. Immutable files that change are judged elsewhere,
-    /// as that takes their bytes.
-    pub fn check(&self, plan: &Plan, history: &History) -> Result<Vec<String>> {
-        if !self.allow_missing {
-            check_emptied_pages(plan)?;
-        }
+    /// as that takes their bytes. `may_be_empty` says which pages `--allow-missing` covers.
+    pub fn check(
+        &self,
+        plan: &Plan,
+        history: &History,
+        may_be_empty: impl Fn(&str) -> bool,
+    ) -> Result<Vec<String>> {
+        check_emptied_pages(plan, may_be_empty)?;
         if let Some(live) = history.own_live() {
             if !self.allow_mass_removal {
                 check_home_page(plan)?;

@@ -11,7 +11,7 @@ use crate::testing::{asset, page};
 fn check_with(guards: &Guards, before: Release, after: &[File]) -> Result<Vec<String>> {
     let stored = before.files.to_vec();
     let history = history(before, Vec::new());
-    guards.check(&deploy(&history, &stored, after), &history)
+    guards.check(&deploy(&history, &stored, after), &history, |path| path == "excused.html")
 }
 
 fn check(before: &[File], after: &[File]) -> Result<Vec<String>> {
@@ -31,10 +31,7 @@ fn a_page_may_not_be_emptied_without_consent() {
     assert!(
         check(&empty, &[with_header(page("a.html", ""), Headers::CONTENT_LANGUAGE, "en")]).is_ok()
     );
-    assert!(
-        check_with(&Guards { allow_missing: true, ..Guards::default() }, release(&full), &empty)
-            .is_ok()
-    );
+    assert!(check(&[page("excused.html", "1")], &[page("excused.html", "")]).is_ok());
 }
 
 #[test]
