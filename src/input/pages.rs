@@ -10,7 +10,8 @@ use super::read::LocalFiles;
 use super::references::{Referenced, Spelling};
 use super::warnings::warn_of_some;
 use crate::error::Result;
-use crate::model::{Files, MAX_KEY_BYTES, Routes, SitePath, url_path};
+use crate::human;
+use crate::model::{Files, MAX_KEY_BYTES, Routes, SitePath, file_name, url_path};
 use crate::routes::{Destination, RouteObject, Router};
 
 /// A site's root lies at most so many folders below the host's.
@@ -137,7 +138,7 @@ pub fn check(
 
     let declared = declared_base(options);
     let mut absent = Vec::new();
-    let mut missing = BTreeSet::new();
+    let mut missing = Vec::new();
     let mut bases = BTreeSet::new();
     for Load { spelling, path: url, has_query, file, base, .. } in loads {
         let page = &spelling.pages[0];
@@ -163,12 +164,31 @@ pub fn check(
             || !spelling.usage.is_needed()
             || options.allow_missing.covers(in_site)
         {
-            missing
-                .insert((!is_code, format!("`{page}` loads `{url}`, which is not in the build")));
+            missing.push((!is_code, &**page, url.as_str()));
         }
     }
-    warn_of_some(warnings, missing.into_iter().map(|(_, line)| line).collect());
+    warn_of_some(warnings, describe_missing(missing));
     Ok(absent)
+}
+
+/// One line for each file name that pages load and the build lacks, scripts and styles first. A
+/// relative URL in a template is another one in each folder, but it is one mistake.
+fn describe_missing(mut missing: Vec<(bool, &str, &str)>) -> Vec<String> {
+    missing.sort_unstable();
+    let mut urls_by_name: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
+    for (_, _, url) in &missing {
+        urls_by_name.entry(file_name(url)).or_default().insert(url);
+    }
+    let line = |(_, page, url)| {
+        let others = match urls_by_name.remove(file_name(url))?.len() - 1 {
+            0 => String::new(),
+            more => {
+                format!(". Pages also load that name from {}", human::count(more, "other path"))
+            }
+        };
+        Some(format!("`{page}` loads `{url}`, which is not in the build{others}"))
+    };
+    missing.into_iter().filter_map(line).collect()
 }
 
 /// Warns if `page` loads the build's files from a `base` at which they are not served. The base

@@ -57,6 +57,21 @@ fn script_url_of_endless_slashes_is_cut_short() {
 }
 
 #[test]
+fn relative_icon_that_is_missing_in_every_folder_is_one_warning() {
+    let page = "<!doctype html><link rel=icon href=favicon.ico><link rel=manifest href=/app.json>";
+    let build = (0..7).fold(app(1), |build, n| build.with(&format!("p{n}/index.html"), page));
+    let deployed = deploy_or_roll_back(&Site::new(), &build).succeeds();
+    assert_eq!(
+        deployed.document["warnings"],
+        serde_json::json!([
+            "`p0/index.html` loads `/app.json`, which is not in the build",
+            "`p0/index.html` loads `/p0/favicon.ico`, which is not in the build. Pages also load \
+             that name from 6 other paths",
+        ]),
+    );
+}
+
+#[test]
 fn query_of_a_script_is_sent() {
     let site = Site::new();
     deploy_or_roll_back(&site, &with_page("<script src='/sw.js?v=7#top'></script>")).succeeds();
