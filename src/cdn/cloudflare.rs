@@ -102,10 +102,7 @@ impl Cloudflare {
         let body = response.bytes().await.map_err(no_answer)?;
 
         // A gateway's error is a page of HTML.
-        let mut reply: Reply = serde_json::from_slice(&body).unwrap_or_default();
-        for error in &mut reply.errors {
-            error.message = error.message.replace(&self.token, "[token]");
-        }
+        let reply: Reply = serde_json::from_slice(&body).unwrap_or_default();
         reply.judge(zone, status, seconds.map(Duration::from_secs))
     }
 
@@ -212,7 +209,7 @@ impl Reply {
         }
         let has = |codes: &[u32]| self.errors.iter().any(|error| codes.contains(&error.code));
         let said = match self.errors.first() {
-            Some(ReplyError { code, message }) => format!("{message} ({code})"),
+            Some(ReplyError { code, message }) => secrets::hide(&format!("{message} ({code})")),
             None => format!("the server answered HTTP {status}, and reported no success"),
         };
         let error = |kind, remedy: &str| {

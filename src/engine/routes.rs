@@ -70,8 +70,8 @@ pub fn order_writes(
     let router = routes.map(|routes| (&routes.root, Router::new(routes, &plan.files)));
     let leads_to_wildcard = |location: &str| {
         let Some((root, router)) = &router else { return false };
-        let path = location.split(['?', '#']).next().and_then(|url| url.strip_prefix(*root));
-        path.is_some_and(|path| router.function_rule_for(&format!("/{path}")).is_some())
+        routes::below_root(root, location)
+            .is_some_and(|path| router.function_rule_for(&path).is_some())
     };
     for write in &mut plan.writes {
         let file = &plan.files[write.index];

@@ -8,14 +8,12 @@ use url::{Position, Url};
 use super::encoding::decompressed;
 use super::html::{self, Reference, Usage};
 use crate::model::{SitePath, url_path};
+use crate::routes::MAX_URL_BYTES;
 use crate::tasks::locked;
 
 /// A stand-in for the site's root where its address is not known, so that a relative
 /// reference stays apart from one that begins with `/`.
 const UNKNOWN_ROOT: &str = "http://site.invalid/.assetship-root/";
-
-/// CloudFront refuses a longer URL, so what follows cannot make one work.
-const MAX_URL_BYTES: usize = 8192;
 
 /// A reference and its pages, sorted. The URL counts from the host's root if it begins with
 /// `/`, else from the site's.
@@ -97,6 +95,7 @@ impl References {
 
     /// The URL that a browser would ask for, or `None` if it is on another host.
     fn spell(&self, mut written: String, base: &Url) -> Option<String> {
+        // CloudFront refuses a longer URL, so what follows cannot make one work.
         written.truncate(written.floor_char_boundary(MAX_URL_BYTES));
         let is_ours = |url: &Url| url.authority() == self.root.authority();
         if is_plain_path(&written) && is_ours(base) {

@@ -109,6 +109,11 @@ impl RouteRule {
         self.status == 404 || self.is_proxy()
     }
 
+    /// Whether the function answers by it, but only where the bucket has no file.
+    pub fn yields(&self) -> bool {
+        self.in_function && !self.force && !self.is_stop()
+    }
+
     /// Whether it never answers for a script, a picture or the like.
     pub fn skips_assets(&self) -> bool {
         self.spares.iter().any(|folder| folder == "/")

@@ -27,7 +27,7 @@ pub async fn routes(
 }
 
 fn rules(routes: &Routes, router: &Router) -> Vec<Route> {
-    let in_table: Vec<usize> = function::rules(routes).iter().map(|(index, _)| *index).collect();
+    let in_table = function::rule_indexes(routes);
     let listed = routes.rules.iter().enumerate().map(|(index, rule)| {
         let carrier = if in_table.contains(&index) {
             Carrier::Function

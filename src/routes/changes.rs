@@ -67,7 +67,7 @@ fn paths_of(rule: &RouteRule) -> Vec<SitePath> {
 }
 
 fn in_function(routes: Option<&Routes>) -> Vec<&RouteRule> {
-    routes.into_iter().flat_map(function_rules).map(|(_, rule)| rule).collect()
+    routes.map(function_rules).unwrap_or_default()
 }
 
 /// The function's rules that both have and whose place among the others differs, in each one's

@@ -8,11 +8,10 @@ use super::header_rules::{self, HeaderLine};
 use super::headers::{self, IsEncoded, IsPinned};
 use super::objects::{self, Body};
 use super::path::url_of;
-use super::problem::Problem;
 use super::redirects::{self, RuleLine};
 use super::router::Router;
 use super::rules::{self, LoopCheck};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::{File, Files, Headers, MAX_KEY_BYTES, Routes, url_path};
 
 pub struct Sources<'a> {
@@ -65,17 +64,17 @@ pub fn compile(sources: &Sources) -> Result<Compiled> {
     let router = Router::new(&routes, sources.files);
     let loops = LoopCheck::new(&router, &routes, sources.url);
     for (index, rule) in routes.rules.iter().enumerate() {
-        loops.check(index).map_err(|problem| problem.into_error().at(&rule.line.0))?;
+        loops.check(index).map_err(|error| error.at(&rule.line.0))?;
         if let Some(why) = rules::why_unused(&router, &routes.rules, index) {
             rule_warnings.push(format!("{} never applies: {why}", rule.line.0));
         }
     }
 
     for (file, _) in objects.values() {
-        check_limits(file, sources.prefix).map_err(|problem| {
+        check_limits(file, sources.prefix).map_err(|error| {
             match router.rule_of_object(objects::original_of(file).unwrap_or(&file.path)) {
-                Some(rule) => problem.into_error().at(&rule.line.0),
-                None => problem.into_error(),
+                Some(rule) => error.at(&rule.line.0),
+                None => error,
             }
         })?;
     }
@@ -110,21 +109,20 @@ fn read_rules(sources: &Sources, warnings: &mut Vec<String>) -> Result<Routes> {
     Ok(Routes { root, rules, ..Routes::default() })
 }
 
-fn check_limits(file: &File, prefix: &str) -> Result<(), Problem> {
+fn check_limits(file: &File, prefix: &str) -> Result<()> {
     if prefix.len() + file.path.len() > MAX_KEY_BYTES {
-        return Err(Problem::new(
-            format!("The key for `{}` would be over S3's 1,024 bytes", file.path),
-            "Shorten the path, or match its start with a `*`",
-        ));
+        return Err(Error::refused(format!(
+            "The key for `{}` would be over S3's 1,024 bytes",
+            file.path
+        ))
+        .hint("Shorten the path, or match its start with a `*`"));
     }
     if file.headers.metadata_size() > Headers::MAX_METADATA_BYTES {
-        return Err(Problem::new(
-            format!(
-                "The route at `{}` needs more than the 2 KB of metadata that S3 stores",
-                file.path
-            ),
-            "Shorten its target",
-        ));
+        return Err(Error::refused(format!(
+            "The route at `{}` needs more than the 2 KB of metadata that S3 stores",
+            file.path
+        ))
+        .hint("Shorten its target"));
     }
     Ok(())
 }

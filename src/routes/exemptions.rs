@@ -25,8 +25,7 @@ pub struct OtherObjects {
 
 /// The rules that yield to what the bucket holds.
 pub fn yielding_rules(routes: &Routes) -> Vec<&RouteRule> {
-    let rules = function_rules(routes).into_iter().map(|(_, rule)| rule);
-    rules.filter(|rule| !rule.force && !rule.is_stop()).collect()
+    function_rules(routes).into_iter().filter(|rule| rule.yields()).collect()
 }
 
 /// The length from which a start or a folder binds a rule: it has to say more than the rule does.
@@ -69,6 +68,7 @@ pub fn find(routes: &Routes, router: &Router, files: &Files, others: &OtherObjec
     let pages = router.own_files().filter(|key| is_page(key));
     let page_folders: HashSet<&str> = pages.flat_map(|key| folders_above(key)).collect();
     let mut finder = Finder {
+        router,
         rules: yielding_rules(routes),
         page_folders: page_folders.into_iter().map(url_of).collect(),
         exempt: Exemptions::default(),
@@ -93,6 +93,7 @@ fn is_page(path: &str) -> bool {
 }
 
 struct Finder<'a> {
+    router: &'a Router,
     rules: Vec<&'a RouteRule>,
     /// The folders with a page of the build in or below them. Routes may lie there, dots and all.
     page_folders: HashSet<String>,
@@ -115,7 +116,7 @@ impl Finder<'_> {
     }
 
     fn add_file(&mut self, url: &str) {
-        for rule in &self.rules {
+        for rule in self.router.candidates(url).map(|(_, rule)| rule).filter(|rule| rule.yields()) {
             if Pattern(&rule.from).capture(url).is_none() || covers(&self.exempt, rule, url) {
                 continue;
             }

@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::exemptions::{self, OtherObjects, starts_with_any};
 use super::function::{MAX_FUNCTION_BYTES, code_size};
 use super::pattern::{Pattern, Segment};
-use super::problem::Problem;
 use super::router::Router;
 use super::rules::may_be_own_target;
 use super::table::{self, Entry, Table, function_rules};
@@ -49,8 +48,7 @@ pub fn fit(routes: &mut Routes, files: &Files, others: &OtherObjects) -> Result<
 
 /// Refuses rules that are too large by themselves, before any work that grows with their square.
 pub fn check_rules_fit(routes: &Routes) -> Result<()> {
-    let mut rules: Vec<&RouteRule> =
-        function_rules(routes).into_iter().map(|(_, rule)| rule).collect();
+    let mut rules = function_rules(routes);
     rules.sort_by_key(|rule| table::cost_of(rule));
     let totals = rules.iter().take(MAX_FUNCTION_RULES).scan(0, |total, rule| {
         *total += table::cost_of(rule);
@@ -133,18 +131,17 @@ fn too_large(table: &Table, beyond: &[&RouteRule]) -> Error {
     let room = counts.partition_point(|count| fits(&table.with_only(&rows[..*count])));
     let in_table = rows.last().map(|row| &table.rules()[*row]);
     let costliest = beyond.last().or(in_table).expect("the program alone fits");
-    let error = Problem::new(
-        format!(
-            "The function has no room for its {}, and {} of them must go: it holds 10 KB, and \
+    let error = Error::refused(format!(
+        "The function has no room for its {}, and {} of them must go: it holds 10 KB, and \
              {MAX_FUNCTION_RULES} rules at most. `{:.200}` costs most",
-            human::count(count, "rule"),
-            human::grouped((count - room).max(1)),
-            costliest.to_string(),
-        ),
+        human::count(count, "rule"),
+        human::grouped((count - room).max(1)),
+        costliest.to_string(),
+    ))
+    .hint(
         "Start with the longest. Merge wildcard rules, or write them as exact ones, which cost \
          nothing unless they come before a wildcard with `!` that covers them",
-    )
-    .into_error();
+    );
     if costliest.line.0.is_empty() { error } else { error.at(&costliest.line.0) }
 }
 
@@ -157,10 +154,9 @@ fn is_known_to_format_2(routes: &Routes, files: &Files) -> bool {
             Segment::Named(name) => !name.contains([':', '*']),
             _ => true,
         };
-        let has_inner_star = from.0.trim_end_matches('*').contains('*');
         rule.host.is_none()
             && !rule.is_proxy()
-            && !has_inner_star
+            && !from.has_inner_star()
             && from.segments().all(is_plain)
             && !(rule.in_function && may_be_own_target(rule))
     };

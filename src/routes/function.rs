@@ -10,7 +10,7 @@ use serde_json::Value;
 use self::minify::minify;
 pub use self::trial::test_events;
 use super::table::Table;
-pub use super::table::function_rules as rules;
+pub use super::table::function_indexes as rule_indexes;
 use crate::model::{Files, Routes};
 
 /// The most code for a release. The rest of CloudFront's 10,240 bytes is for the settings and the
@@ -50,7 +50,7 @@ pub enum Holder {
 }
 
 pub fn is_needed(routes: &Routes) -> bool {
-    !rules(routes).is_empty()
+    !rule_indexes(routes).is_empty()
 }
 
 impl Wildcards {

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use url::Url;
 
 use super::metadata;
+use super::parsing::{self, Rejection};
 use super::path;
-use super::problem::{self, Problem};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::url_path;
 
 pub const HEADERS_FILE: &str = "_headers";
@@ -66,13 +66,6 @@ pub struct Block {
     pub headers: BTreeMap<String, String>,
 }
 
-/// Why a line has no effect.
-enum Rejection {
-    /// The reason, as it reads after "is skipped:".
-    Skip(String),
-    Refuse(Problem),
-}
-
 /// What the lines above have begun.
 #[derive(Clone, Copy, PartialEq)]
 enum Position {
@@ -90,7 +83,7 @@ struct Parser<'a> {
 /// The lines of a `_headers` file, without its comments.
 pub fn lines(text: &str) -> Vec<HeaderLine> {
     let line = |(number, text)| HeaderLine { place: format!("{HEADERS_FILE}:{number}"), text };
-    problem::lines(text).into_iter().map(line).collect()
+    parsing::lines(text).into_iter().map(line).collect()
 }
 
 /// The blocks of `lines`, for the site at the address `site`.
@@ -100,20 +93,15 @@ pub fn parse<'a>(
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Block>> {
     let mut parser = Parser { site, blocks: Vec::new(), position: Position::BeforePaths };
-    problem::all(lines.map(|line| match parser.add(line) {
-        Ok(()) => Ok(()),
-        Err(Rejection::Skip(why)) => {
-            warnings.push(format!("{} is skipped: {why}", line.place));
-            Ok(())
-        }
-        Err(Rejection::Refuse(problem)) => Err(problem.into_error().at(&line.place)),
-    }))?;
+    parsing::refuse_all(
+        lines.filter_map(|line| parser.add(line).err()?.report(&line.place, warnings).err()),
+    )?;
     Ok(parser.blocks)
 }
 
 impl Parser<'_> {
     fn add(&mut self, HeaderLine { place, text }: &HeaderLine) -> Result<(), Rejection> {
-        problem::check_encoding(text).map_err(Rejection::Refuse)?;
+        parsing::check_encoding(text)?;
         let lower_case = text.to_ascii_lowercase();
         if lower_case.starts_with("basic-auth") || lower_case.contains("basic-auth:") {
             return Err(refuse(
@@ -177,7 +165,8 @@ fn path_in_site<'a>(line: &'a str, site: Option<&Url>) -> Result<&'a str, String
     let (host, path) = address.split_at(address.find('/').unwrap_or(address.len()));
     let own = site.filter(|site| host_matches(host, site.authority()));
     let in_site = own.and_then(|site| path.strip_prefix(site.path().trim_end_matches('/')));
-    in_site.ok_or_else(|| format!("it is for `{host}`, which is not the site of --url"))
+    let in_site = in_site.filter(|rest| rest.is_empty() || rest.starts_with(['/', '*']));
+    in_site.ok_or_else(|| format!("`{address}` is not in the site of --url"))
 }
 
 /// Whether `host` fits `pattern`, in which `*` and `:name` stand for one label.
@@ -231,7 +220,7 @@ fn check_header(written: &str, value: &str) -> Result<(), Rejection> {
 }
 
 fn refuse(what: impl Into<String>, remedy: &str) -> Rejection {
-    Rejection::Refuse(Problem::new(what, remedy))
+    Rejection::Refuse(Error::refused(what).hint(remedy))
 }
 
 /// A path as blocks compare it: case and a trailing slash make no difference.

@@ -87,6 +87,16 @@ fn the_headers_of_a_skipped_path_do_not_join_the_block_above() {
 }
 
 #[test]
+fn a_full_url_must_lie_below_the_sites_own_path() {
+    let site = Url::parse("https://example.com/app/").unwrap();
+    let lines = header_rules::lines("https://example.com/app/a\nhttps://example.com/apple/*");
+    let mut warnings = Vec::new();
+    let blocks = header_rules::parse(lines.iter(), Some(&site), &mut warnings).unwrap();
+    assert_eq!(Vec::from_iter(blocks.iter().map(|block| &block.pattern)), ["/a"]);
+    assert!(matches!(&warnings[..], [only] if only.starts_with("_headers:2 is skipped")));
+}
+
+#[test]
 fn a_password_is_refused_wherever_it_stands() {
     for headers in [
         "Basic-Auth: me:secret",

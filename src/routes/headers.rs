@@ -9,9 +9,8 @@ use super::header_rules::{Block, comparable};
 use super::metadata;
 use super::objects::{Body, Objects, original_of};
 use super::path::url_of;
-use super::problem::Problem;
 use super::router::Router;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::human;
 use crate::model::{Class, File, Headers, Role, SitePath, url_path};
 
@@ -134,8 +133,7 @@ impl<'a> Applier<'a> {
         for (name, value) in &chosen {
             headers.set(&metadata::stored_name(name), &value.text.replace('\t', " "));
         }
-        check_size(&headers, file)
-            .map_err(|problem| problem.into_error().at(&self.blocks[longest.block].place))?;
+        check_size(&headers, file).map_err(|error| error.at(&self.blocks[longest.block].place))?;
         if let Some(&value) = chosen.get(Headers::CACHE_CONTROL)
             && let Some(effect) = self.effect_on_caching(value, &headers, file)
         {
@@ -247,17 +245,15 @@ impl Effect {
     }
 }
 
-fn check_size(headers: &Headers, file: &File) -> Result<(), Problem> {
+fn check_size(headers: &Headers, file: &File) -> Result<()> {
     let size = headers.metadata_size();
     if size <= Headers::MAX_METADATA_BYTES {
         return Ok(());
     }
-    Err(Problem::new(
-        format!(
-            "The headers of `{}` take {} bytes, and S3 stores 2 KB with an object",
-            file.path,
-            human::grouped(size)
-        ),
-        "Shorten this block, or move a long header to a CloudFront response headers policy",
+    Err(Error::refused(format!(
+        "The headers of `{}` take {} bytes, and S3 stores 2 KB with an object",
+        file.path,
+        human::grouped(size)
     ))
+    .hint("Shorten this block, or move a long header to a CloudFront response headers policy"))
 }

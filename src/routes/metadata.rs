@@ -6,8 +6,6 @@ use crate::model::{Class, Headers};
 
 /// The prefix of headers that the function sends on: `x-amz-meta-header-NAME` as `NAME`.
 pub const CARRIED_PREFIX: &str = "x-amz-meta-header-";
-/// The header of a redirect stub, which holds a status, a space and a location.
-pub const REDIRECT: &str = Headers::STUB;
 
 /// The name under which a header of `_headers` is stored.
 pub fn stored_name(name: &str) -> String {
@@ -20,7 +18,7 @@ pub fn stored_name(name: &str) -> String {
 
 /// What a visitor gets of an object's headers, through the function.
 pub fn visible_headers(stored: &Headers) -> Headers {
-    let sent = stored.iter().filter(|(name, _)| *name != REDIRECT);
+    let sent = stored.iter().filter(|(name, _)| *name != Headers::STUB);
     sent.map(|(name, value)| (name.strip_prefix(CARRIED_PREFIX).unwrap_or(name), value)).collect()
 }
 
@@ -38,13 +36,13 @@ pub fn stub(status: u16, location: &str) -> (Bytes, Headers) {
         (Headers::CACHE_CONTROL, Class::Mutable.cache_control()),
         (Headers::CONTENT_TYPE, "text/html; charset=utf-8"),
         (Headers::REDIRECT, location),
-        (REDIRECT, &format!("{status} {location}")),
+        (Headers::STUB, &format!("{status} {location}")),
     ]);
     (page.into(), headers)
 }
 
 /// The status and location, if these are a stub's headers.
 pub fn stored_redirect(headers: &Headers) -> Option<(u16, &str)> {
-    let (status, location) = headers.get(REDIRECT)?.split_once(' ')?;
+    let (status, location) = headers.get(Headers::STUB)?.split_once(' ')?;
     Some((status.parse().ok()?, location))
 }

@@ -36,6 +36,7 @@ fn decode_strictly(segment: &str) -> Option<String> {
     percent_decode_str(segment).decode_utf8().ok().map(String::from)
 }
 
+/// The decoded path. Unlike [`url_path::decode`] it leaves accents as they are, as the function does.
 pub fn decode(path: &str) -> String {
     percent_decode_str(path).decode_utf8_lossy().into_owned()
 }
@@ -48,6 +49,17 @@ pub fn key_of(path: &str) -> String {
 
 pub fn url_of(key: &str) -> String {
     format!("/{}", url_path::encode(key))
+}
+
+/// A URL without its query and fragment.
+pub fn without_query(url: &str) -> &str {
+    url.split(['?', '#']).next().unwrap_or(url)
+}
+
+/// The path of `url` from the site's `root`, or `None` if it is outside the site. Both count from
+/// the host's root.
+pub fn below_root(root: &str, url: &str) -> Option<String> {
+    Some(format!("/{}", without_query(url).strip_prefix(root)?))
 }
 
 /// Every path at which a file of the build is found when no rule interferes.

@@ -57,6 +57,11 @@ impl<'a> Pattern<'a> {
         self.fixed_part().len() == self.0.len()
     }
 
+    /// Whether it has a `*` before its end.
+    pub fn has_inner_star(self) -> bool {
+        self.0.trim_end_matches('*').contains('*')
+    }
+
     /// The text before the first placeholder or star.
     pub fn fixed_part(self) -> &'a str {
         let mut end = 0;

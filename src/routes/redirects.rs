@@ -6,11 +6,11 @@
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use url::{Position, Url};
 
+use super::parsing::{self, Rejection};
 use super::path::{self, MAX_URL_BYTES, url_of};
 use super::pattern::{Pattern, Segment};
-use super::problem::{self, Problem};
 use super::router::Router;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::human;
 use crate::model::{RouteRule, SourceLine, url_path};
 
@@ -45,19 +45,6 @@ pub struct RuleLine {
     pub words: Vec<String>,
 }
 
-/// Why a line gives no rule.
-enum Rejection {
-    /// The reason, as it reads after "is skipped:".
-    Skip(String),
-    Refuse(Problem),
-}
-
-impl From<Problem> for Rejection {
-    fn from(problem: Problem) -> Self {
-        Self::Refuse(problem)
-    }
-}
-
 /// The lines of a `_redirects` file, without its comments.
 pub fn lines(text: &str) -> Vec<RuleLine> {
     let line = |(number, line): (usize, String)| {
@@ -67,7 +54,7 @@ pub fn lines(text: &str) -> Vec<RuleLine> {
             words: words.map(str::to_owned).collect(),
         }
     };
-    problem::lines(text).into_iter().map(line).collect()
+    parsing::lines(text).into_iter().map(line).collect()
 }
 
 /// The rules of `lines`, with their targets found in `build`, which has no rules.
@@ -76,22 +63,20 @@ pub fn parse<'a>(
     build: &Router,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<RouteRule>> {
-    let rules = problem::all(lines.map(|RuleLine { place, words }| {
+    let mut rules = Vec::new();
+    parsing::refuse_all(lines.filter_map(|RuleLine { place, words }| {
         let words: Vec<_> = words.iter().map(|word| url_path::composed(word)).collect();
         let words: Vec<&str> = words.iter().map(|word| &**word).collect();
         match parse_line(&words, build) {
             Ok((rule, caveat)) => {
                 warnings.extend(caveat.map(|caveat| format!("{place} {caveat}")));
-                Ok(Some(RouteRule { line: SourceLine(place.clone()), ..rule }))
+                rules.push(RouteRule { line: SourceLine(place.clone()), ..rule });
+                None
             }
-            Err(Rejection::Skip(why)) => {
-                warnings.push(format!("{place} is skipped: {why}"));
-                Ok(None)
-            }
-            Err(Rejection::Refuse(problem)) => Err(problem.into_error().at(place)),
+            Err(rejection) => rejection.report(place, warnings).err(),
         }
     }))?;
-    Ok(rules.into_iter().flatten().collect())
+    Ok(rules)
 }
 
 /// The rule, and a warning if it is carried only in part.
@@ -99,8 +84,10 @@ fn parse_line(words: &[&str], build: &Router) -> Result<(RouteRule, Option<Strin
     check_text(words)?;
     let (written_from, rest) = words.split_first().unwrap_or((&"", &[]));
     if let Some(condition) = find_condition(written_from, rest) {
-        return Err(Problem::new(
-            format!("`{condition}` is a condition, and rules can match only a host and a path"),
+        return Err(Error::refused(format!(
+            "`{condition}` is a condition, and rules can match only a host and a path"
+        ))
+        .hint(
             "Remove the rule, and decide by query, country, language or role in the page or at \
              the CDN",
         )
@@ -119,29 +106,30 @@ fn parse_line(words: &[&str], build: &Router) -> Result<(RouteRule, Option<Strin
         && is_lost
         && let Some(file) = build.file_covered_by(&rule)
     {
-        return Err(Problem::new(
-            format!("This rule would hide `{file}`, and files in the bucket cannot be hidden"),
-            "Leave the file out with --exclude, or redirect it with `301!`",
-        )
+        return Err(Error::refused(format!(
+            "This rule would hide `{file}`, and files in the bucket cannot be hidden"
+        ))
+        .hint("Leave the file out with --exclude, or redirect it with `301!`")
         .into());
     }
     let caveat = caveat?;
     let leads_to_itself = rule.is_redirect() && rest.first() == Some(written_from);
     if leads_to_itself && (force || build.file_covered_by(&rule).is_none()) {
         let what = format!("The redirects never end: `{written_from}` leads to itself");
-        return Err(Problem::new(what, "Remove the rule, or give it another target").into());
+        return Err(Error::refused(what).hint("Remove the rule, or give it another target").into());
     }
     Ok((rule, caveat))
 }
 
-fn check_text(words: &[&str]) -> Result<(), Problem> {
+fn check_text(words: &[&str]) -> Result<()> {
     if words.iter().any(|word| word.len() > MAX_URL_BYTES) {
-        return Err(Problem::new(
-            format!("This line has a word of over {} bytes", human::grouped(MAX_URL_BYTES)),
-            "Shorten it: CloudFront takes no longer URL",
-        ));
+        return Err(Error::refused(format!(
+            "This line has a word of over {} bytes",
+            human::grouped(MAX_URL_BYTES)
+        ))
+        .hint("Shorten it: CloudFront takes no longer URL"));
     }
-    words.iter().try_for_each(|word| problem::check_encoding(word))
+    words.iter().try_for_each(|word| parsing::check_encoding(word))
 }
 
 /// A condition that Netlify would act on. It skips a line with any other `name=value`.
@@ -200,11 +188,11 @@ fn parse_from(word: &str) -> Result<(Option<String>, String), Rejection> {
     let from = names.join("/");
 
     let segments: Vec<Segment> = Pattern(&from).segments().collect();
-    let has_inner_star = |segment: &Segment| match segment {
+    let has_misplaced_star = |segment: &Segment| match segment {
         Segment::Literal(text) | Segment::Star(text) => text.contains('*'),
         Segment::Named(_) => false,
     };
-    if segments.iter().any(has_inner_star) {
+    if segments.iter().any(has_misplaced_star) {
         return skip("never matches, as a `*` has to end a segment");
     }
     let has_dots = names.iter().any(|name| [".", ".."].contains(name));
@@ -214,11 +202,9 @@ fn parse_from(word: &str) -> Result<(Option<String>, String), Rejection> {
     }
     // Each further one would multiply the time that the function takes.
     if segments.iter().rev().skip(1).filter(|segment| segment.is_star()).count() > 1 {
-        return Err(Problem::new(
-            format!("`{word}` has more than one `*` before its end"),
-            "Use `:name` for a segment in the middle",
-        )
-        .into());
+        return Err(Error::refused(format!("`{word}` has more than one `*` before its end"))
+            .hint("Use `:name` for a segment in the middle")
+            .into());
     }
     Ok((host, from))
 }
@@ -262,11 +248,9 @@ fn parse_answer(
         200 => set_rewrite_target(rule, target, build),
         400..600 => Ok(set_error_page(rule, target, build)),
         _ if REDIRECT_STATUSES.contains(&status) => set_redirect_target(rule, target),
-        _ => Err(Problem::new(
-            format!("`{status}` is not a status that a rule can have"),
-            "Use 301, 302, 303, 307 or 308 to redirect, 200 to rewrite, or 404",
-        )
-        .into()),
+        _ => Err(Error::refused(format!("`{status}` is not a status that a rule can have"))
+            .hint("Use 301, 302, 303, 307 or 308 to redirect, 200 to rewrite, or 404")
+            .into()),
     }
 }
 
@@ -275,11 +259,9 @@ fn set_redirect_target(rule: &mut RouteRule, word: &str) -> Result<Option<String
     let word = if word.starts_with("//") { &format!("https:{word}") } else { word };
     if let Some((host, _)) = split_url(word) {
         if from.is_used_in(host) {
-            return Err(Problem::new(
-                format!("`{word}` would let a request choose the host"),
-                "Put placeholders after the host's `/`",
-            )
-            .into());
+            return Err(Error::refused(format!("`{word}` would let a request choose the host"))
+                .hint("Put placeholders after the host's `/`")
+                .into());
         }
         if host.is_empty() || Url::parse(word).is_err() {
             return Err(Rejection::Skip(format!("`{word}` is not a valid URL")));
@@ -313,12 +295,12 @@ fn set_rewrite_target(
     }
     // A single-page app would lose every deep link.
     if rule.from == "/*" {
-        return Err(Problem::new(
-            format!("The build has no file for `{word}`"),
-            "A rule with status 200 serves a file of the build; check its name and --exclude. \
+        return Err(Error::refused(format!("The build has no file for `{word}`"))
+            .hint(
+                "A rule with status 200 serves a file of the build; check its name and --exclude. \
              Rules count from the site's root, so leave out any base path",
-        )
-        .into());
+            )
+            .into());
     }
     rule.status = 404;
     rule.to = url_of(NOT_FOUND_PAGE);
@@ -347,5 +329,5 @@ fn is_off_site(target: &str) -> bool {
 
 /// The path of a target. A file is the same whatever its query.
 fn path_of(target: &str) -> String {
-    path::canonical(target.split(['?', '#']).next().unwrap_or(target))
+    path::canonical(path::without_query(target))
 }

@@ -13,8 +13,8 @@ use crate::model::{Exemptions, Files, RouteRule, Routes, SitePath, url_path};
 /// The text that stands for a placeholder in a path that is made up to try a rule.
 pub const SAMPLE: &str = "assetship-check";
 
-/// A chain of more redirects than this is taken for a loop.
-const MAX_REDIRECTS: usize = 8;
+/// The number of redirects after which browsers give up.
+pub const MAX_REDIRECTS: usize = 20;
 
 /// What a visitor gets.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -58,8 +58,8 @@ pub struct Router {
     rules: Vec<RouteRule>,
     /// The first exact rule for each path, as there may be thousands.
     exact: HashMap<String, usize>,
-    /// The other rules: wildcards, and those for a host.
-    scanned: Vec<usize>,
+    /// The function's rules, each with the text that all its paths start with.
+    scanned: Vec<(usize, String)>,
     exempt: Exemptions,
     /// The files of the build.
     own: BTreeSet<SitePath>,
@@ -74,8 +74,11 @@ impl Router {
         let mut exact = HashMap::new();
         let mut scanned = Vec::new();
         for (index, rule) in routes.rules.iter().enumerate() {
-            if rule.host.is_some() || !Pattern(&rule.from).is_exact() {
-                scanned.push(index);
+            let from = Pattern(&rule.from);
+            if rule.in_function {
+                scanned.push((index, from.prefix().to_owned()));
+            }
+            if rule.host.is_some() || !from.is_exact() {
                 continue;
             }
             for path in path::with_and_without_slash(&rule.from) {
@@ -116,9 +119,8 @@ impl Router {
                 Resolution::Redirect { location, .. } => location,
                 Resolution::NotFound => break,
             };
-            let target = location.split(['?', '#']).next().unwrap_or_default();
-            match target.strip_prefix(&self.root) {
-                Some(below_root) => path = format!("/{below_root}"),
+            match path::below_root(&self.root, &location) {
+                Some(next) => path = next,
                 None => return Destination::Elsewhere,
             }
         }
@@ -172,13 +174,19 @@ impl Router {
     }
 
     pub(super) fn rule_on(&self, host: Option<&str>, path: &str) -> Option<usize> {
-        let applies = |index: &usize| {
-            let rule = &self.rules[*index];
+        let applies = |(_, rule): &(usize, &RouteRule)| {
             (rule.host.is_none() || rule.host.as_deref() == host) && matches(rule, path)
         };
-        let scanned = self.scanned.iter().copied().find(applies);
+        let scanned = self.candidates(path).find(applies).map(|(index, _)| index);
         let first = self.exact.get(path).copied().into_iter().chain(scanned).min()?;
         if self.is_shadowed(&self.rules[first], path) { None } else { Some(first) }
+    }
+
+    /// The function's rules that may match a canonical path, in order and with their indexes.
+    /// Comparing their starts costs far less than matching each one against every page.
+    pub(super) fn candidates(&self, path: &str) -> impl Iterator<Item = (usize, &RouteRule)> {
+        let fitting = self.scanned.iter().filter(|(_, start)| path.starts_with(start));
+        fitting.map(|(index, _)| (*index, &self.rules[*index]))
     }
 
     fn is_shadowed(&self, rule: &RouteRule, path: &str) -> bool {

@@ -4,16 +4,14 @@ use std::collections::{HashMap, HashSet};
 
 use url::Url;
 
-use super::path::{self, MAX_URL_BYTES, key_of};
+use super::parsing;
+use super::path::{self, MAX_URL_BYTES, below_root, key_of};
 use super::pattern::{Pattern, Segment};
-use super::problem::{self, Problem};
 use super::redirects::{NOT_FOUND_PAGE, host_of};
-use super::router::{self, Resolution, Router, SAMPLE};
-use crate::error::Result;
+use super::router::{self, MAX_REDIRECTS, Resolution, Router, SAMPLE};
+use crate::error::{Error, Result};
 use crate::model::{File, Files, Role, RouteRule, Routes};
 
-/// The number of redirects after which browsers give up.
-const MAX_HOPS: usize = 20;
 const EARLIER_RULE: &str = "an earlier rule matches first";
 
 /// Marks the wildcards that must not answer for an asset.
@@ -137,9 +135,9 @@ impl EarlierRules {
 /// Gives the function the wildcards, the rules for a host, and each exact rule whose object would
 /// take the place of a file that is still served at another URL.
 pub fn assign_to_function(rules: &mut [RouteRule], files: &Files) {
-    let keeps_the_name =
+    let has_placeholder =
         |rule: &&RouteRule| rule.is_rewrite() && Pattern(&rule.from).is_used_in(&rule.to);
-    let rewrites = Vec::from_iter(rules.iter().filter(keeps_the_name).cloned());
+    let rewrites = Vec::from_iter(rules.iter().filter(has_placeholder).cloned());
     for rule in rules.iter_mut() {
         let key = key_of(&rule.from);
         let names_an_index = rule.from.ends_with("/index.html") && files.find(&key).is_some();
@@ -198,7 +196,7 @@ impl<'a> LoopCheck<'a> {
     }
 
     /// Refuses rule `index` if a chain of redirects that starts there never ends.
-    pub fn check(&self, index: usize) -> Result<(), Problem> {
+    pub fn check(&self, index: usize) -> Result<()> {
         let rule = &self.routes.rules[index];
         let host = rule.host.as_deref().or(self.own_host);
         let mut starts = self.router.samples(index);
@@ -211,12 +209,15 @@ impl<'a> LoopCheck<'a> {
             let hops = std::iter::successors(Some((host, start)), |(host, path)| {
                 if path.len() > MAX_URL_BYTES { None } else { self.next(*host, path) }
             });
-            let paths: Vec<String> = hops.map(|(_, path)| path).take(MAX_HOPS + 1).collect();
-            if paths.len() > MAX_HOPS || paths.iter().any(|path| path.len() > MAX_URL_BYTES) {
+            let paths: Vec<String> = hops.map(|(_, path)| path).take(MAX_REDIRECTS + 1).collect();
+            if paths.len() > MAX_REDIRECTS || paths.iter().any(|path| path.len() > MAX_URL_BYTES) {
                 let shown: Vec<String> =
                     paths.iter().take(4).map(|path| format!("{path:.80}")).collect();
-                return Err(Problem::new(
-                    format!("The redirects never end: {} and so on", shown.join(" to ")),
+                return Err(Error::refused(format!(
+                    "The redirects never end: {} and so on",
+                    shown.join(" to ")
+                ))
+                .hint(
                     "A rule matches with and without a trailing slash, and may match its own \
                      target. Remove it, or end the chain with a rule above it, such as \
                      `/new/* /404.html 404`",
@@ -231,10 +232,10 @@ impl<'a> LoopCheck<'a> {
         let Resolution::Redirect { location, .. } = self.router.answer_on(host, path, None) else {
             return None;
         };
-        let below_root = |path: &str| Some(format!("/{}", path.strip_prefix(&self.routes.root)?));
+        let root = &self.routes.root;
         match Url::parse(&location) {
-            Ok(url) => Some((Some(*self.hosts.get(host_of(&url))?), below_root(url.path())?)),
-            Err(_) => Some((host, below_root(location.split(['?', '#']).next()?)?)),
+            Ok(url) => Some((Some(*self.hosts.get(host_of(&url))?), below_root(root, url.path())?)),
+            Err(_) => Some((host, below_root(root, &location)?)),
         }
     }
 }
@@ -280,12 +281,15 @@ pub fn missing_fallback(routes: &Routes, build: &Files) -> Option<String> {
 /// The refusal of rules that need another server to answer.
 pub fn refuse_proxies<'a>(proxies: impl Iterator<Item = &'a RouteRule>) -> Result<()> {
     let refusal = |rule: &RouteRule| {
-        let problem = Problem::new(
-            format!("Status 200 with `{}` is a proxy, and a bucket cannot be one", rule.to),
-            "Redirect with 302, or give the distribution an origin and a behaviour for that path. \
-             A deploy accepts the rule once it can read that from its --distribution",
-        );
-        Err::<(), _>(problem.into_error().at(&rule.line.0))
+        Error::refused(format!(
+            "Status 200 with `{}` is a proxy, and a bucket cannot be one",
+            rule.to
+        ))
+        .hint(
+            "Redirect with 302, or give the distribution an origin and a behaviour for that \
+                 path. A deploy accepts the rule once it can read that from its --distribution",
+        )
+        .at(&rule.line.0)
     };
-    problem::all(proxies.map(refusal)).map(drop)
+    parsing::refuse_all(proxies.map(refusal))
 }

@@ -51,33 +51,36 @@ impl Entry {
     }
 }
 
-/// The rules that go into the table, with their indexes.
-pub fn function_rules(routes: &Routes) -> Vec<(usize, &RouteRule)> {
-    let mut rules: Vec<_> =
-        routes.rules.iter().enumerate().filter(|(_, rule)| rule.in_function).collect();
+/// The rules that go into the table.
+pub fn function_rules(routes: &Routes) -> Vec<&RouteRule> {
+    function_indexes(routes).into_iter().map(|index| &routes.rules[index]).collect()
+}
+
+/// The indexes of the [`function_rules`], in order.
+pub fn function_indexes(routes: &Routes) -> Vec<usize> {
     // With nothing after it to stop, a 404 rule says what happens anyway.
-    while rules.last().is_some_and(|(_, rule)| rule.is_stop()) {
-        rules.pop();
-    }
-    rules
+    let last = routes.rules.iter().rposition(|rule| rule.in_function && !rule.is_stop());
+    let indexes = 0..last.map_or(0, |last| last + 1);
+    indexes.filter(|index| routes.rules[*index].in_function).collect()
 }
 
 impl<'a> Table<'a> {
     /// The table of a release, or `None` if objects carry all of its routes.
     pub fn new(routes: &'a Routes, files: &Files) -> Option<Self> {
-        let (indexes, rules): (Vec<usize>, Vec<_>) = function_rules(routes).into_iter().unzip();
-        if rules.is_empty() {
+        let indexes = function_indexes(routes);
+        if indexes.is_empty() {
             return None;
         }
-        let mut table = Self::of_rules(&routes.root, rules);
+        let mut table = Self::of_rules(&routes.root, function_rules(routes));
         table.exempt = routes.exempt.clone();
         let router = Router::new(routes, files);
         for path in router.exact_paths().chain(routes.exempt.paths.iter().cloned()) {
-            for (row, rule) in table.rules.iter().enumerate() {
+            for (index, rule) in router.candidates(&path) {
+                let Ok(row) = indexes.binary_search(&index) else { continue };
                 if !router::matches(rule, &path) {
                     continue;
                 }
-                let loses = router.rule_on(rule.host.as_deref(), &path) != Some(indexes[row]);
+                let loses = router.rule_on(rule.host.as_deref(), &path) != Some(index);
                 if loses && table.would_take(rule, &path) {
                     let (stem, bit) = split_ending(&path);
                     *table.names.entry((stem.to_owned(), row)).or_default() |= bit;
@@ -143,9 +146,8 @@ impl<'a> Table<'a> {
     }
 
     fn min_start_len(&self, text: &str) -> usize {
-        let may_need = |rule: &&&RouteRule| {
-            !rule.force && !rule.is_stop() && text.starts_with(Pattern(&rule.from).prefix())
-        };
+        let may_need =
+            |rule: &&&RouteRule| rule.yields() && text.starts_with(Pattern(&rule.from).prefix());
         self.rules.iter().filter(may_need).map(|rule| min_binding_len(rule)).max().unwrap_or(0)
     }
 

@@ -176,6 +176,14 @@ fn a_forced_rule_never_takes_the_place_of_a_file_that_is_still_served() {
 }
 
 #[test]
+fn a_chain_of_redirects_that_is_accepted_is_followed_to_its_end() {
+    let chain: String = (1..19).map(|n| format!("/{n} /{}\n", n + 1)).collect();
+    let site = site(&format!("{chain}/19 /LICENSE"));
+    let end = Router::new(&site.routes, &site.files).follow("/1");
+    assert_eq!(end, Destination::File("LICENSE".into()));
+}
+
+#[test]
 fn no_request_chooses_the_host() {
     let site = site("/en/* /:splat\n/fr/* /:splat/x");
     site.answers(&[

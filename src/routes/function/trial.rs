@@ -3,11 +3,11 @@
 
 use serde_json::json;
 
-use super::rules;
-use crate::model::{RouteRule, Routes, extension};
-use crate::routes::metadata::{CARRIED_PREFIX, REDIRECT};
+use crate::model::{Headers, RouteRule, Routes, extension};
+use crate::routes::metadata::CARRIED_PREFIX;
 use crate::routes::pattern::Pattern;
 use crate::routes::router::{self, SAMPLE};
+use crate::routes::table::function_rules;
 
 /// What is put after a path that a rule matches. A deeper path gets past most rules that look at
 /// it, a script also gets past those that skip assets, and any other extension is compared with
@@ -48,7 +48,7 @@ pub fn test_events(routes: Option<&Routes>, site: &str) -> [String; 2] {
         "statusCode": 200,
         "statusDescription": "OK",
         "headers": {
-            REDIRECT: { "value": "301 /" },
+            Headers::STUB: { "value": "301 /" },
             format!("{CARRIED_PREFIX}x-frame-options"): { "value": "DENY" },
         },
         "cookies": {},
@@ -58,7 +58,7 @@ pub fn test_events(routes: Option<&Routes>, site: &str) -> [String; 2] {
 
 /// The path, from the site's root, on which the function works longest.
 fn costliest_path(routes: &Routes) -> String {
-    let rules = Vec::from_iter(rules(routes).into_iter().map(|(_, rule)| rule));
+    let rules = function_rules(routes);
     let spared = routes.exempt.starts.len() + routes.exempt.folders.len();
     let paths = rules.iter().flat_map(|rule| {
         let path = Pattern(&rule.from).with(SAMPLE, SAMPLE);
@@ -77,14 +77,13 @@ fn cost(rules: &[&RouteRule], spared: usize, path: &str) -> usize {
             continue;
         }
         // A star in the middle tries each of the path's segments as its end.
-        let has_inner_star = from.0.trim_end_matches('*').contains('*');
-        cost += COMPARE_COST * if has_inner_star { path.matches('/').count() } else { 1 };
+        cost += COMPARE_COST * if from.has_inner_star() { path.matches('/').count() } else { 1 };
         if from.capture(path).is_none() {
             continue;
         }
         cost += FILL_COST;
         if rule.host.is_none() && router::matches(rule, path) {
-            let looks_for_files = !rule.force && !rule.is_stop() && !extension(path).is_empty();
+            let looks_for_files = rule.yields() && !extension(path).is_empty();
             return cost + if looks_for_files { spared } else { 0 };
         }
     }
