@@ -9,15 +9,16 @@ use url::Url;
 use super::gaps::PageChanges;
 use super::invalidate::WAIT_TIME;
 use super::planned::PlannedRun;
+use super::shared_bucket;
 use super::site::Site;
 use crate::cdn::Ticket;
 use crate::error::{Error, Kind, Result};
 use crate::human;
 use crate::input::AllowMissing;
 use crate::model::{Release, Role, SitePath};
-use crate::outcome::{InvalidationStatus, RunReport, Work};
+use crate::outcome::{InvalidationStatus, RunReport, Verification, Work};
 use crate::verify::{
-    Before, Case, Change, Client, Contents, Failure, Stage, Timeouts, Verifier, Witness,
+    Before, Case, Cases, Change, Client, Contents, Failure, Stage, Timeouts, Verifier, Witness,
 };
 
 /// How long a stale answer is tried again.
@@ -82,7 +83,7 @@ pub async fn look(site: &Site, run: &mut PlannedRun, checks: &Checks, stage: Sta
 
     let not_found = checks.timeout.unwrap_or(NOT_FOUND_TIMEOUT);
     let timeouts = Timeouts { not_found, other: not_found.min(NOT_FOUND_TIMEOUT) };
-    let verification = look.finish(timeouts, &regressions_only).await?;
+    let verification = finish(site, look, checks, timeouts, &regressions_only).await?;
     if verification.has_regression() {
         return verification.as_result("The CDN does not serve the files that the new pages need");
     }
@@ -159,9 +160,25 @@ pub async fn release(
         other: checks.timeout.unwrap_or(STALE_TIMEOUT),
     };
     let cases = |failure: &Failure| change.case(failure, &run.baseline, is_pending);
-    let verification = verifier.finish(timeouts, &cases).await?;
+    let verification = finish(site, verifier, checks, timeouts, &cases).await?;
     drop(change);
     run.report.verification.insert(verification).conclude(&*site.observer)
+}
+
+/// Tries the failed URLs again, except where an outer site's wildcard rule is what answers.
+async fn finish(
+    site: &Site,
+    mut verifier: Verifier,
+    checks: &Checks,
+    timeouts: Timeouts,
+    cases: &Cases<'_>,
+) -> Result<Verification> {
+    if verifier.would_retry(cases) {
+        for (outer, cause) in shared_bucket::outer_wildcards(&site.bucket).await {
+            verifier.blame_outer_site(Contents::of(&outer, &checks.allow_missing), &cause).await;
+        }
+    }
+    verifier.finish(timeouts, cases).await
 }
 
 fn change<'a>(run: &'a PlannedRun, url: &'a Url, checks: &'a Checks) -> Change<'a> {

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::human;
 use crate::input::Build;
 use crate::model::{
-    Files, RouteRule, Routes, STATE_FOLDER, SitePath, common_prefix, folder_of, folders_above,
+    Release, RouteRule, Routes, STATE_FOLDER, SitePath, common_prefix, folder_of, folders_above,
     top_folder, without_twin_suffix,
 };
 use crate::outcome::Observer;
@@ -45,7 +45,8 @@ pub async fn plan(
     };
     let outward = async {
         let brings_files = !is_rollback && !plan.writes.is_empty();
-        Ok(if brings_files { outer_wildcard_warnings(bucket).await } else { Vec::new() })
+        let outers = if brings_files { outer_wildcards(bucket).await } else { Vec::new() };
+        Ok(Vec::from_iter(outers.into_iter().map(|(_, warning)| warning)))
     };
     let (warning, mut warnings) = tokio::try_join!(inward, outward)?;
     warnings.extend(warning);
@@ -266,14 +267,16 @@ pub fn avoid(
     Ok(Arc::new(build.without_added(is_dropped)))
 }
 
-/// A warning for each outer site whose function answers for this site's URLs.
-async fn outer_wildcard_warnings(bucket: &Bucket) -> Vec<String> {
+/// The live release of each outer site whose function answers for this site's URLs, with a warning
+/// that says so.
+pub async fn outer_wildcards(bucket: &Bucket) -> Vec<(Release, String)> {
     let prefix = bucket.prefix();
     let outers = [""].into_iter().chain(folders_above(prefix)).filter(|outer| *outer != prefix);
-    let warning = async |outer: &str| {
+    let find = async |outer: &str| {
         let site = bucket.whole().folder(outer);
-        let (routes, files) = live_wildcards(&site).await?;
-        let router = Router::new(&routes, &files);
+        let release = live_release(&site).await?;
+        let routes = release.routes.as_ref().filter(|routes| function::is_needed(routes))?;
+        let router = Router::new(routes, &release.files);
         let home = url_of(&prefix[outer.len()..]);
         let rule = (router.function_rule_for(&home))
             .or_else(|| router.function_rule_for(&format!("{home}{SAMPLE}")))?;
@@ -282,23 +285,22 @@ async fn outer_wildcard_warnings(bucket: &Bucket) -> Vec<String> {
         } else {
             "Deploy that site again, and it will leave this one alone"
         };
-        Some(format!(
-            "The rule `{rule}` of the site at `{}` answers for this site's URLs, so they will \
-             also fail verification. {remedy}",
-            site.address("")
-        ))
+        let address = site.address("");
+        let warning = format!(
+            "The rule `{rule}` of the site at `{address}` answers for this site's URLs. {remedy}"
+        );
+        Some((release, warning))
     };
-    join_all(outers.map(warning)).await.into_iter().flatten().collect()
+    join_all(outers.map(find)).await.into_iter().flatten().collect()
 }
 
-/// The routes and files of a site's live release, if it has wildcards. A role may well be kept
-/// from other sites, so a failure counts as none.
-async fn live_wildcards(site: &Bucket) -> Option<(Routes, Files)> {
+/// A site's live release, if it may have routes. A role may well be kept from other sites, so a
+/// failure counts as none.
+async fn live_release(site: &Bucket) -> Option<Release> {
     let snapshot = State::new(site, None, true).load().await.ok()?;
     // No release of the first format has routes.
     if snapshot.head.format == 1 {
         return None;
     }
-    let release = records::find(site, &snapshot, None).await.ok()?;
-    Some((release.routes.filter(function::is_needed)?, release.files))
+    records::find(site, &snapshot, None).await.ok()
 }

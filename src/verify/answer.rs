@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use jiff::fmt::rfc2822::DateTimeParser;
 use reqwest::header::HeaderMap;
 
-use super::problem::Problem;
+use super::problem::{Difference, Problem};
 use crate::input::HTML;
 use crate::model::{ETag, Headers, Md5};
 
@@ -57,6 +57,12 @@ impl Answer {
     /// The target, if this is a redirect.
     pub fn location(&self) -> Option<&str> {
         if (300..400).contains(&self.status) { self.headers.get("location") } else { None }
+    }
+
+    /// The header `name` as it came, beside the value that was `expected`.
+    pub fn difference(&self, name: &str, expected: &str) -> Difference {
+        let found = self.headers.get(name).map(str::to_owned);
+        Difference { name: name.to_owned(), expected: expected.to_owned(), found }
     }
 
     pub fn is_page(&self) -> bool {

@@ -11,7 +11,7 @@ use super::probe::{Expected, Probe, Purpose, Redirects};
 use super::urls::{Urls, site_path};
 use super::verdict::{Before, Case};
 use super::verifier::Verifier;
-use crate::input::{Build, HTML, Spelling, Usage};
+use crate::input::{Build, HTML, Spelling};
 use crate::model::{
     Class, File, Phase, Release, Role, SERVED_TWIN_SUFFIXES, SitePath, extension, url_path,
 };
@@ -71,9 +71,9 @@ impl<'a> Change<'a> {
     ) -> Self {
         let delivery = &release.delivery;
         let live_url = live.and_then(|live| live.delivery.url.as_ref());
-        let code = contents.spellings.iter().filter(|spelling| spelling.usage == Usage::Code);
-        let home_loads =
-            code.filter(|spelling| build.is_some_and(|build| build.home_needs(spelling)));
+        let home_loads = contents
+            .code()
+            .filter(|spelling| build.is_some_and(|build| build.home_needs(spelling)));
         Self {
             new: Urls::new(root, contents),
             live: live.map(|live| Urls::new(root, Contents::of(live, contents.allow_missing))),
@@ -119,8 +119,9 @@ impl<'a> Change<'a> {
     pub fn look(&self, stage: Stage) -> Checklist {
         let mut probes = HashMap::new();
         let assets = self.new.contents.files.iter().filter(|file| self.is_new_asset(file));
-        let assets = assets.filter_map(|file| self.own_probe(&self.new, file));
-        let loads = self.changed_loads().filter_map(|spelling| self.new.spelled(spelling));
+        let assets = assets.filter_map(|file| self.new.of_file(file));
+        let loads = self.new.contents.code().filter(|spelling| self.is_in_changed_page(spelling));
+        let loads = loads.filter_map(|spelling| self.new.spelled(spelling));
         for probe in loads.chain(assets) {
             if self.stage_of(&probe.url) == stage && self.is_in_place(&probe) {
                 probes.entry(probe.url.path().to_owned()).or_insert(probe);
@@ -135,12 +136,11 @@ impl<'a> Change<'a> {
     pub fn doubtful_loads(&self, look: &Verifier) -> Vec<&'a Spelling> {
         let served = look.services().filter(|(_, service)| *service == Service::Right);
         let served: HashSet<&str> = served.map(|(path, _)| path).collect();
-        let code = self.new.contents.spellings.iter().filter(|one| one.usage == Usage::Code);
         let is_doubtful = |spelling: &&Spelling| {
             let is_lacked = || self.new.file_at(&self.new.on_host(&spelling.url)).is_none();
             !served.contains(spelling.path()) && (self.is_in_changed_page(spelling) || is_lacked())
         };
-        code.filter(is_doubtful).collect()
+        self.new.contents.code().filter(is_doubtful).collect()
     }
 
     /// What to ask the live site, to learn whether a failure is the run's doing: the URLs that the
@@ -290,19 +290,8 @@ impl<'a> Change<'a> {
         is_asset && !is_live && !file.companion
     }
 
-    /// The probe for a file's own URL, unless a rule keeps the file from visitors.
-    fn own_probe(&self, urls: &Urls, file: &File) -> Option<Probe> {
-        let probe = urls.at(&url_path::join(urls.root, &file.path))?;
-        probe.file().is_some_and(|served| served.path == file.path).then_some(probe)
-    }
-
     fn is_in_changed_page(&self, spelling: &Spelling) -> bool {
         spelling.pages.iter().any(|page| self.changed.contains(&**page))
-    }
-
-    fn changed_loads(&self) -> impl Iterator<Item = &'a Spelling> {
-        let code = self.new.contents.spellings.iter().filter(|one| one.usage == Usage::Code);
-        code.filter(|spelling| self.is_in_changed_page(spelling))
     }
 
     fn stage_of(&self, url: &Url) -> Stage {
@@ -339,7 +328,7 @@ impl<'a> Change<'a> {
         let kept = live.contents.files.iter().filter(|file| !self.changed.contains(&*file.path));
         let file =
             kept.filter(|file| !file.companion && fits(file)).min_by_key(|file| file.size)?;
-        self.own_probe(live, file)
+        live.of_file(file)
     }
 
     /// The URL paths of the new assets that failed the look, by a live file of the same extension.

@@ -124,7 +124,7 @@ impl Failure {
             && (self.service() == Service::Missing || self.problem == Problem::HomePage)
     }
 
-    fn is_unchecked(&self) -> bool {
+    pub(super) fn is_unchecked(&self) -> bool {
         self.problem.finding() == Finding::Unchecked
     }
 }

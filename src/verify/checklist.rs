@@ -8,7 +8,7 @@ use super::check::Failure;
 use super::probe::Probe;
 use super::urls::{Priority, Urls, site_path};
 use super::verdict::Case;
-use crate::input::{AllowMissing, Build, Spelling};
+use crate::input::{AllowMissing, Build, Spelling, Usage};
 use crate::model::{Files, Release, Routes};
 
 /// After a run, a site with no more URLs than this is checked in full.
@@ -40,6 +40,11 @@ impl<'a> Contents<'a> {
     /// Adds the spellings of the build that a release was made from.
     pub fn as_spelled_in(self, build: &'a Build) -> Self {
         Self { spellings: &build.spellings, ..self }
+    }
+
+    /// The scripts and styles that pages load.
+    pub(super) fn code(self) -> impl Iterator<Item = &'a Spelling> {
+        self.spellings.iter().filter(|spelling| spelling.usage == Usage::Code)
     }
 
     /// The case of a failure outside a run, where all that the site has or loads is needed.

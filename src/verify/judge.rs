@@ -143,11 +143,6 @@ fn page_in_place_of_file(answer: &Answer) -> Problem {
 }
 
 fn headers(probe: &Probe, answer: &Answer) -> Judgement {
-    let differs = |name: &str, expected: &str| Difference {
-        name: name.to_owned(),
-        expected: expected.to_owned(),
-        found: answer.headers.get(name).map(str::to_owned),
-    };
     let lifetime = answer.headers.browser_lifetime().unwrap_or(0);
     match &probe.expected {
         Expected::File(stored) => stored_headers(&stored.file, answer),
@@ -155,11 +150,11 @@ fn headers(probe: &Probe, answer: &Answer) -> Judgement {
             Err(page_in_place_of_file(answer))
         }
         Expected::Type(Some(expected)) if !is_usable_as(expected, answer) => {
-            Err(Problem::Header(differs(Headers::CONTENT_TYPE, expected)))
+            Err(Problem::Header(answer.difference(Headers::CONTENT_TYPE, expected)))
         }
         Expected::FreshPage if lifetime > MAX_PAGE_LIFETIME => {
             let expected = "with a max-age of an hour at most";
-            Err(Problem::PageLifetime(differs(Headers::CACHE_CONTROL, expected)))
+            Err(Problem::PageLifetime(answer.difference(Headers::CACHE_CONTROL, expected)))
         }
         _ => Ok(()),
     }
@@ -183,15 +178,8 @@ fn stored_headers(file: &File, answer: &Answer) -> Judgement {
 /// Checks the headers that are stored as metadata, for the routing function to send.
 fn carried_headers(file: &File, answer: &Answer) -> Judgement {
     for (name, expected) in visible_headers(&file.headers).iter() {
-        let found = answer.headers.get(name);
-        if file.headers.get(name).is_none() && found != Some(expected) {
-            let name = name.to_owned();
-            let expected = expected.to_owned();
-            return Err(Problem::RuleHeader(Difference {
-                name,
-                expected,
-                found: found.map(str::to_owned),
-            }));
+        if file.headers.get(name).is_none() && answer.headers.get(name) != Some(expected) {
+            return Err(Problem::RuleHeader(answer.difference(name, expected)));
         }
     }
     Ok(())
@@ -206,11 +194,7 @@ fn is_kept_longer(stored: &Headers, served: &Headers) -> bool {
 }
 
 fn difference(name: &str, file: &File, answer: &Answer) -> Difference {
-    Difference {
-        name: name.to_owned(),
-        expected: file.headers.get(name).unwrap_or_default().to_owned(),
-        found: answer.headers.get(name).map(str::to_owned),
-    }
+    answer.difference(name, file.headers.get(name).unwrap_or_default())
 }
 
 /// Whether browsers accept the answer's type. They insist on the right one only for pages,

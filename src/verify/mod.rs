@@ -25,4 +25,4 @@ pub use describe::FOLDER_URL_REMEDY;
 pub use probe::Redirects;
 pub use remote::discover;
 pub use verdict::{Before, Case, Verdict, verdict_on};
-pub use verifier::{Timeouts, Verifier};
+pub use verifier::{Cases, Timeouts, Verifier};

@@ -12,7 +12,7 @@ use super::checklist::Checklist;
 use super::client::{Client, Fetched};
 use super::describe;
 use super::probe::{Expected, Probe, Redirects};
-use super::problem::{Difference, Problem};
+use super::problem::Problem;
 use super::verdict::Case;
 use super::verifier::{RetrySchedule, Timeouts, Verifier};
 use crate::error::{Error, Result};
@@ -107,11 +107,7 @@ async fn read_document(client: &Client, asked: &Url) -> Result<Result<Document, 
     } else if answer.is_page() {
         return Ok(Err(Problem::Fallback));
     } else if html::looks_like_page(&bytes) {
-        return Ok(Err(Problem::Header(Difference {
-            name: Headers::CONTENT_TYPE.to_owned(),
-            expected: HTML.to_owned(),
-            found: answer.headers.get(Headers::CONTENT_TYPE).map(str::to_owned),
-        })));
+        return Ok(Err(Problem::Header(answer.difference(Headers::CONTENT_TYPE, HTML))));
     } else {
         return Err(Error::usage(format!("`{asked}` is neither a page nor a build manifest"))
             .hint("Give the URL of one, or say what to expect with a build folder or --bucket"));

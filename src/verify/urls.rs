@@ -124,6 +124,12 @@ impl<'a> Urls<'a> {
         self.probe(url.clone(), self.file_meant_by(url, Usage::Code))
     }
 
+    /// The probe for a file's own URL, unless a rule keeps the file from visitors.
+    pub fn of_file(&self, file: &File) -> Option<Probe> {
+        let probe = self.at(&url_path::join(self.root, &file.path))?;
+        probe.file().is_some_and(|served| served.path == file.path).then_some(probe)
+    }
+
     /// The file at which a request for `url` ends, after any redirects within the site.
     pub fn file_at(&self, url: &Url) -> Option<&'a File> {
         match self.router.as_ref().zip(self.below_root(url)) {
@@ -144,7 +150,7 @@ impl<'a> Urls<'a> {
 
     /// The path of `url` as the router takes it.
     fn below_root(&self, url: &Url) -> Option<String> {
-        Some(format!("/{}", url.path().strip_prefix(self.root.path())?))
+        routes::below_root(self.root.path(), url.path())
     }
 
     /// The file that a page means by `url`. A link may leave out `.html`, as it can on a hosted

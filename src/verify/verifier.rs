@@ -11,11 +11,12 @@ use tracing::debug;
 use url::Url;
 
 use super::check::{Checked, Failure, Service, Witness, check};
-use super::checklist::Checklist;
+use super::checklist::{Checklist, Contents};
 use super::client::Client;
 use super::describe;
 use super::probe::{Probe, Stored};
 use super::problem::Problem;
+use super::urls::Urls;
 use super::verdict::{Case, Verdict};
 use crate::error::{Error, Result};
 use crate::model::{Class, File};
@@ -72,6 +73,8 @@ pub struct Verifier {
     harmless: Vec<Failure>,
     /// What keeps us from the site. While there is one, nothing counts as wrong.
     obstacle: Option<Failure>,
+    /// The URLs that fail for a known cause which no wait would mend, each with that cause.
+    explained: HashMap<Url, String>,
 }
 
 impl Verifier {
@@ -102,6 +105,7 @@ impl Verifier {
             failures: Vec::new(),
             harmless: Vec::new(),
             obstacle: None,
+            explained: HashMap::new(),
         };
         verifier.ask_waiting().await?;
         Ok(verifier)
@@ -119,7 +123,7 @@ impl Verifier {
     /// What visitors get at each URL path that could be checked so far.
     pub(super) fn services(&self) -> impl Iterator<Item = (&str, Service)> {
         let failures = self.failures.iter().chain(&self.harmless);
-        let wrong = failures.filter(|failure| failure.problem.finding() != Finding::Unchecked);
+        let wrong = failures.filter(|failure| !failure.is_unchecked());
         let wrong = wrong.map(|failure| (failure.probe.url.path(), failure.service()));
         self.passed.iter().map(|path| (path.as_str(), Service::Right)).chain(wrong)
     }
@@ -140,6 +144,27 @@ impl Verifier {
             .filter(|one| one.is_not_found())
             .filter(is_regression)
             .filter_map(|one| one.probe.file())
+    }
+
+    /// Whether [`Self::finish`] would wait and try again.
+    pub fn would_retry(&self, cases: &Cases<'_>) -> bool {
+        self.to_wait_for(cases).next().is_some()
+    }
+
+    /// Gives `cause` to the failed URLs that a wildcard of an `outer` site catches, if the edge
+    /// does answer as that site would. Its record alone is no proof, as it may have another host.
+    pub async fn blame_outer_site(&mut self, outer: Contents<'_>, cause: &str) {
+        let Some(routes) = outer.routes else { return };
+        let mut root = self.root.clone();
+        root.set_path(&routes.root);
+        let urls = Urls::new(&root, outer);
+        let failed = self.failures.iter().chain(&self.obstacle).map(|failure| &failure.probe.url);
+        let caught = Vec::from_iter(failed.filter(|url| urls.is_caught_by_wildcard(url)));
+        if let Some(probe) = caught.iter().find_map(|url| urls.at(url))
+            && check(&self.client, probe).await.is_served()
+        {
+            self.explained.extend(caught.into_iter().map(|url| (url.clone(), cause.to_owned())));
+        }
     }
 
     pub async fn retry_all(&mut self) -> Result<()> {
@@ -168,9 +193,7 @@ impl Verifier {
             let is_final = failure.is_not_found() && !cases(failure).may_be_stale;
             if is_final { timeouts.not_found } else { timeouts.other }
         };
-        let obstacle = self.obstacle.as_ref().filter(|obstacle| obstacle.problem.is_retryable());
-        let retried = self.failures.iter().filter(|failure| is_worth_retrying(failure, cases));
-        let Some(failure) = obstacle.or(retried.max_by_key(|failure| timeout(failure))) else {
+        let Some(failure) = self.to_wait_for(cases).max_by_key(|failure| timeout(failure)) else {
             return false;
         };
         let open = self.waiting.len() + self.failures.len();
@@ -180,6 +203,13 @@ impl Verifier {
             observer.detail(&|| format!("{open} still open, after {found}"));
         }
         schedule.wait_out(&failure.problem, open, timeout(failure)).await
+    }
+
+    /// What a wait may mend: the obstacle, or else failures. There are none beside an obstacle.
+    fn to_wait_for(&self, cases: &Cases<'_>) -> impl Iterator<Item = &Failure> {
+        let obstacle = self.obstacle.iter().filter(|obstacle| obstacle.problem.is_retryable());
+        let retried = self.failures.iter().filter(|failure| is_worth_retrying(failure, cases));
+        obstacle.chain(retried).filter(|failure| !self.explained.contains_key(&failure.probe.url))
     }
 
     pub(super) fn is_obstructed(&self) -> bool {
@@ -281,7 +311,7 @@ impl Verifier {
         let mut warnings = Vec::new();
         for failure in &self.failures {
             let case = cases(failure);
-            let mut mismatch = describe::mismatch(&self.root, failure, case);
+            let mut mismatch = self.describe(failure, case);
             let verdict = case.verdict(&failure.problem);
             let url = http_log::shown_url(&failure.probe.url);
             // The query of a redirect's target may hold a token.
@@ -302,7 +332,7 @@ impl Verifier {
         if let Some(obstacle) = &self.obstacle {
             let matters = !self.waiting.iter().all(Probe::is_optional);
             let list = if matters { &mut failures } else { &mut warnings };
-            list.push(describe::mismatch(&self.root, obstacle, Case::STRICT));
+            list.push(self.describe(obstacle, Case::STRICT));
         }
         Verification {
             url: self.root.to_string(),
@@ -311,6 +341,14 @@ impl Verifier {
             total: self.total,
             failures,
             warnings,
+        }
+    }
+
+    fn describe(&self, failure: &Failure, case: Case) -> Mismatch {
+        let mismatch = describe::mismatch(&self.root, failure, case);
+        match self.explained.get(&failure.probe.url) {
+            Some(cause) => Mismatch { cause: cause.clone(), excusable_path: None, ..mismatch },
+            None => mismatch,
         }
     }
 

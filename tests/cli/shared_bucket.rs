@@ -1,8 +1,9 @@
 //! Routes beside what else a bucket holds: nested sites, earlier releases and others' files.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use fake_aws::{Function, Op};
+use fake_aws::{EdgeFunction, Function, Op, Reply, ViewerRequest};
 
 use crate::support::*;
 
@@ -49,6 +50,61 @@ fn a_site_under_an_outer_wildcard_warns_until_the_outer_one_spares_it() {
     // Release 1 is older than the nested site.
     site.run(["rollback", "1"]).succeeds();
     assert_eq!(exempt(&function, "starts"), serde_json::json!(["/docs/"]));
+}
+
+/// What an outer site's `/*` does to the pages of a site at `docs/`: a redirect to this location,
+/// or else a rewrite to the outer home page.
+#[derive(Debug)]
+struct OuterRule(Option<&'static str>);
+
+impl EdgeFunction for OuterRule {
+    fn viewer_request(&self, request: &mut ViewerRequest) -> Option<Reply> {
+        let is_page = request.uri.ends_with('/') || request.uri.ends_with(".html");
+        match self.0 {
+            _ if !request.uri.starts_with("/docs/") => {}
+            Some(location) => return Some(Reply::empty(302).with("location", location)),
+            None if is_page => request.uri = "/index.html".to_owned(),
+            None => {}
+        }
+        None
+    }
+
+    fn viewer_response(&self, _: &ViewerRequest, reply: Reply) -> Reply {
+        reply
+    }
+}
+
+fn deploy_and_verify_docs(site: &Site) -> Cmd {
+    let docs = Build::default().with("index.html", "<!doctype html>Docs");
+    site.deploy(&docs).args(["--prefix", "docs", "--url", &(site.cdn.url() + "/docs/")])
+}
+
+#[test]
+fn verification_names_the_outer_wildcard_that_answers_and_does_not_wait() {
+    for (rule, location) in [(SINGLE_PAGE, None), ("/* /about/ 302", Some("/about/"))] {
+        let (site, _) = site_with_function();
+        deploy(&site, &with_rules(1, rule)).succeeds();
+        site.cdn.configure(|cdn| cdn.function = Some(Arc::new(OuterRule(location))));
+        // The second deploy has nothing to write.
+        for _ in 0..2 {
+            let start = Instant::now();
+            let failed = deploy_and_verify_docs(&site).exits(3);
+            let hint = failed.document["error"]["hint"].as_str().unwrap();
+            assert!(hint.contains(rule) && hint.ends_with("leave this one alone"), "{failed}");
+            assert!(start.elapsed() < Duration::from_secs(15));
+        }
+    }
+}
+
+#[test]
+fn an_outer_wildcard_that_the_edge_does_not_follow_is_not_blamed() {
+    let (site, _) = site_with_function();
+    deploy(&site, &with_rules(1, SINGLE_PAGE)).succeeds();
+    let _lost = site.aws.inject(fake_aws::Fault::Error(404, "NoSuchKey"), |call| {
+        call.op.is_edge() && call.key.starts_with("/docs/")
+    });
+    let failed = deploy_and_verify_docs(&site).args(["--verify-timeout", "0s"]).exits(3);
+    assert!(!failed.document["error"].to_string().contains(SINGLE_PAGE), "{failed}");
 }
 
 #[test]
