@@ -61,23 +61,6 @@ make_builds() {
   cp "$v1/media/tour.mp4" "$v2/media/"
 }
 
-# as ROLE COMMAND...
-as() (
-  # shellcheck source=/dev/null
-  source "$work/$1.env"
-  "${@:2}"
-)
-
-# ship ROLE EXIT_CODE ARGUMENT...: runs assetship, and keeps its JSON for expect_json.
-ship() {
-  local status=0
-  as "$1" "$assetship" "${@:3}" --json >"$work/out.json" 2>"$work/err.txt" || status=$?
-  if ((status != $2)); then
-    cat "$work/err.txt" "$work/out.json" >&2
-    fail "assetship $3 exited with $status, not $2"
-  fi
-}
-
 # expect_json FILTER EXPECTED
 expect_json() {
   expect_equal "$1" "$2" "$(jq --raw-output --compact-output "$1" "$work/out.json")"
@@ -121,8 +104,7 @@ check_roles() {
   for role in Deploy Prune Read; do
     name=$(stack_output ${role}RoleArn)
     expect_equal "the policy of the $role role" \
-      "$(sed "s/BUCKET/$bucket/; s/ACCOUNT/000000000000/; s/DISTRIBUTION/$distribution/" \
-        "$root/examples/aws/policies/$(tr '[:upper:]' '[:lower:]' <<<$role).json" | jq --sort-keys .)" \
+      "$(documented "${role,,}" | jq --sort-keys .)" \
       "$(aws iam get-role-policy --role-name "${name##*/}" --policy-name assetship | jq --sort-keys .PolicyDocument)"
   done
 

@@ -8,16 +8,6 @@ source "$here/servers.sh"
 source "$here/stack.sh"
 need curl jq git
 
-ACCOUNT=000000000000
-
-# ship KEYS EXIT_CODE ARGUMENT...: runs assetship with $work/KEYS.env, and keeps its JSON.
-ship() {
-  local status=0
-  # shellcheck source=/dev/null
-  (source "$work/$1.env" && exec "$assetship" "${@:3}" --json) >"$work/out.json" 2>"$work/err.txt" || status=$?
-  ((status == $2)) || fail "assetship $3 exited with $status, not $2: $(cat "$work/err.txt" "$work/out.json")"
-}
-
 contents() {
   aws s3api list-objects-v2 --bucket "$bucket" --query 'Contents[].[Key, ETag, LastModified]'
   aws s3api list-multipart-uploads --bucket "$bucket" --query Uploads
@@ -51,10 +41,6 @@ create_user() {
 # grant USER POLICY_NAME <POLICY
 grant() {
   aws iam put-user-policy --user-name "$1" --policy-name "$2" --policy-document "$(cat)"
-}
-
-documented() {
-  sed "s/BUCKET/$bucket/; s/ACCOUNT/$ACCOUNT/; s/DISTRIBUTION/$distribution/" "$root/examples/aws/policies/$1.json"
 }
 
 # configure JQ_FILTER: the distribution becomes the template's, as the filter changes it.
@@ -147,11 +133,8 @@ with_each_fault_of_the_bucket() {
 with_routes() {
   local name
   step "doctor passes on a stack with the routes function"
-  aws cloudformation deploy --stack-name routes --template-file "$root/examples/aws/site.yaml" --capabilities CAPABILITY_IAM \
-    --parameter-overrides GitHubRepository=example/site CreateOidcProvider=false Routing=routes >/dev/null
-  aws cloudformation describe-stacks --stack-name routes --query 'Stacks[0].Outputs' >"$work/outputs.json"
-  bucket=$(stack_output Bucket) distribution=$(stack_output Distribution)
-  cdn=(--distribution "$distribution" --url "$AWS_ENDPOINT_URL" --header "Host: $(stack_output DistributionDomain)"
+  deploy_stack routes Routing=routes
+  cdn=(--distribution "$distribution" --url "$AWS_ENDPOINT_URL" --header "${edge_headers[0]}"
     --header "${edge_headers[1]}" --routes --function "$(stack_output Function)")
   documented deploy | grant Printed deploy
   finds Printed function "" "${cdn[@]}"

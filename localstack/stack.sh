@@ -1,22 +1,27 @@
-# shellcheck shell=bash disable=SC2154 # root and work come from harness.sh
-# Creates examples/aws/site.yaml on MiniStack and takes its roles the way a
-# GitHub job does.
+# shellcheck shell=bash disable=SC2154 # root, work and assetship come from harness.sh
+# Creates examples/aws/site.yaml on MiniStack, takes its roles the way a
+# GitHub job does, and runs commands in them.
 
 stack_output() {
   jq --raw-output --arg key "$1" '.[] | select(.OutputKey == $key).OutputValue' "$work/outputs.json"
 }
 
-# create_stack [PARAMETER=VALUE...]: sets bucket, distribution and edge_headers.
-# shellcheck disable=SC2034 # the caller reads them
+# create_stack [PARAMETER=VALUE...]: the account's first stack, which is called site.
 create_stack() {
   step "Creating the stack of examples/aws/site.yaml"
   # MiniStack has this resource in IAM but not in CloudFormation.
   aws iam create-open-id-connect-provider \
     --url https://token.actions.githubusercontent.com --client-id-list sts.amazonaws.com >/dev/null
-  aws cloudformation deploy --stack-name site --template-file "$root/examples/aws/site.yaml" \
+  deploy_stack site "$@"
+}
+
+# deploy_stack NAME [PARAMETER=VALUE...]: sets bucket, distribution and edge_headers.
+# shellcheck disable=SC2034 # the caller reads them
+deploy_stack() {
+  aws cloudformation deploy --stack-name "$1" --template-file "$root/examples/aws/site.yaml" \
     --capabilities CAPABILITY_IAM \
-    --parameter-overrides GitHubRepository=example/site CreateOidcProvider=false "$@" >/dev/null
-  aws cloudformation describe-stacks --stack-name site --query 'Stacks[0].Outputs' >"$work/outputs.json"
+    --parameter-overrides GitHubRepository=example/site CreateOidcProvider=false "${@:2}" >/dev/null
+  aws cloudformation describe-stacks --stack-name "$1" --query 'Stacks[0].Outputs' >"$work/outputs.json"
 
   bucket=$(stack_output Bucket)
   distribution=$(stack_output Distribution)
@@ -42,4 +47,23 @@ assume_roles() {
   assume_role Deploy repo:example/site:environment:production >"$work/Deploy.env"
   assume_role Prune repo:example/site:ref:refs/heads/main >"$work/Prune.env"
   assume_role Read repo:example/site:ref:refs/heads/main >"$work/Read.env"
+}
+
+# documented NAME: prints that policy of the manual, filled in for the stack.
+documented() {
+  sed "s/BUCKET/$bucket/; s/ACCOUNT/000000000000/; s/DISTRIBUTION/$distribution/" "$root/examples/aws/policies/$1.json"
+}
+
+# as KEYS COMMAND...: runs the command with the keys in $work/KEYS.env.
+as() (
+  # shellcheck source=/dev/null
+  source "$work/$1.env"
+  "${@:2}"
+)
+
+# ship KEYS EXIT_CODE ARGUMENT...: runs assetship, and keeps its JSON in $work/out.json.
+ship() {
+  local status=0
+  as "$1" "$assetship" "${@:3}" --json >"$work/out.json" 2>"$work/err.txt" || status=$?
+  ((status == $2)) || fail "assetship $3 exited with $status, not $2: $(cat "$work/err.txt" "$work/out.json")"
 }
