@@ -13,7 +13,7 @@ inputs:
   dir:
     description: The build folder, for deploy and verify
   release:
-    description: The release for rollback to restore; the one before if empty
+    description: The release for rollback to restore. By default, the latest one that differs from the live one
   bucket:
     description: The bucket's name, or s3://NAME/PREFIX
   prefix:
@@ -23,17 +23,17 @@ inputs:
   endpoint-url:
     description: The address of an S3-compatible store
   state:
-    description: s3://BUCKET/PREFIX, to keep the state out of the site's bucket
+    description: s3://BUCKET/PREFIX, to keep the release history out of the site's bucket
   config:
     description: The configuration file, if not assetship.toml
   env:
     description: The [env.NAME] table of the configuration file
   distribution:
-    description: CloudFront distribution IDs, one a line, or none to drop the recorded ones
+    description: CloudFront distribution IDs, one a line, or none to record that the site has none
   cloudflare-zone:
     description: A Cloudflare zone ID, or none. The token comes from the variable CLOUDFLARE_API_TOKEN.
   url:
-    description: The public address of the build folder's root
+    description: The site's public address, at which each deploy is checked
   header:
     description: "`Name: value` headers for verification requests, one a line"
   manifest:
@@ -45,7 +45,7 @@ inputs:
   function:
     description: The CloudFront Function that deploy publishes the routes to
   allow-missing:
-    description: true to deploy or roll back although files are missing
+    description: true to continue although files are missing. To excuse only some, put `--allow-missing GLOB` in args.
   label:
     description: A name for the release
   if-newer:
@@ -61,11 +61,11 @@ inputs:
   verify-all:
     description: true to verify every URL of a large site, not only the change and a sample
   rollback-on-failure:
-    description: true to restore the previous release if verification fails
+    description: true to roll back if the upload fails or the site is then found broken
   timeout:
-    description: How long verify and doctor retry stale answers, such as 90s
+    description: How long verify keeps trying wrong URLs, or doctor waits for its invalidation, such as 90s
   deep:
-    description: true for verify to compare bodies
+    description: true to download each file that is verified, and compare its bytes
   keep:
     description: How many releases prune keeps
   older-than:

@@ -1,4 +1,4 @@
-# Once a week, deletes the files that no retained release needs.
+# Once a week, deletes the files that no kept release needs.
 # Replace YOUR-ORG/assetship@REF with your copy of assetship.
 name: Prune
 
