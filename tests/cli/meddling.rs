@@ -5,21 +5,12 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-const HEAD: &str = ".assetship/head.json";
 const HTML: &[(&str, &str)] = &[("content-type", "text/html")];
-
-fn prune_all(site: &Site) -> Cmd {
-    site.run(["prune"]).args(NO_RETENTION)
-}
-
-fn has(site: &Site, key: &str) -> bool {
-    site.bucket.get(key).is_some()
-}
 
 #[test]
 fn a_denied_destroy_leaves_a_site_that_prune_keeps_and_rollback_restores() {
     let site = Site::after(&[&app(1), &app(2)]);
-    let denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::DeleteObjects));
+    let denied = site.deny(Op::DeleteObjects);
     site.run(["destroy", "--yes"]).exits(1);
     drop(denied);
 
@@ -32,7 +23,7 @@ fn a_denied_destroy_leaves_a_site_that_prune_keeps_and_rollback_restores() {
 #[test]
 fn a_head_in_which_a_failed_destroy_expired_every_run_is_no_leave_to_prune_the_site() {
     let site = Site::after(&[&app(1), &app(2)]);
-    let mut head: Value = serde_json::from_slice(&site.bucket.get(HEAD).unwrap().body()).unwrap();
+    let mut head = site.head();
     head["live"] = Value::Null;
     head["prune_owes_invalidation"] = json!(true);
     for id in ["1", "2"] {
@@ -41,7 +32,7 @@ fn a_head_in_which_a_failed_destroy_expired_every_run_is_no_leave_to_prune_the_s
     site.bucket.put(HEAD, head.to_string(), &[]);
 
     assert_eq!(site.releases_that_are("live"), [2]);
-    prune_all(&site).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(2));
     site.run(["destroy", "--yes"]).succeeds();
     assert_eq!(site.bucket.keys(), [""; 0]);
@@ -55,17 +46,17 @@ fn a_page_put_back_by_hand_keeps_its_chunks_until_it_is_replaced() {
     let site = Site::after(&[&v1, &v2, &v3]);
     site.bucket.put("index.html", v1.content("index.html").to_vec(), HTML);
 
-    let pruned = prune_all(&site).succeeds();
+    let pruned = site.prune_all().succeeds();
     pruned.warns_of("`index.html`").warns_of(v1.asset("lazy"));
     pruned.has("spared/0/needed_by", "index.html");
     assert_eq!(pruned.strings("deleted"), v2.absent_from(&v3));
     site.assert_no_page_is_broken();
     site.aws.take_calls();
-    prune_all(&site).succeeds().has("changed", false);
+    site.prune_all().succeeds().has("changed", false);
     assert_no_writes(&site.aws.calls());
 
     site.deploy(&v3).succeeds();
-    prune_all(&site).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&v3);
 }
 
@@ -77,11 +68,11 @@ fn an_edited_page_that_the_build_dropped_is_remembered_past_its_own_release() {
     // Release 2 has the page's chunks, so the first prune has nothing to spare.
     for build in [app(1), app(2)] {
         site.deploy(&build).succeeds();
-        prune_all(&site).succeeds();
+        site.prune_all().succeeds();
         site.assert_no_page_is_broken();
     }
     site.bucket.remove("offer.html");
-    prune_all(&site).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(2));
 }
 
@@ -90,11 +81,11 @@ fn a_borrowed_script_keeps_the_chunks_that_it_imports() {
     let v1 = app(1);
     let borrower = app(2).with("legacy.html", v1.content("index.html"));
     let site = Site::after(&[&v1, &borrower]);
-    prune_all(&site).succeeds().has("spared/0/path", v1.asset("lazy"));
+    site.prune_all().succeeds().has("spared/0/path", v1.asset("lazy"));
     site.assert_no_page_is_broken();
 
     site.deploy(&app(2)).succeeds();
-    prune_all(&site).succeeds();
+    site.prune_all().succeeds();
     site.assert_holds_only(&app(2));
 }
 
@@ -107,11 +98,11 @@ fn untracked_chunks_stay_while_an_untracked_page_loads_them() {
     }
     site.bucket.put("old.html", v1.content("index.html").to_vec(), HTML);
     site.deploy(&app(2)).succeeds();
-    prune_all(&site).arg("--untracked").succeeds().warns_of("old.html");
+    site.prune_all().arg("--untracked").succeeds().warns_of("old.html");
     site.assert_no_page_is_broken();
 
     site.bucket.remove("old.html");
-    prune_all(&site).arg("--untracked").succeeds();
+    site.prune_all().arg("--untracked").succeeds();
     site.assert_holds_only(&app(2));
 }
 
@@ -124,22 +115,18 @@ fn an_untracked_page_keeps_the_chunks_that_it_loads_through_a_script_without_a_h
     site.bucket.put("loader.js", format!("import('/{chunk}')"), &[]);
     site.bucket.put(chunk, "export {}", &[]);
     site.deploy(&app(2)).succeeds();
-    prune_all(&site).arg("--untracked").succeeds().has("spared/0/path", chunk);
+    site.prune_all().arg("--untracked").succeeds().has("spared/0/path", chunk);
 
     site.bucket.remove("old.html");
-    prune_all(&site).arg("--untracked").succeeds().has("deleted", [chunk]);
+    site.prune_all().arg("--untracked").succeeds().has("deleted", [chunk]);
 }
 
 #[test]
 fn moved_state_gets_its_marker_from_any_command_that_may_write() {
     for command in [&["unlock"][..], &["prune"], &["rollback", "1"]] {
         let site = Site::after(&[&app(1)]);
-        let private = site.aws.create_bucket("private");
-        for key in site.bucket.keys().iter().filter(|key| is_state(key)) {
-            private.put(&format!("shop-web/{key}"), site.bucket.get(key).unwrap().body(), &[]);
-            site.bucket.remove(key);
-        }
-        let denied = site.aws.inject(Fault::ACCESS_DENIED, any(Op::PutObject));
+        site.move_state(&site.aws.create_bucket("private"), "");
+        let denied = site.deny(Op::PutObject);
         site.run(["prune", "--state", "s3://private"]).succeeds().warns_of("marker");
         drop(denied);
         let run = site.run(command.iter().copied()).args(["--state", "s3://private"]);
@@ -176,7 +163,7 @@ fn failed_deploys_do_not_crowd_out_the_last_good_builds() {
         site.run(["rollback"]).succeeds();
     }
     site.run(["prune", "--keep", "2", "--older-than", "0s"]).succeeds();
-    assert!(!has(&site, app(3).asset("lazy")));
+    assert!(!site.has(app(3).asset("lazy")));
     site.run(["rollback"]).succeeds().has("restores", 1);
     site.assert_serves(&app(1));
 }
@@ -233,7 +220,7 @@ fn prune_does_not_hold_the_lock_while_the_edge_drops_its_pages() {
     }
     let waiting = site.aws.inject(Fault::Hold, any(Op::GetInvalidation));
     let prune = site.run(["prune", "--keep", "2", "--older-than", "0s"]).spawn().reaches(&waiting);
-    assert!(!has(&site, "offer.html") && has(&site, v1.asset("lazy")));
+    assert!(!site.has("offer.html") && site.has(v1.asset("lazy")));
     site.run(["rollback", "--lock-timeout", "0s"]).succeeds();
 
     drop(waiting);

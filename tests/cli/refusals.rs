@@ -92,8 +92,8 @@ fn page_whose_hashed_script_is_in_neither_build_nor_bucket() {
     site.deploy(&v1).succeeds();
     site.deploy(&build).succeeds();
     // Passing the check is a promise that the script stays.
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
-    assert!(site.bucket.get(old_entry).is_some());
+    site.prune_all().succeeds();
+    assert!(site.has(old_entry));
 }
 
 #[test]
@@ -112,7 +112,7 @@ fn base_paths_and_other_hosts_are_not_missing() {
     let other = site.aws.create_distribution(&site.bucket).url();
     for url in [format!("/shop/{}", v1.asset("entry")), format!("{other}/widget-B3xk9Qa2.js")] {
         let deployed = site.deploy(&with_script(app(1), &format!("src='{url}'"))).succeeds();
-        assert_eq!(deployed.document["warnings"], json!([]));
+        assert_eq!(deployed.warnings(), [""; 0]);
     }
     assert!(!site.aws.calls().iter().any(|call| call.op.is_edge()));
 }
@@ -256,7 +256,7 @@ fn loss_of_the_home_page_names_the_folder_that_looks_like_the_site() {
     first(&plain).succeeds().warns_of("`browser/`");
     let assets = Build::default().with_chunks(0..3);
     let deployed = site.deploy(&assets).args(["--prefix", "assets-only"]).succeeds();
-    assert_eq!(deployed.document["warnings"], json!([]));
+    assert_eq!(deployed.warnings(), [""; 0]);
 }
 
 #[test]
@@ -274,9 +274,8 @@ fn empty_page_in_place_of_one_with_bytes() {
 fn page_in_utf16_or_gzip_is_checked_like_any() {
     let site = Site::new();
     let lost = app(1).asset("entry").to_owned();
-    let page = format!("\u{feff}<script src='/{lost}'></script>");
-    let wide = Vec::from_iter(page.encode_utf16().flat_map(u16::to_le_bytes));
-    for bytes in [wide, gzip(page.as_bytes())] {
+    let page = format!("<script src='/{lost}'></script>");
+    for bytes in [utf16(&page), gzip(format!("\u{feff}{page}").as_bytes())] {
         refused(&site, site.deploy(&app(2).with("extra.html", bytes))).fails_with(&lost);
     }
 }
@@ -302,10 +301,9 @@ fn file_edited_after_an_apps_own_list_hashed_it() {
             .args(["--exclude", list, "--dry-run"])
             .succeeds();
         site.deploy(&app(1).with(list, "{")).arg("--dry-run").succeeds().warns_of(list);
+        site.aws.set_latency(SHOWS_OVERLAP);
         site.deploy(&build.with(path, "abc")).succeeds();
-        let calls = site.aws.calls();
-        let turn = |key| calls.iter().position(write_of(key)).unwrap();
-        assert!(turn(path) < turn(list), "{list} went before {path}");
+        assert_stored_before(&site.aws.calls(), path, list);
     }
 }
 
@@ -333,7 +331,7 @@ fn picture_that_was_encoded_anew_is_replaced_and_invalidated() {
     site.assert_serves(&version(1));
     let deployed = site.deploy(&version(2)).succeeds();
     deployed.warns_of(picture).warns_of(font);
-    assert_eq!(deployed.document["warnings"].as_array().unwrap().len(), 1);
+    assert_eq!(deployed.warnings().len(), 1);
     assert_eq!(site.header(picture, "cache-control"), IMMUTABLE);
     site.assert_serves(&version(2));
 }
@@ -363,7 +361,7 @@ fn other_line_endings_where_a_page_that_may_be_open_pins_the_integrity() {
         .fails_with("extra.html")
         .fails_with("--overwrite-immutable");
 
-    site.run(["prune"]).args(NO_RETENTION).succeeds();
+    site.prune_all().succeeds();
     refused(&site, site.deploy(&pinning("a()\r\n"))).fails_with("extra.html");
     site.deploy(&plain("a()\r\n")).succeeds();
 }
@@ -379,16 +377,15 @@ fn key_longer_than_s3_allows() {
 #[test]
 fn head_in_a_newer_format() {
     let site = Site::after(&[&app(1), &app(2)]);
-    let head = site.bucket.get(".assetship/head.json").unwrap().body();
-    let mut head: serde_json::Value = serde_json::from_slice(&head).unwrap();
+    let mut head = site.head();
     assert_eq!(head["format"], 1);
     head["format"] = json!(99);
-    site.bucket.put(".assetship/head.json", head.to_string(), &[]);
+    site.bucket.put(HEAD, head.to_string(), &[]);
 
     for command in [
         site.deploy(&app(3)),
         site.run(["rollback"]),
-        site.run(["prune"]).args(NO_RETENTION),
+        site.prune_all(),
         site.run(["releases", "pin", "1"]),
         site.run(["unlock"]),
         site.run(["destroy", "--yes"]),
