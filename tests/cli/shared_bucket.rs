@@ -3,26 +3,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use fake_aws::{EdgeFunction, Function, Op, Reply, ViewerRequest};
+use fake_aws::{EdgeFunction, Function, Reply, ViewerRequest};
 
+use crate::function::{deploy, site_with_function};
 use crate::support::*;
 
 const SINGLE_PAGE: &str = "/* /index.html 200";
-
-fn with_rules(version: u32, rules: &str) -> Build {
-    app(version).with("_redirects", rules)
-}
-
-fn site_with_function() -> (Site, Function) {
-    let site = Site::new();
-    let code = site.bare(["routes", &site.write_build(&app(1)), "--code"]).text().succeeds().stdout;
-    let function = site.aws.create_function("edge", &code);
-    (site, function)
-}
-
-fn deploy(site: &Site, build: &Build) -> Cmd {
-    site.deploy(build).args(["--routes", "--function", "edge"])
-}
 
 fn deploy_docs(site: &Site, version: u32) -> Cmd {
     site.deploy(&app(version)).args(["--prefix", "docs"])
@@ -37,7 +23,7 @@ fn exempt(function: &Function, list: &str) -> serde_json::Value {
 
 #[test]
 fn a_site_under_an_outer_wildcard_warns_until_the_outer_one_spares_it() {
-    let (site, function) = site_with_function();
+    let (site, function, _) = site_with_function();
     deploy(&site, &with_rules(1, SINGLE_PAGE)).succeeds();
     deploy(&site, &with_rules(2, SINGLE_PAGE)).succeeds();
     deploy_docs(&site, 1).succeeds().warns_of("Deploy that site again");
@@ -82,7 +68,7 @@ fn deploy_and_verify_docs(site: &Site) -> Cmd {
 #[test]
 fn verification_names_the_outer_wildcard_that_answers_and_does_not_wait() {
     for (rule, location) in [(SINGLE_PAGE, None), ("/* /about/ 302", Some("/about/"))] {
-        let (site, _) = site_with_function();
+        let (site, _, _) = site_with_function();
         deploy(&site, &with_rules(1, rule)).succeeds();
         site.cdn.configure(|cdn| cdn.function = Some(Arc::new(OuterRule(location))));
         // The second deploy has nothing to write.
@@ -98,7 +84,7 @@ fn verification_names_the_outer_wildcard_that_answers_and_does_not_wait() {
 
 #[test]
 fn an_outer_wildcard_that_the_edge_does_not_follow_is_not_blamed() {
-    let (site, _) = site_with_function();
+    let (site, _, _) = site_with_function();
     deploy(&site, &with_rules(1, SINGLE_PAGE)).succeeds();
     let _lost = site.aws.inject(fake_aws::Fault::Error(404, "NoSuchKey"), |call| {
         call.op.is_edge() && call.key.starts_with("/docs/")
@@ -110,7 +96,7 @@ fn an_outer_wildcard_that_the_edge_does_not_follow_is_not_blamed() {
 #[test]
 fn a_kept_page_is_named_and_a_removed_one_is_not() {
     for keeps in [true, false] {
-        let (site, function) = site_with_function();
+        let (site, function, _) = site_with_function();
         let build = with_rules(1, SINGLE_PAGE);
         deploy(&site, &build.clone().with("retired.html", "<!doctype html>")).succeeds();
         deploy(&site, &build).args(keeps.then_some("--keep-removed")).succeeds();
@@ -120,7 +106,7 @@ fn a_kept_page_is_named_and_a_removed_one_is_not() {
 
 #[test]
 fn a_huge_folder_of_uploads_is_spared_without_reading_all_of_it() {
-    let (site, function) = site_with_function();
+    let (site, function, _) = site_with_function();
     for n in 0..15_000 {
         site.bucket.put(&format!("uploads/{n}.csv"), "", &[]);
     }
@@ -137,16 +123,16 @@ fn a_huge_folder_of_uploads_is_spared_without_reading_all_of_it() {
 
 #[test]
 fn a_rule_inside_a_nested_site_is_named() {
-    let (site, _function) = site_with_function();
+    let (site, _, _) = site_with_function();
     deploy_docs(&site, 1).succeeds();
     site.aws.take_calls();
     for rule in ["/docs/old /about 301", "/docs /about 301", "/docs/* /about 302"] {
         let build = with_rules(1, &format!("/old /about\n{rule}"));
-        deploy(&site, &build).exits(2).mentions(rule).mentions("_redirects:2");
+        deploy(&site, &build).exits(2).fails_with(rule).fails_with("_redirects:2");
     }
     assert_no_writes(&site.aws.calls());
     deploy(&site, &with_rules(1, "/docs /docs/")).succeeds();
-    assert_eq!(site.header("docs", "x-amz-website-redirect-location"), "/docs/");
+    assert_eq!(site.header("docs", REDIRECT), "/docs/");
 }
 
 #[test]
@@ -159,20 +145,20 @@ fn the_stub_for_a_trailing_slash_gives_way_to_whatever_is_there() {
     site.deploy(&build).arg("--routes").succeeds();
     site.deploy(&build).arg("--routes").succeeds().has("changed", false);
 
-    assert_eq!(site.header("team/index.html", "x-amz-website-redirect-location"), "/team");
-    assert_eq!(site.bucket.get("status/index.html").unwrap().body(), b"All is well"[..]);
+    assert_eq!(site.header("team/index.html", REDIRECT), "/team");
+    assert_eq!(site.body("status/index.html"), b"All is well"[..]);
     site.assert_holds_under("docs/", &app(1));
 }
 
 #[test]
 fn a_redirect_never_takes_the_place_of_another_tools_object_for_good() {
     let with_status = app(2).with("status/index.html", "<!doctype html><a href=/status>Status</a>");
-    let stored = |site: &Site| site.bucket.get("status").unwrap().body();
+    let stored = |site: &Site| site.body("status");
 
     let first = Site::new();
     first.bucket.put("status", "All is well", &[]);
     first.deploy(&with_status).arg("--routes").succeeds().warns_of("has stored at `status`");
-    assert_eq!(first.header("status", "x-amz-website-redirect-location"), "/status/");
+    assert_eq!(first.header("status", REDIRECT), "/status/");
     first.run(["rollback"]).succeeds();
     assert_eq!(stored(&first), b"All is well"[..]);
 
@@ -185,12 +171,12 @@ fn a_redirect_never_takes_the_place_of_another_tools_object_for_good() {
 
     later.bucket.remove("status");
     later.deploy(&with_status).arg("--routes").succeeds().omits("has stored");
-    assert_eq!(later.header("status", "x-amz-website-redirect-location"), "/status/");
+    assert_eq!(later.header("status", REDIRECT), "/status/");
 }
 
 #[test]
 fn the_chunks_of_a_retained_release_stay_reachable_when_their_folder_is_renamed() {
-    let (site, function) = site_with_function();
+    let (site, function, _) = site_with_function();
     let build = |folder: &str| {
         let chunk = hashed_name("main.js", folder).replace("assets", folder);
         let page = format!("<!doctype html><script type=module src=/{chunk}></script>");
@@ -204,7 +190,7 @@ fn the_chunks_of_a_retained_release_stay_reachable_when_their_folder_is_renamed(
 
 #[test]
 fn hashed_sounds_cost_a_single_page_app_no_room() {
-    let (site, function) = site_with_function();
+    let (site, function, _) = site_with_function();
     let sound = |n: u32| hashed_name(&format!("sound{n}.m4a"), &n.to_string());
     let build = (0..200).fold(with_rules(1, SINGLE_PAGE), |build, n| build.with(&sound(n), "0"));
     deploy(&site, &build).succeeds().omits("no room");
@@ -217,10 +203,10 @@ fn a_proxy_is_accepted_where_the_distribution_sends_its_path_elsewhere() {
     let site = Site::new();
     let deploy = |rule: &str| site.deploy(&with_rules(1, rule)).args(["--routes", "--dry-run"]);
     let to_functions = "/api/* /.netlify/functions/:splat 200";
-    deploy(to_functions).exits(2).mentions("_redirects:1:").mentions("proxy");
+    deploy(to_functions).exits(2).fails_with("_redirects:1:").fails_with("proxy");
     site.cdn.configure(|cdn| cdn.settings.only_pattern = Some("*.html"));
     deploy(to_functions).succeeds();
-    deploy("/api.html https://api.example/ 200").exits(2).mentions("proxy");
+    deploy("/api.html https://api.example/ 200").exits(2).fails_with("proxy");
 }
 
 #[test]
@@ -243,5 +229,5 @@ fn runaway_rules_are_refused_in_good_time() {
         site.deploy(&with_rules(1, rules)).arg("--routes").exits(2).mentions(why);
         assert!(started.elapsed() < Duration::from_secs(20));
     }
-    assert!(site.aws.calls().iter().all(|call| call.op != Op::PutObject));
+    assert_no_writes(&site.aws.calls());
 }

@@ -52,7 +52,7 @@ fn quiet_prints_only_errors() {
 fn no_color_wins_over_forced_colour() {
     let site = Site::new();
     let refusal = || site.deploy(&Build::default()).text().env("CLICOLOR_FORCE", "1");
-    refusal().exits(2).fails_with("\u{1b}[");
+    refusal().exits(2).mentions("\u{1b}[");
     refusal().env("NO_COLOR", "1").exits(2).omits("\u{1b}");
 }
 

@@ -30,7 +30,7 @@ fn file_that_is_spelled_with_a_plus_is_served_so_and_stays_fresh() {
         assert!(deployed.list("verification/warnings").is_empty(), "{deployed}");
         assert_served(version);
     }
-    assert!(site.bucket.get("un named.bin").is_none());
+    assert!(!site.has("un named.bin"));
     deploy_or_roll_back(&site, &build(2)).succeeds().has("changed", false);
     site.run(["rollback"]).succeeds();
     assert_served(1);
@@ -40,8 +40,8 @@ fn file_that_is_spelled_with_a_plus_is_served_so_and_stays_fresh() {
 fn file_with_a_space_keeps_its_key_though_a_page_means_the_one_with_a_plus() {
     let site = Site::after(&[&app(1)]);
     let build = with_page("<script src=/a+b.js></script>").with("a+b.js", "1").with("a b.js", "22");
-    deploy_or_roll_back(&site, &build).exits(3).fails_with("/a+b.js").mentions("write `%2B`");
-    assert_eq!(site.bucket.get("a b.js").unwrap().body(), "22");
+    deploy_or_roll_back(&site, &build).exits(3).fails_with("/a+b.js").fails_with("write `%2B`");
+    assert_eq!(site.body("a b.js"), "22");
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn what_the_build_lacks_must_come_from_elsewhere_for_verify_unless_allowed() {
     let build = with_page("<link rel=icon href=/gone.ico><img src=/uploads/a.png>");
     deploy_or_roll_back(&site, &build).succeeds().warns_of("/uploads/a.png");
     let failed = verify(&site, &build).exits(3);
-    assert_eq!(failed.mentions("--allow-missing=uploads/a.png").list("failures").len(), 1);
+    assert_eq!(failed.fails_with("--allow-missing=uploads/a.png").list("failures").len(), 1);
     for flag in ["--allow-missing", "--allow-missing=uploads/a.png", "--allow-missing=*.png"] {
         verify(&site, &build).arg(flag).succeeds();
     }
@@ -135,11 +135,11 @@ fn picture_that_a_page_still_shows_is_not_removed_unless_it_may_be_missing() {
     let without = build.clone().without("logo.png");
     let stopped = deploy_or_roll_back(&site, &without).exits(3);
     stopped.fails_with("`page.html` loads `logo.png`").fails_with("--allow-missing=./logo.png");
-    assert_eq!(stopped.document["error"]["site_state"], "pages_unchanged");
+    stopped.leaves_site("pages_unchanged");
     site.assert_holds(&build);
 
     deploy_or_roll_back(&site, &without).arg("--allow-missing=./logo.png").succeeds();
-    assert!(site.bucket.get("logo.png").is_none());
+    assert!(!site.has("logo.png"));
 }
 
 #[test]
@@ -162,5 +162,5 @@ fn relative_picture_of_a_fragment_counts_from_a_page_that_is_not_known() {
     verify(&site, &relative).succeeds();
     let absolute = with_fragment("<nav><img src=/typo.png></nav>");
     site.deploy(&absolute).succeeds();
-    verify(&site, &absolute).exits(3).mentions("/typo.png");
+    verify(&site, &absolute).exits(3).fails_with("/typo.png");
 }
