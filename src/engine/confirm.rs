@@ -33,7 +33,7 @@ pub struct Checks {
     pub wait: bool,
     /// The client to verify with. `None` turns verification off.
     pub client: Option<Client>,
-    /// Where to verify, if not at the site's public URL.
+    /// The address at which a local store is served, which is verified in place of the public URL.
     pub url: Option<Url>,
     pub timeout: Option<Duration>,
     /// Whether to check every URL, however large the site and small the change.
@@ -43,6 +43,11 @@ pub struct Checks {
 }
 
 impl Checks {
+    /// How long to wait for an invalidation or a function.
+    pub(super) fn wait_time(&self) -> Duration {
+        self.timeout.unwrap_or(WAIT_TIME)
+    }
+
     /// What to verify `release` with, and where.
     fn target<'a>(&'a self, release: &'a Release) -> Option<(&'a Client, &'a Url)> {
         let url = self.url.as_ref().or(release.delivery.url.as_ref())?;
@@ -137,8 +142,7 @@ pub async fn release(
     let target = checks.target(&run.release);
     let mut is_pending = false;
     if checks.wait || target.is_some() {
-        let limit = checks.timeout.unwrap_or(WAIT_TIME);
-        match wait_for_invalidation(site, &mut run.report, tickets, limit).await {
+        match wait_for_invalidation(site, &mut run.report, tickets, checks.wait_time()).await {
             // Verification has the last word.
             Err(error) if target.is_some() => {
                 site.observer.warn(error.to_string());
@@ -220,7 +224,7 @@ async fn refresh(
     ));
     let invalidated = async {
         let tickets = invalidator.send(&planned).await?;
-        invalidator.wait(&tickets, checks.timeout.unwrap_or(WAIT_TIME)).await
+        invalidator.wait(&tickets, checks.wait_time()).await
     };
     // Verification has the last word.
     let is_complete = invalidated.await.unwrap_or_else(|error| {

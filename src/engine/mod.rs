@@ -16,6 +16,7 @@ pub mod routes;
 pub mod run;
 pub mod shared_bucket;
 mod site;
+mod span;
 pub mod survey;
 pub mod sweep;
 

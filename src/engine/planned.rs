@@ -114,7 +114,7 @@ pub async fn plan_run(
     let invalidator = &site.invalidator;
     let invalidations =
         invalidator.draft(&plan.stale, &plan.files, &owed, request.invalidation).await?;
-    let url_root = invalidator.url_root(&owed, owed.distributions.first()).await;
+    let url_root = invalidator.url_root(&owed).await;
 
     let id = snapshot.head.next_run();
     let mut write_options = site.write_options_after(history);

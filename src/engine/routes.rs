@@ -13,31 +13,9 @@ use crate::plan::diff::{Cached, Displaced, Plan};
 use crate::plan::history::History;
 use crate::routes::{self, Pattern, Router, SAMPLE};
 
-/// The paths that a cache in front of the function must drop, as the rules that answer for them
-/// differ from those of a release that visitors may be seeing.
-fn paths_of_changed_rules(
-    history: &History,
-    new: Option<&Routes>,
-    functions: &FunctionPlan,
-) -> Vec<SitePath> {
-    let live = history.live.as_ref().and_then(|live| live.routes.as_ref());
-    let unfinished = history.unfinished.iter().map(|journal| journal.release.routes.as_ref());
-    let mut paths = Vec::new();
-    for old in [live].into_iter().chain(unfinished) {
-        // What the wildcards leave to the bucket changes their answers as much as they do.
-        let spare_other_paths = old.zip(new).is_some_and(|(old, new)| old.exempt != new.exempt);
-        if functions.was_out_of_step || spare_other_paths {
-            paths.extend(routes::paths_of_changed_rules(old, None));
-            paths.extend(routes::paths_of_changed_rules(None, new));
-        } else {
-            paths.extend(routes::paths_of_changed_rules(old, new));
-        }
-    }
-    paths
-}
-
 /// Adds to `stale` what a cache in front of the function must drop: all that a wildcard answers
-/// for, where the rule or its target changes.
+/// for, where its target changes, or where the rule is not that of a release that visitors may be
+/// seeing.
 pub fn mark_stale(
     stale: &mut BTreeMap<SitePath, Cached>,
     history: &History,
@@ -49,7 +27,17 @@ pub fn mark_stale(
         from_start.next().is_some_and(|(path, _)| path.starts_with(start))
     };
     let mut paths = routes::paths_of_changed_targets(new, has_changed_under);
-    paths.extend(paths_of_changed_rules(history, new, functions));
+    let unfinished = history.unfinished_releases().map(|release| release.routes.as_ref());
+    for old in [history.live_routes()].into_iter().chain(unfinished) {
+        // What the wildcards leave to the bucket changes their answers as much as they do.
+        let spare_other_paths = old.zip(new).is_some_and(|(old, new)| old.exempt != new.exempt);
+        if functions.was_out_of_step || spare_other_paths {
+            paths.extend(routes::paths_of_changed_rules(old, None));
+            paths.extend(routes::paths_of_changed_rules(None, new));
+        } else {
+            paths.extend(routes::paths_of_changed_rules(old, new));
+        }
+    }
     for path in paths {
         stale.entry(path).or_insert(Cached::InFront);
     }
@@ -98,8 +86,7 @@ pub fn changes(
     new: Option<&Routes>,
     functions: &FunctionPlan,
 ) -> Option<RouteChanges> {
-    let live = history.live.as_ref().and_then(|live| live.routes.as_ref());
-    let mut changes = RouteChanges::between(live, new);
+    let mut changes = RouteChanges::between(history.live_routes(), new);
     for name in functions.published() {
         changes.get_or_insert_default().published.push(name.clone());
     }
@@ -126,7 +113,7 @@ pub async fn check_root(
         );
         return Err(Error::refused(message).hint(format!("Pass --url {url}")));
     }
-    let served_at = invalidator.url_root(delivery, delivery.distributions.first()).await;
+    let served_at = invalidator.url_root(delivery).await;
     if served_at == *root {
         return Ok(());
     }

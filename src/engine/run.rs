@@ -10,7 +10,6 @@ use super::access;
 use super::apply::Writer;
 use super::confirm::{self, Checks};
 use super::function::Staged;
-use super::invalidate::WAIT_TIME;
 use super::lock::Held;
 use super::planned::PlannedRun;
 use super::site::Site;
@@ -204,8 +203,7 @@ async fn switch_function(
     if run.functions.is_idle() {
         return Ok(());
     }
-    let limit = checks.timeout.unwrap_or(WAIT_TIME);
-    site.functions.publish(&run.functions, &staged, limit, &*site.observer).await?;
+    site.functions.publish(&run.functions, &staged, checks.wait_time(), &*site.observer).await?;
     Box::pin(confirm::look(site, run, checks, Stage::AfterFunction)).await
 }
 

@@ -8,6 +8,7 @@ use futures_util::future::join_all;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::records;
+use super::span::{MAX_CONCURRENT_SPANS, Span};
 use super::survey::nested_site;
 use crate::error::{Error, Result};
 use crate::human;
@@ -21,11 +22,8 @@ use crate::plan::diff::Plan;
 use crate::plan::history::History;
 use crate::routes::{self, OtherObjects, Pattern, RouteObject, Router, SAMPLE, function, url_of};
 use crate::state::State;
-use crate::store::{BATCH, Bucket, ListQuery, Listing, nested_site_of};
+use crate::store::{Bucket, Listing, nested_site_of};
 
-/// How many of the release's own keys one request covers. The rest of a page is for others' keys.
-const OWN_KEYS_PER_SPAN: usize = 900;
-const MAX_CONCURRENT_SPANS: usize = 16;
 /// How many pages of one folder are read. The rest of it is taken to be like those.
 const MAX_PAGES_PER_FOLDER: usize = 10;
 
@@ -94,12 +92,8 @@ fn folder_of_wildcards(routes: &Routes) -> Option<String> {
 /// Lists what lies under `prefix` and is neither in the release nor about to be removed.
 async fn list_others(bucket: &Bucket, prefix: &str, plan: &Plan) -> Result<OtherObjects> {
     let own = plan.files.iter().map(|file| &*file.path).filter(|key| key.starts_with(prefix));
-    let cuts: Vec<Option<&str>> =
-        own.skip(OWN_KEYS_PER_SPAN).step_by(OWN_KEYS_PER_SPAN).map(Some).collect();
-    let starts = [None].into_iter().chain(cuts.iter().copied());
-    let ends = cuts.iter().copied().chain([None]);
-    let lists: Vec<_> =
-        starts.zip(ends).map(|(after, until)| list_span(bucket, prefix, after, until)).collect();
+    let lists = Span::covering(prefix, own).into_iter().map(|span| list_span(bucket, span));
+    let lists = Vec::from_iter(lists);
     let spans: Vec<OtherObjects> =
         stream::iter(lists).buffered(MAX_CONCURRENT_SPANS).try_collect().await?;
 
@@ -114,28 +108,17 @@ async fn list_others(bucket: &Bucket, prefix: &str, plan: &Plan) -> Result<Other
     Ok(OtherObjects { sites, keys })
 }
 
-/// Lists the keys beyond `after` and up to `until`. It leaps over the site's state, over nested
-/// sites, and over the rest of a folder that has filled many pages.
-async fn list_span(
-    bucket: &Bucket,
-    prefix: &str,
-    after: Option<&str>,
-    until: Option<&str>,
-) -> Result<OtherObjects> {
+/// Lists the keys of a span. It leaps over the site's state, over nested sites, and over the rest
+/// of a folder that has filled many pages.
+async fn list_span(bucket: &Bucket, span: Span<'_>) -> Result<OtherObjects> {
     let mut found = OtherObjects::default();
-    let mut start_after = after.map(str::to_owned);
-    let mut run = Run::default();
+    let mut start_after = span.after.map(str::to_owned);
+    let mut streak = PageStreak::default();
     loop {
-        let query = ListQuery {
-            prefix: prefix.to_owned(),
-            start_after,
-            limit: BATCH,
-            ..ListQuery::default()
-        };
-        let page = bucket.list(query).await?;
+        let page = bucket.list(span.page_after(start_after)).await?;
         let last = page.objects.last().map(|(key, _)| key.clone()).filter(|_| page.truncated);
         for (key, _) in page.objects {
-            if until.is_some_and(|until| key.as_str() > until) {
+            if span.until.is_some_and(|until| key.as_str() > until) {
                 return Ok(found);
             } else if key.starts_with(STATE_FOLDER) {
                 continue;
@@ -146,15 +129,15 @@ async fn list_span(
             }
         }
         let Some(last) = last else { return Ok(found) };
-        let long_run = run.note_page(&last);
+        let crowded = streak.note_page(&last);
         // Sites may lie in what goes unread, if one lies in what was read.
-        if let Some(folder) = long_run.filter(|start| start.ends_with('/'))
+        if let Some(folder) = crowded.filter(|start| start.ends_with('/'))
             && found.sites.iter().any(|site| site.starts_with(folder))
         {
             found.sites.insert(folder.to_owned());
         }
         let state = if last.starts_with(STATE_FOLDER) { Some(STATE_FOLDER) } else { None };
-        start_after = Some(match state.or(nested_site(&last, &found.sites)).or(long_run) {
+        start_after = Some(match state.or(nested_site(&last, &found.sites)).or(crowded) {
             Some(start) => format!("{start}{}", char::MAX).max(last.clone()),
             None => last,
         });
@@ -163,13 +146,13 @@ async fn list_span(
 
 /// The full pages in a row that end in one top folder, or on one first letter at the root.
 #[derive(Default)]
-struct Run {
+struct PageStreak {
     /// The key on which the first of them ended.
     first: String,
     pages: usize,
 }
 
-impl Run {
+impl PageStreak {
     /// Counts a page that ended on `last`. Once enough have, gives the start of the keys to leap over.
     fn note_page<'key>(&mut self, last: &'key str) -> Option<&'key str> {
         let shared = common_prefix(last, &self.first);

@@ -86,9 +86,9 @@ impl Invalidator {
         self.distributions.lock().await.get(id)?.clone()
     }
 
-    /// The encoded URL path at which visitors find the site's root through `distribution`.
-    pub async fn url_root(&self, delivery: &Delivery, distribution: Option<&String>) -> String {
-        self.roots(delivery, distribution).await.site.root
+    /// The encoded URL path at which visitors find the site's root through its first distribution.
+    pub async fn url_root(&self, delivery: &Delivery) -> String {
+        self.roots(delivery, delivery.distributions.first()).await.site.root
     }
 
     async fn roots(&self, delivery: &Delivery, distribution: Option<&String>) -> Roots {

@@ -5,19 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::{StreamExt, stream};
 
+use crate::engine::span::{MAX_CONCURRENT_SPANS, Span};
 use crate::input::looks_hashed;
 use crate::model::{Files, STATE_FOLDER, SitePath};
 use crate::plan::diff::Cached;
 use crate::plan::invalidation::{Mount, Roots, Spared};
-use crate::store::{BATCH, Bucket, ListQuery, nested_site_of};
+use crate::store::{Bucket, nested_site_of};
 
-/// How many of the site's own keys one listing covers. It is short of a page, to leave room for
-/// other keys in between.
-const SPAN: usize = 900;
 /// How many pages of a span are listed. Beyond this, a narrower wildcard is cheaper than reading
 /// on through other people's files.
 const MAX_PAGES_PER_SPAN: usize = 3;
-const MAX_PARALLEL_SPANS: usize = 16;
 
 /// Finds what lies beside a site's own files in the bucket.
 pub struct Neighbours {
@@ -27,13 +24,6 @@ pub struct Neighbours {
     own_keys: Vec<String>,
     /// Whether old hashed files should stay cached. A site that is being destroyed needs none.
     spares_assets: bool,
-}
-
-/// The keys that start with `prefix`, beyond `after` and up to `until`.
-struct Span<'a> {
-    prefix: String,
-    after: Option<&'a String>,
-    until: Option<&'a String>,
 }
 
 impl Neighbours {
@@ -77,7 +67,7 @@ impl Neighbours {
                 }
             }
             let finds: Vec<Spared> =
-                stream::iter(looks).buffered(MAX_PARALLEL_SPANS).collect().await;
+                stream::iter(looks).buffered(MAX_CONCURRENT_SPANS).collect().await;
             if finds.iter().all(Spared::is_empty) {
                 return;
             }
@@ -89,33 +79,21 @@ impl Neighbours {
     fn spans(&self, prefix: &str) -> Vec<Span<'_>> {
         let from = &self.own_keys[self.own_keys.partition_point(|key| key.as_str() < prefix)..];
         let under = &from[..from.partition_point(|key| key.starts_with(prefix))];
-        let ends = under.iter().skip(SPAN).step_by(SPAN).map(Some).chain([None]);
-        let mut spans = Vec::new();
-        let mut after = None;
-        for until in ends {
-            spans.push(Span { prefix: prefix.to_owned(), after, until });
-            after = until;
-        }
-        spans
+        Span::covering(prefix, under.iter().map(String::as_str))
     }
 
     async fn look(&self, mount: &Mount, span: Span<'_>) -> Spared {
         let mut found = Spared::default();
-        let mut start_after = span.after.cloned();
+        let mut start_after = span.after.map(str::to_owned);
         for _ in 0..MAX_PAGES_PER_SPAN {
-            let query = ListQuery {
-                prefix: span.prefix.clone(),
-                start_after,
-                limit: BATCH,
-                ..ListQuery::default()
-            };
+            let query = span.page_after(start_after);
             // A role may list only its own prefix, and an eviction is not worth a failed deploy.
             let Ok(mut page) = self.whole_bucket.list(query).await else { return found };
             for (key, _) in &page.objects {
                 self.note(key, mount, &mut found);
             }
             let Some((last, _)) = page.objects.pop() else { return found };
-            if !page.truncated || span.until.is_some_and(|until| last >= *until) {
+            if !page.truncated || span.until.is_some_and(|until| last.as_str() >= until) {
                 return found;
             }
             start_after = Some(last);
