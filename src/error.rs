@@ -130,6 +130,11 @@ impl Error {
             .hint("Check the path, its permissions and the free space on its disk")
     }
 
+    /// Refuses a build for a file of it that cannot be read.
+    pub fn unreadable(path: &Path, cause: &std::io::Error) -> Self {
+        Self { kind: Kind::Refused, ..Self::io("read", path, cause) }
+    }
+
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
         self

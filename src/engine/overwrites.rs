@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::records;
 use crate::error::{Error, Result};
-use crate::input::{Build, Difference, Pins, is_code, is_embedded};
+use crate::input::{Build, Difference, Searcher, is_code, is_embedded};
 use crate::model::{File, Release, Role, SitePath};
 use crate::outcome::Observer;
 use crate::plan::diff::Plan;
@@ -42,10 +42,11 @@ pub async fn check(
         }
     }
     if refused.is_empty() && !pinnable.is_empty() {
-        let pins = Pins::new(pinnable.keys().map(String::as_str));
+        // An integrity value may stand anywhere: in an attribute, an import map, a list or code.
+        let pins = Searcher::new(pinnable.keys().map(String::as_str));
         let mut sources: BTreeMap<&SitePath, String> = BTreeMap::new();
         let mut search = |source: &str, bytes: &[u8]| {
-            for pin in pins.in_file(source, bytes) {
+            for pin in pins.find_in_file(source, bytes) {
                 sources.entry(&pinnable[pin]).or_insert_with(|| source.to_owned());
             }
         };

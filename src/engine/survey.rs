@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use foldhash::HashMapExt;
+
 use crate::error::{Error, Kind, Result};
 use crate::model::{Files, folders_above};
 use crate::outcome::{Observer, Work};

@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::model::{Class, File, Files, Headers, Role, SitePath, Source, url_path};
 
 /// Where a file's bytes are, and why it has its class.
-type Origin = (Source, ClassReason);
+pub type Origin = (Source, ClassReason);
 
 /// The values that a file's headers depend on. A site has few, however many files it has.
 #[derive(PartialEq, Eq, Hash)]

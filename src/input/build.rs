@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::classify::{self, ClassReason};
+use super::assemble::Origin;
 use super::encoding::{MAX_PARSED_BYTES, decompressed};
 use super::exclusions::{self, LeftOut};
 use super::expansion::ExpansionBudget;
@@ -14,16 +14,16 @@ use super::pages::{self, Absent};
 use super::references::{self, Spelling};
 use super::serving::TypeReason;
 use super::{
-    assemble, case, hash_lists, lfs, platforms, read, routes, scan, server, strays, warnings,
+    assemble, case, classify, hash_lists, lfs, platforms, read, routes, scan, server, strays,
+    warnings,
 };
 use crate::error::Result;
-use crate::model::{Content, File, Files, Routes, SitePath, Source};
+use crate::model::{Content, File, Files, Routes, SitePath};
 
 #[derive(Debug, Clone, Default)]
 pub struct Build {
     pub files: Files,
-    /// For each file, where its bytes are and why it has its class.
-    origins: Vec<(Source, ClassReason)>,
+    origins: Vec<Origin>,
     pub routes: Option<Routes>,
     type_reasons: HashMap<SitePath, TypeReason>,
     pub manifests: Vec<FoundManifest>,
@@ -158,9 +158,9 @@ impl Build {
 
     /// A build with no folder, whose bytes `body` gives.
     #[cfg(test)]
-    pub fn in_memory(files: Files, body: impl Fn(&crate::model::File) -> bytes::Bytes) -> Self {
-        let origins =
-            files.iter().map(|file| (Source::Memory(body(file)), ClassReason::Rule)).collect();
+    pub fn in_memory(files: Files, body: impl Fn(&File) -> bytes::Bytes) -> Self {
+        let origin = |file| (crate::model::Source::Memory(body(file)), classify::ClassReason::Rule);
+        let origins = files.iter().map(origin).collect();
         Self { files, origins, ..Self::default() }
     }
 }

@@ -19,7 +19,7 @@ pub fn warn(
     let mut by_lower_case: Option<HashMap<String, &str>> = None;
     let mut lines = Vec::new();
     for (reference, pages) in referenced {
-        let url = reference.url.split('?').next().unwrap_or_default();
+        let url = url_path::without_query(&reference.url);
         let in_site = if url.starts_with('/') { url.strip_prefix(root) } else { Some(url) };
         let Some(path) = in_site.map(url_path::decode) else { continue };
         if keys_of(&path).iter().any(|key| files.position(key).is_some()) {

@@ -6,9 +6,8 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use sha2::{Digest, Sha256, Sha384, Sha512};
 
-use super::encoding::{MAX_PARSED_BYTES, decompressed, narrowed};
+use super::encoding::{MAX_PARSED_BYTES, decompressed};
 use super::naming::{UUID_LENGTH, is_uuid};
-use super::search::Searcher;
 
 /// How many declarations of a debug ID are read in one file. A script has two or three.
 const MAX_DEBUG_IDS: usize = 16;
@@ -96,19 +95,6 @@ fn pins_of(bytes: &[u8]) -> Vec<String> {
     let stretches =
         digests.iter().filter_map(|text| text.split(['+', '/']).max_by_key(|part| part.len()));
     stretches.map(str::to_owned).chain([hex::encode(sha1::Sha1::digest(bytes))]).collect()
-}
-
-/// A search for integrity values wherever they stand: in attributes, import maps, lists or code.
-pub struct Pins<'a>(Searcher<'a>);
-
-impl<'a> Pins<'a> {
-    pub fn new(pins: impl IntoIterator<Item = &'a str>) -> Self {
-        Self(Searcher::new(pins))
-    }
-
-    pub fn in_file(&self, path: &str, stored: &[u8]) -> impl Iterator<Item = &'a str> + use<'a> {
-        self.0.find_in(&narrowed(&decompressed(path, stored))).into_iter()
-    }
 }
 
 #[cfg(test)]

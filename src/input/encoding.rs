@@ -73,12 +73,17 @@ pub fn is_unreadable_code(path: &str, start: &[u8]) -> bool {
 }
 
 pub fn starts_as_utf8(start: &[u8]) -> bool {
-    let sample = &start[..start.len().min(1024)];
-    str::from_utf8(sample).err().is_none_or(|cut| cut.error_len().is_none())
+    str::from_utf8(sample(start)).err().is_none_or(|cut| cut.error_len().is_none())
 }
 
 pub fn has_control_bytes(start: &[u8]) -> bool {
-    start.iter().take(1024).any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace())
+    let is_control = |byte: &u8| byte.is_ascii_control() & !byte.is_ascii_whitespace();
+    // Without an early exit, the compiler looks at many bytes at once.
+    sample(start).iter().fold(false, |found, byte| found | is_control(byte))
+}
+
+fn sample(start: &[u8]) -> &[u8] {
+    &start[..start.len().min(1024)]
 }
 
 /// Undoes the compression that the bytes or the name show, if that can be done.

@@ -169,7 +169,9 @@ pub fn looks_like_page(bytes: &[u8]) -> bool {
 /// The start of a text in lower case, without any comments and XML declarations ahead of it.
 pub fn opening(bytes: &[u8]) -> String {
     let start = narrowed(&bytes[..bytes.len().min(2048)]);
-    let start = String::from_utf8_lossy(&start).to_ascii_lowercase();
+    // The check alone is much faster than the conversion that replaces what is not text.
+    let start = str::from_utf8(&start).map_or_else(|_| String::from_utf8_lossy(&start), Cow::from);
+    let start = start.to_ascii_lowercase();
     let mut rest = start.trim_start_matches('\u{feff}').trim_start();
     while rest.starts_with("<!--") || rest.starts_with("<?xml") {
         let end = if rest.starts_with("<!--") { "-->" } else { "?>" };

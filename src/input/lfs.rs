@@ -1,7 +1,10 @@
 //! Git LFS pointers: the few lines that a checkout without LFS leaves in place of a file.
 
+use std::sync::LazyLock;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
+use memchr::memmem::Finder;
 
 use super::read::LocalFiles;
 use crate::human;
@@ -11,7 +14,8 @@ pub const MAX_POINTER_BYTES: u64 = 1024;
 pub const REMEDY: &str =
     "Run `git lfs pull` before the build, or set `lfs: true` on the actions/checkout step";
 /// How a pointer begins in base64.
-const ENCODED_START: &[u8] = b"dmVyc2lvbiBodHRwczovL2dpdC1sZnMu";
+static ENCODED_START: LazyLock<Finder> =
+    LazyLock::new(|| Finder::new("dmVyc2lvbiBodHRwczovL2dpdC1sZnMu"));
 
 /// The pointers in one file of a build, each given by the size of the file that it stands for.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -46,7 +50,7 @@ pub fn pointed_size(bytes: &[u8]) -> Option<u64> {
 
 fn inlined_sizes(text: &[u8]) -> Vec<u64> {
     let is_base64 = |byte: &&u8| byte.is_ascii_alphanumeric() || b"+/".contains(byte);
-    let starts = memchr::memmem::find_iter(text, ENCODED_START);
+    let starts = ENCODED_START.find_iter(text);
     let sizes = starts.filter(|at| text[..*at].ends_with(b";base64,")).filter_map(|at| {
         let length = text[at..].iter().take_while(is_base64).count();
         pointed_size(&STANDARD_NO_PAD.decode(&text[at..at + length]).ok()?)

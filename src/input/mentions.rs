@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::encoding::{decompressed, narrowed};
 use super::media_type::original_of;
 use super::naming::{PLAUSIBLE, tokens};
 use super::search::{MIN_LENGTH, Searcher};
@@ -34,10 +33,9 @@ impl<'a> Mentions<'a> {
         Self { searcher: Searcher::new(by_clue.keys().copied()), by_clue, always }
     }
 
-    /// The paths that a file mentions. `stored` may be compressed, or UTF-16. A map or twin is
-    /// mentioned with its original.
+    /// The paths that a file mentions. A map or twin is mentioned with its original.
     pub fn in_file(&self, path: &str, stored: &[u8]) -> BTreeSet<&'a SitePath> {
-        let found = self.searcher.find_in(&narrowed(&decompressed(path, stored)));
+        let found = self.searcher.find_in_file(path, stored);
         found.iter().flat_map(|clue| &self.by_clue[clue]).chain(&self.always).copied().collect()
     }
 }

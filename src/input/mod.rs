@@ -2,6 +2,7 @@
 
 mod allow_missing;
 mod assemble;
+mod batch_md5;
 mod build;
 mod case;
 mod classify;
@@ -40,7 +41,7 @@ mod warnings;
 
 pub use allow_missing::AllowMissing;
 pub use build::Build;
-pub use difference::{Difference, Pins};
+pub use difference::Difference;
 pub use encoding::Encoding;
 pub use exclusions::LeftOut;
 pub use folder::{expected_folder, usual_folder};
@@ -57,4 +58,5 @@ pub use pending::PendingBuild;
 pub use platforms::{NETLIFY_FILE, has_netlify_rules};
 pub use references::{Spelling, code_loaded_by};
 pub use rules::{Pattern, Rule};
+pub use search::Searcher;
 pub use server::{is_in_server_folder, server_paths};

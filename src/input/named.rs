@@ -54,7 +54,7 @@ fn may_name_files(file: &File) -> bool {
 /// word, such as "LICENSE", is not taken for a path.
 fn quoted_paths<'a>(text: &'a str, root: &'a Url) -> impl Iterator<Item = String> + 'a {
     text.split(['"', '\'', '`', '(', ')']).filter_map(move |quoted| {
-        let url = quoted.split(['?', '#']).next()?.trim();
+        let url = url_path::without_query(quoted).trim();
         if url.len() > MAX_KEY_BYTES || !url.contains(['/', '.']) {
             return None;
         }

@@ -3,6 +3,7 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
+use super::assemble::Origin;
 use super::classify::ClassReason;
 use super::encoding::Encoding;
 use super::exclusions::LeftOut;
@@ -13,14 +14,12 @@ use super::platforms::read_routes_file;
 use super::scan::{Scan, ScannedFile};
 use super::warnings::warn_of_some;
 use crate::charset;
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Result};
 use crate::model::{File, Files, MAX_KEY_BYTES, Role, Routes, Source, url_path};
 use crate::routes::{
     self, Body, Destination, HEADERS_FILE, NetlifyRules, REDIRECTS_FILE, RULE_FILES, Router,
     Sources,
 };
-
-type Origins = Vec<(Source, ClassReason)>;
 
 /// With `--routes` the two files are read and not uploaded. Without it, they get a warning.
 pub fn set_aside(scan: &mut Scan, options: &Options, warnings: &mut Vec<String>) {
@@ -45,7 +44,7 @@ pub fn set_aside(scan: &mut Scan, options: &Options, warnings: &mut Vec<String>)
 /// Turns the files of a build into those of a release with routes.
 pub fn add(
     files: &mut Files,
-    origins: &mut Origins,
+    origins: &mut Vec<Origin>,
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<Option<Routes>> {
@@ -125,7 +124,7 @@ fn is_encoded(source: &Source, name: &str, budget: &ExpansionBudget) -> bool {
     }
 }
 
-fn origin(file: &File, body: Body, own: &Files, origins: &Origins) -> (Source, ClassReason) {
+fn origin(file: &File, body: Body, own: &Files, origins: &[Origin]) -> Origin {
     let index = match body {
         Body::Stub(page) => return (Source::Memory(page), ClassReason::Route),
         Body::File(index) => index,
@@ -146,7 +145,7 @@ fn read(path: &Path) -> Result<String> {
     let bytes = match std::fs::read(path) {
         Ok(bytes) => bytes,
         Err(cause) if cause.kind() == ErrorKind::NotFound => Vec::new(),
-        Err(cause) => return Err(Error { kind: Kind::Refused, ..Error::io("read", path, &cause) }),
+        Err(cause) => return Err(Error::unreadable(path, &cause)),
     };
     Ok(charset::decode_lossy(&bytes))
 }

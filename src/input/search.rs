@@ -1,6 +1,10 @@
 //! Finding thousands of strings in a text at once.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
+
+use foldhash::HashMap;
+
+use super::encoding::{decompressed, narrowed};
 
 /// The shortest string that can be looked for.
 pub const MIN_LENGTH: usize = size_of::<Gram>();
@@ -27,7 +31,7 @@ impl<'a> Searcher<'a> {
         let tokens: HashSet<&str> = tokens.into_iter().collect();
         let shortest = tokens.iter().map(|token| token.len()).fold(MAX_PREFIX_LENGTH, usize::min);
         let stride = shortest + 1 - size_of::<Gram>();
-        let mut by_gram: HashMap<Gram, Vec<_>> = HashMap::new();
+        let mut by_gram: HashMap<Gram, Vec<_>> = HashMap::default();
         for token in tokens {
             for (offset, gram) in token.as_bytes().array_windows().take(stride).enumerate() {
                 by_gram.entry(*gram).or_default().push((token, offset));
@@ -40,6 +44,11 @@ impl<'a> Searcher<'a> {
             filter[slot / 64] |= 1 << (slot % 64);
         }
         Self { stride, filter, shift, by_gram }
+    }
+
+    /// Searches a file as it is stored, which may be compressed, or UTF-16.
+    pub fn find_in_file(&self, path: &str, stored: &[u8]) -> HashSet<&'a str> {
+        self.find_in(&narrowed(&decompressed(path, stored)))
     }
 
     pub fn find_in(&self, text: &[u8]) -> HashSet<&'a str> {

@@ -13,7 +13,7 @@ use super::options::Options;
 use super::rules::keeping_rule;
 use super::scan::ScannedFile;
 use crate::error::{Error, Result};
-use crate::model::{file_name, folder_of};
+use crate::model::{file_name, folder_of, parent_folder};
 
 /// The folders in which frameworks put a server's code.
 const SERVER_FOLDERS: [&str; 3] = ["server/", "ssr/", "compute/"];
@@ -79,7 +79,7 @@ pub fn check(files: &[ScannedFile], options: &Options) -> Result<()> {
 /// that lies beside the folder for browsers. `paths` are sorted.
 pub fn server_paths<'a>(paths: &[&'a str]) -> Vec<&'a str> {
     let folders = paths.iter().filter_map(|path| server_folder(path).filter(|_| is_entry(path)));
-    let servers = folders.filter(|folder| !has_pages(paths, folder)).map(parent);
+    let servers = folders.filter(|folder| !has_pages(paths, folder)).map(parent_folder);
     let builds = BTreeSet::from_iter(servers.chain(next_marker(paths).map(folder_of)));
     let mut found = Vec::new();
     for build in builds.into_iter().filter(|build| may_hold_server(paths, build)) {
@@ -115,7 +115,7 @@ impl<'a> Server<'a> {
         for entry in files.iter().filter(|file| is_entry(&file.path)) {
             let path = &*entry.path;
             let remedy = match server_folder(path) {
-                Some(own) if may_hold_server(&paths, parent(own)) => {
+                Some(own) if may_hold_server(&paths, parent_folder(own)) => {
                     remedy_for_folder(own, files, &paths)
                 }
                 None if !path.contains('/') && !has_pages_beside_server(&paths) => {
@@ -214,11 +214,11 @@ fn remedy_for_folder(folder: &str, files: &[ScannedFile], paths: &[&str]) -> Opt
     let inside = &files[range_of(paths, folder)];
     let mut pages = inside.iter().filter(|file| is_page(&file.path));
     if pages.any(|page| !is_copy_of_public_file(page, folder, files, paths))
-        || !(is_split_build(paths, parent(folder)) || any_runs(inside))
+        || !(is_split_build(paths, parent_folder(folder)) || any_runs(inside))
     {
         return None;
     }
-    Some(match remedy_beside(parent(folder), paths) {
+    Some(match remedy_beside(parent_folder(folder), paths) {
         Remedy::Deploy(site) if !has(paths, "index.html") => Remedy::Deploy(site),
         _ => Remedy::Exclude(folder.to_owned()),
     })
@@ -232,7 +232,7 @@ fn is_copy_of_public_file(
     files: &[ScannedFile],
     paths: &[&str],
 ) -> bool {
-    let Some(site) = browser_folder(paths, parent(server)) else { return false };
+    let Some(site) = browser_folder(paths, parent_folder(server)) else { return false };
     let original = format!("{site}{}", &file.path[server.len()..]);
     let Ok(index) = paths.binary_search(&original.as_str()) else { return false };
     !file.path.ends_with("/index.html")
@@ -260,12 +260,9 @@ fn browser_folder(paths: &[&str], parent: &str) -> Option<String> {
 
 /// The server's folder that holds `entry`. React Router gives each bundle a subfolder in it.
 fn server_folder(entry: &str) -> Option<&str> {
-    let is_servers = |folder: &&str| SERVER_FOLDERS.contains(&&folder[parent(folder).len()..]);
-    [folder_of(entry), parent(folder_of(entry))].into_iter().find(is_servers)
-}
-
-fn parent(folder: &str) -> &str {
-    folder_of(folder.trim_end_matches('/'))
+    let is_servers =
+        |folder: &&str| SERVER_FOLDERS.contains(&&folder[parent_folder(folder).len()..]);
+    [folder_of(entry), parent_folder(folder_of(entry))].into_iter().find(is_servers)
 }
 
 /// Whether `path` may start a server. A hashed name cannot, as nothing could find it to run it.
@@ -326,7 +323,7 @@ fn runs_on_server(script: &ScannedFile) -> bool {
 
 /// Whether a page loads the script or offers it for download, as no page does with its server.
 fn is_named_by_page(script: &str, files: &[ScannedFile]) -> bool {
-    let own_folder = server_folder(script).map_or("", parent);
+    let own_folder = server_folder(script).map_or("", parent_folder);
     let name = &script[own_folder.len()..];
     // The pages of the server's own app may mention any file of their project.
     let paths = Vec::from_iter(files.iter().map(|file| &*file.path));

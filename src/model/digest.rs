@@ -4,7 +4,7 @@ use base64::Engine;
 use md5::Digest;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Md5(pub [u8; 16]);
 
 impl Md5 {

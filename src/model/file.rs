@@ -1,7 +1,7 @@
-use std::collections::HashMap;
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::{ETag, Headers, Md5, RunId, SitePath, folders_above};

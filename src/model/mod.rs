@@ -23,7 +23,7 @@ pub use headers::Headers;
 pub use object::Object;
 pub use path::{
     MAX_KEY_BYTES, SERVED_TWIN_SUFFIXES, STATE_FOLDER, SitePath, common_prefix, extension,
-    file_name, folder_of, folders_above, is_state, top_folder, without_twin_suffix,
+    file_name, folder_of, folders_above, is_state, parent_folder, top_folder, without_twin_suffix,
 };
 pub use provenance::{Provenance, WorkflowRun, short_commit};
 pub use release::{Journal, Release};

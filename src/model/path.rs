@@ -1,5 +1,7 @@
 //! A file's place in a site.
 
+use memchr::{memchr_iter, memrchr};
+
 /// The folder under a site's prefix that holds its state.
 pub const STATE_FOLDER: &str = ".assetship/";
 
@@ -21,12 +23,17 @@ pub fn file_name(path: &str) -> &str {
 
 /// The folder that holds `path`: `a/b/` for `a/b/c.js`, and empty at the root.
 pub fn folder_of(path: &str) -> &str {
-    &path[..path.rfind('/').map_or(0, |slash| slash + 1)]
+    &path[..memrchr(b'/', path.as_bytes()).map_or(0, |slash| slash + 1)]
+}
+
+/// The folder that holds `folder`: `a/` for `a/b/`.
+pub fn parent_folder(folder: &str) -> &str {
+    folder_of(folder.trim_end_matches('/'))
 }
 
 /// The folders that hold `path`, outermost first: `a/` and `a/b/` for `a/b/c.js`.
 pub fn folders_above(path: &str) -> impl Iterator<Item = &str> {
-    path.match_indices('/').map(|(slash, _)| &path[..=slash])
+    memchr_iter(b'/', path.as_bytes()).map(|slash| &path[..=slash])
 }
 
 /// The outermost folder that holds `path`: `a/` for `a/b/c.js`, and `None` at the root.
@@ -46,7 +53,8 @@ pub fn without_twin_suffix(path: &str) -> Option<&str> {
 
 /// The extension in lower case, or an empty string if there is none.
 pub fn extension(path: &str) -> String {
-    file_name(path).rsplit_once('.').map(|(_, last)| last.to_ascii_lowercase()).unwrap_or_default()
+    let name = file_name(path);
+    memrchr(b'.', name.as_bytes()).map_or("", |dot| &name[dot + 1..]).to_ascii_lowercase()
 }
 
 pub fn common_prefix<'a>(first: &'a str, second: &str) -> &'a str {

@@ -39,6 +39,11 @@ pub fn composed(text: &str) -> Cow<'_, str> {
     if text.is_ascii() { text.into() } else { text.nfc().collect() }
 }
 
+/// A URL without its query and fragment.
+pub fn without_query(url: &str) -> &str {
+    url.find(['?', '#']).map_or(url, |end| &url[..end])
+}
+
 /// The address of `path` in the site whose root is `base`.
 pub fn join(base: &Url, path: &str) -> Url {
     let mut url = base.clone();

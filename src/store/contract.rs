@@ -12,8 +12,7 @@ use super::local::LocalStore;
 use super::memory::MemoryStore;
 use super::s3::S3Store;
 use crate::aws::Session;
-use crate::model::WriteOptions;
-use crate::model::{Content, ETag, Headers, Md5};
+use crate::model::{Content, ETag, Headers, Md5, WriteOptions};
 use crate::retry::{Attempt, Cause};
 
 macro_rules! on_every_store {

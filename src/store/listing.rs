@@ -1,8 +1,10 @@
 //! Finding known keys in a bucket that may hold millions of others.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::api::{BATCH, ListQuery};
 use super::bucket::Bucket;

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use foldhash::HashSet;
+
 use super::candidate::Candidate;
 use crate::input::media_type::is_embedded;
 use crate::input::naming::{
@@ -18,11 +20,11 @@ struct Tally<'a> {
     /// The log odds for the scheme. Names of its shape that read as words lower them.
     odds: f64,
     /// The likely hashes, by their text, so that `x.js` and `x.min.js` count once.
-    hashes: BTreeSet<&'a str>,
+    hashes: HashSet<&'a str>,
     /// Whether any of them is code, or something else that is not named after IDs.
     is_primary: bool,
     /// The hashes of such files that nobody would take for words.
-    strong_hashes: BTreeSet<&'a str>,
+    strong_hashes: HashSet<&'a str>,
 }
 
 impl Schemes {
@@ -32,13 +34,12 @@ impl Schemes {
         let mut schemes = BTreeMap::new();
         for folders in tallies.chunk_by(|((one, _), _), ((other, _), _)| one == other) {
             let ((scheme, _), _) = folders[0];
-            let hashes = folders.iter().flat_map(|(_, tally)| &tally.hashes);
+            let mut hashes = folders.iter().flat_map(|(_, tally)| &tally.hashes);
+            let has_several = hashes.next().is_some_and(|first| hashes.any(|hash| hash != first));
             let has_strong_hashes =
                 |needed| folders.iter().any(|(_, tally)| tally.strong_hashes.len() >= needed);
             let tops = folders.iter().map(|((_, folder), _)| area_of(folder).to_owned());
-            if BTreeSet::from_iter(hashes).len() > 1
-                && min_strong_hashes(scheme).is_some_and(has_strong_hashes)
-            {
+            if has_several && min_strong_hashes(scheme).is_some_and(has_strong_hashes) {
                 schemes.insert(scheme, tops.collect());
             }
         }

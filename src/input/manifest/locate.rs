@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::shapes::Entry;
 use crate::input::read::LocalFiles;
-use crate::model::{file_name, folder_of, url_path};
+use crate::model::{file_name, parent_folder, url_path};
 
 /// How many values a mapping is learned from, as some of their files may be missing.
 const SAMPLES: usize = 8;
@@ -85,7 +85,7 @@ fn spellings(value: &str) -> (Form, Vec<String>) {
         None if value.starts_with('/') => (Form::Absolute, value.as_str()),
         None => (Form::Relative, value.as_str()),
     };
-    let bare = path.split(['?', '#']).next().unwrap_or_default();
+    let bare = url_path::without_query(path);
     let mut paths = [&url_path::decode(bare), bare, path].map(normalise).to_vec();
     paths.dedup();
     (form, paths)
@@ -109,7 +109,7 @@ fn likely_mappings(
     manifest_folder: &str,
     files: &LocalFiles,
 ) -> Vec<Mapping> {
-    let above = folder_of(manifest_folder.trim_end_matches('/'));
+    let above = parent_folder(manifest_folder);
     let mut mappings = [manifest_folder, above, ""]
         .map(|add| Mapping { drop: String::new(), add: add.to_owned() })
         .to_vec();

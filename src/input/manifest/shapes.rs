@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use crate::charset;
 use crate::input::integrity::is_integrity;
 use crate::input::media_type::media_type_of;
-use crate::model::file_name;
+use crate::model::{file_name, url_path};
 
 type JsonObject = Map<String, Value>;
 type Reader = fn(&JsonObject) -> Option<Vec<Entry>>;
@@ -47,7 +47,7 @@ impl Entry {
     pub(super) fn renames(&self) -> bool {
         let source = file_name(self.source.as_deref().unwrap_or_default());
         let (stem, extension) = source.rsplit_once('.').unwrap_or((source, ""));
-        let target = file_name(self.file.split(['?', '#']).next().unwrap_or_default());
+        let target = file_name(url_path::without_query(&self.file));
         let is_related = (!stem.is_empty() && target.starts_with(stem))
             || (!extension.is_empty() && target.ends_with(extension));
         source != target && is_related
@@ -213,7 +213,7 @@ fn collect(value: &Value, source: Option<&str>, entries: &mut Vec<Entry>) {
 }
 
 fn is_file(text: &str) -> bool {
-    let path = text.trim().split(['?', '#']).next().unwrap_or_default();
+    let path = url_path::without_query(text.trim());
     let is_bare_host = path.split_once("//").is_some_and(|(_, rest)| !rest.contains('/'));
     !is_bare_host
         && !path.contains('\n')
@@ -223,9 +223,5 @@ fn is_file(text: &str) -> bool {
 
 /// Whether `file` is named after `source`, which tells a file with no known extension.
 fn is_same_name(source: &str, file: &str) -> bool {
-    !source.is_empty()
-        && file
-            .rsplit('/')
-            .next()
-            .is_some_and(|name| name.starts_with(source.rsplit('/').next().unwrap_or(source)))
+    !source.is_empty() && file_name(file).starts_with(file_name(source))
 }

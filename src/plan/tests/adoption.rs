@@ -23,8 +23,11 @@ fn the_objects_at_a_builds_paths_are_recorded_as_they_are() {
 fn an_object_that_cannot_be_read_is_only_named() {
     let history = History::default();
     let unread = history.explain("a.html", object(&theirs("a.html")), None);
-    let found =
-        originals(&files(&[page("a.html", "1")]), &history, &[("a.html".into(), unread)].into());
+    let found = originals(
+        &files(&[page("a.html", "1")]),
+        &history,
+        &Inventory::from_iter([("a.html".into(), unread)]),
+    );
     assert_eq!(
         found,
         Some(Originals { files: Files::default(), unreadable: vec!["a.html".into()] })

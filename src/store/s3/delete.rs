@@ -56,7 +56,7 @@ impl S3Store {
         });
         let delete = (identifiers.collect::<Result<_, _>>())
             .and_then(|objects| Delete::builder().set_objects(Some(objects)).quiet(true).build())
-            .map_err(|cause| Error::failed(format!("Cannot build a delete request: {cause}")))?;
+            .map_err(|cause| Error::bug(&format!("Cannot build a delete request: {cause}")))?;
         let request = self.connection.client().delete_objects().bucket(self.name()).delete(delete);
         let sent = request.customize().mutate_request(use_content_md5).send().await;
         let not_understood =

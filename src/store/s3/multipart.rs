@@ -1,3 +1,5 @@
+//! Uploading a large object to S3 in parts.
+
 use async_trait::async_trait;
 use aws_sdk_s3::types::{CompletedMultipartUpload, CompletedPart};
 use bytes::Bytes;
