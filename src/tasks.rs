@@ -3,6 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use futures_util::future::{self, BoxFuture, FutureExt, Shared};
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::{JoinError, JoinSet};
 
@@ -48,6 +49,26 @@ pub async fn blocking<T: Send + 'static>(
         return work();
     }
     joined(tokio::task::spawn_blocking(work).await)
+}
+
+/// Blocking work that has begun in the background, and whose result can be asked for many times.
+#[derive(Clone)]
+pub struct Background<T>(Shared<BoxFuture<'static, Result<T>>>);
+
+impl<T: Clone + Send + Sync + 'static> Background<T> {
+    pub fn start(work: impl FnOnce() -> T + Send + 'static) -> Self {
+        Self(tokio::task::spawn_blocking(|| Ok(work())).map(joined).boxed().shared())
+    }
+
+    pub async fn finished(&self) -> Result<T> {
+        self.0.clone().await
+    }
+}
+
+impl<T: Clone + Default + Send + 'static> Default for Background<T> {
+    fn default() -> Self {
+        Self(future::ok(T::default()).boxed().shared())
+    }
 }
 
 fn joined<T>(outcome: Result<Result<T>, JoinError>) -> Result<T> {

@@ -32,7 +32,7 @@ pub struct Spelling {
 impl Spelling {
     /// The URL without its query.
     pub fn path(&self) -> &str {
-        self.url.split_once('?').map_or(&self.url, |(path, _)| path)
+        url_path::without_query(&self.url)
     }
 
     pub fn is_in(&self, page: &SitePath) -> bool {

@@ -51,15 +51,10 @@ pub fn url_of(key: &str) -> String {
     format!("/{}", url_path::encode(key))
 }
 
-/// A URL without its query and fragment.
-pub fn without_query(url: &str) -> &str {
-    url.split(['?', '#']).next().unwrap_or(url)
-}
-
 /// The path of `url` from the site's `root`, or `None` if it is outside the site. Both count from
 /// the host's root.
 pub fn below_root(root: &str, url: &str) -> Option<String> {
-    Some(format!("/{}", without_query(url).strip_prefix(root)?))
+    Some(format!("/{}", url_path::without_query(url).strip_prefix(root)?))
 }
 
 /// Every path at which a file of the build is found when no rule interferes.

@@ -329,5 +329,5 @@ fn is_off_site(target: &str) -> bool {
 
 /// The path of a target. A file is the same whatever its query.
 fn path_of(target: &str) -> String {
-    path::canonical(path::without_query(target))
+    path::canonical(url_path::without_query(target))
 }

@@ -17,7 +17,7 @@ use crate::model::STATE_FOLDER;
 use crate::ops;
 use crate::outcome::Report;
 use crate::plan::guards::{Growth, Guards};
-use crate::tasks::blocking;
+use crate::tasks::Background;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -102,14 +102,12 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         reject_store_inside_build(store, &build_options.folder)?;
     }
     let build = PendingBuild::start(build_options);
-    let ((provenance, default_label), checks, site) = tokio::try_join!(
-        blocking(|| Ok(provenance::find())),
-        flags.run.checks(target),
-        context.open(target, &flags.site.writing),
-    )?;
+    let provenance = Background::start(provenance::find);
+    let (checks, site) =
+        tokio::try_join!(flags.run.checks(target), context.open(target, &flags.site.writing),)?;
     let options = ops::deploy::Options {
         dry_run: flags.dry_run,
-        label: label(flags.label.as_deref()).or(default_label),
+        label: label(flags.label.as_deref()),
         provenance,
         if_newer: flags.if_newer,
         delivery,

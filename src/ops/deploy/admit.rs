@@ -5,7 +5,7 @@ use super::Options;
 use crate::engine::Site;
 use crate::error::{Error, Kind, Result};
 use crate::git;
-use crate::model::Release;
+use crate::model::{Provenance, Release};
 use crate::outcome::{Counts, RunReport};
 use crate::plan::order;
 use crate::state::{Hold, Snapshot};
@@ -25,9 +25,8 @@ pub async fn check_hold(site: &Site, snapshot: &Snapshot, dry_run: bool) -> Resu
     Ok(Some(hold))
 }
 
-/// Says why the deploy is older than the `live` release, if it is.
-pub async fn why_older(options: &Options, live: &Release) -> Result<Option<String>> {
-    let new = options.provenance.clone();
+/// Says why a deploy of `new` is older than the `live` release, if it is.
+pub async fn why_older(new: Provenance, live: &Release) -> Result<Option<String>> {
     let recorded = live.provenance.clone();
     let reason = blocking(move || Ok(order::why_older(&new, &recorded, git::is_ancestor))).await?;
     Ok(reason.map(|reason| format!("This deploy is older than release {}: {reason}", live.id)))

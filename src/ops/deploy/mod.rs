@@ -18,12 +18,15 @@ use crate::model::{Delivery, Provenance};
 use crate::outcome::{Partial, RunReport};
 use crate::plan::guards::Guards;
 use crate::state::Snapshot;
+use crate::tasks::Background;
 
 #[derive(Clone, Default)]
 pub struct Options {
     pub dry_run: bool,
     pub label: Option<String>,
-    pub provenance: Provenance,
+    /// Where the build comes from, and the label to use if there is no other. In a large checkout
+    /// git is slow to tell, so the bucket is read meanwhile.
+    pub provenance: Background<(Provenance, Option<String>)>,
     /// Whether to skip a deploy that is older than the live release.
     pub if_newer: bool,
     pub delivery: Delivery,

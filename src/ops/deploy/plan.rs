@@ -36,9 +36,10 @@ pub async fn plan(
         build.finished(),
         site.invalidator.load_distributions(&options.delivery.distributions),
     )?;
+    let (provenance, default_label) = options.provenance.finished().await?;
     let mut older_warning = None;
     if let Some(live) = &history.live
-        && let Some(reason) = admit::why_older(options, live).await?
+        && let Some(reason) = admit::why_older(provenance.clone(), live).await?
     {
         if options.if_newer {
             let report = admit::skipped(site, options, live, reason);
@@ -63,8 +64,8 @@ pub async fn plan(
         is_undo: false,
         is_foreign: false,
         dry_run: options.dry_run,
-        label: options.label.clone(),
-        provenance: options.provenance.clone(),
+        label: options.label.clone().or(default_label),
+        provenance,
         borrowed,
         routes: build.routes.clone(),
         function: options.function.clone(),
