@@ -104,7 +104,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
     let build = PendingBuild::start(build_options);
     let provenance = Background::start(provenance::find);
     let (checks, site) =
-        tokio::try_join!(flags.run.checks(target), context.open(target, &flags.site.writing),)?;
+        tokio::try_join!(flags.run.checks(target), context.open(target, &flags.site.writing))?;
     let options = ops::deploy::Options {
         dry_run: flags.dry_run,
         label: label(flags.label.as_deref()),

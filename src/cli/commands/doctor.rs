@@ -65,7 +65,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         origin: header_value(&flags.header, "origin").map(str::to_owned),
         delivery,
         timeout: flags.timeout,
-        routes: flags.routing.routes,
+        routes: flags.routing.routes || flags.routing.routes_file.is_some(),
         function: function.name().map(str::to_owned),
         no_lock: writing.no_lock,
         uses_cache_tags: flags.invalidate == InvalidationMode::Tag,

@@ -26,9 +26,6 @@ pub struct Flags {
     /// The GitHub repository from which the workflows run the assetship Action
     #[arg(long, value_name = "OWNER/REPO@REF", value_parser = action)]
     pub action: Option<String>,
-    /// A netlify.toml whose redirects and headers to use. By default, the one in this folder
-    #[arg(long, value_name = "FILE")]
-    pub routes_file: Option<PathBuf>,
     #[command(flatten)]
     pub routing: Routing,
     #[command(flatten)]
@@ -51,7 +48,7 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         None => project.build_folder()?,
     };
     let routes_file =
-        flags.routes_file.as_deref().map(with_slashes).or_else(|| project.routes_file());
+        flags.routing.routes_file.as_deref().map(with_slashes).or_else(|| project.routes_file());
     let mut site = SiteSettings {
         dir,
         bucket: target.bucket.as_ref().map(|at| at.bucket.clone()).unwrap_or_default(),

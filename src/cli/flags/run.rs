@@ -1,5 +1,6 @@
 //! The flags that say how a run invalidates and verifies.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, value_parser};
@@ -114,6 +115,9 @@ pub struct Routing {
     /// Say that this site's deploys use --routes
     #[arg(long)]
     pub routes: bool,
+    /// The netlify.toml whose rules deploys apply; `init` finds the one in this folder by itself
+    #[arg(long, value_name = "FILE")]
+    pub routes_file: Option<PathBuf>,
     /// The CloudFront Function that deploys will publish to
     #[arg(long, value_name = "NAME", value_parser = values::function)]
     pub function: Option<String>,

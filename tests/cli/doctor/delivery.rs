@@ -169,7 +169,9 @@ fn routes_need_the_function_on_both_events() {
         finds(&site, doctor(&site).arg("--routes"), &[], warned).check_says("routes", found);
     }
     site.cdn.configure(|cdn| cdn.function = None);
-    finds(&site, doctor(&site).arg("--routes"), &[], &["routes", "state_hidden"]);
+    for flag in ["--routes", "--routes-file=netlify.toml"] {
+        finds(&site, doctor(&site).arg(flag), &[], &["routes", "state_hidden"]);
+    }
     finds(&site, without_url(&site).arg("--routes"), &[], &["routes"])
         .check_says("routes", "no function");
     let named = doctor(&site).args(["--routes", "--function", "edge"]);
