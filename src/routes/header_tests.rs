@@ -3,12 +3,11 @@
 use proptest::prelude::*;
 use url::Url;
 
+use super::tests::{CHUNK, build};
 use super::*;
 use crate::error::Result;
-use crate::model::{File, Files};
-use crate::testing::{asset, page, seeded};
-
-const CHUNK: &str = "assets/app-B7xQk2mA.js";
+use crate::model::{Class, File, Files, Headers};
+use crate::testing::{page, seeded};
 
 struct Site {
     files: Files,
@@ -18,14 +17,14 @@ struct Site {
 fn compiled(files: Vec<File>, headers: &str) -> Result<Site> {
     let compiled = compile(&Sources {
         files: &Files::from_iter(files),
-        redirects: "/app/* /index.html 200",
+        redirects: "/old /about\n/app/* /index.html 200",
         more_rules: &[],
         headers,
         more_headers: &[],
         url: Some(&Url::parse("https://shop.example.com/").unwrap()),
         prefix: "",
         cache_tag: None,
-        is_pinned: &|_, _| false,
+        is_pinned: &|path, name| path == "LICENSE" && name == "cache-control",
         is_encoded: &|_, name| name == "br",
     })?;
     Ok(Site {
@@ -35,8 +34,7 @@ fn compiled(files: Vec<File>, headers: &str) -> Result<Site> {
 }
 
 fn site(headers: &str) -> Site {
-    compiled(vec![page("index.html", "a"), page("about.html", "b"), asset(CHUNK, "c")], headers)
-        .unwrap()
+    compiled(build(), headers).unwrap()
 }
 
 impl Site {
@@ -48,6 +46,57 @@ impl Site {
     fn warns_only(&self, start: &str) {
         let warnings = &self.warnings;
         assert!(matches!(&warnings[..], [only] if only.starts_with(start)), "{warnings:?}");
+    }
+}
+
+#[test]
+fn headers_go_by_url_and_the_last_block_wins() {
+    let headers = "/*\n  X-Frame-Options: DENY\n  Link: </a>\n  link: </b>\n\
+                   /GUIDE/\n  X-Frame-Options: SAMEORIGIN\n/*.html\n  X-Robots-Tag: noindex\n\
+                   /:folder/*.js\n\tContent-Language:\tde";
+    let site = site(headers);
+    assert_eq!(site.header("about", "x-frame-options").unwrap(), "DENY");
+    assert_eq!(site.header("about", "link").unwrap(), "</a>, </b>");
+    assert_eq!(site.header("guide/index.html", "x-frame-options").unwrap(), "SAMEORIGIN");
+    assert!(site.header("about.html", "x-robots-tag").is_some());
+    assert_eq!(site.header("about", "x-robots-tag"), None);
+    assert_eq!(site.header("old", "link"), None);
+    assert_eq!(site.files.find(CHUNK).unwrap().headers.get(Headers::CONTENT_LANGUAGE), Some("de"));
+}
+
+#[test]
+fn a_block_can_undo_an_earlier_one() {
+    let headers =
+        "/*\n A: 1\n B: 1\n Cache-Control: no-store\n/about\n ! A\n ! B\n B: 2\n ! Cache-Control";
+    let site = site(headers);
+    assert_eq!((site.header("about", "a"), site.header("about", "b")), (None, Some("2".into())));
+    assert_eq!(site.header("about", "cache-control").unwrap(), Class::Mutable.cache_control());
+}
+
+#[test]
+fn a_long_lifetime_without_a_hash_is_a_warning_and_a_rule_overrides_it() {
+    let lifetime = "\n  Cache-Control: public, max-age=604800\n";
+    let site = site(&format!("/assets/*{lifetime}/LICENSE{lifetime}/about{lifetime}"));
+    assert_eq!(site.header("LICENSE", "cache-control").unwrap(), Class::Mutable.cache_control());
+    assert_eq!(site.header(CHUNK, "cache-control").unwrap(), "public, max-age=604800");
+    site.warns_only("_headers:5 ");
+}
+
+#[test]
+fn bad_headers_are_refused_by_line() {
+    let long = format!("/*\n  Content-Security-Policy: {}", "x".repeat(2048));
+    for (headers, expected) in [
+        ("/*\n  Set-Cookie: a=b", "_headers:2: CloudFront forbids"),
+        ("/*\n  x-amz-meta-assetship-redirect: 301 /", "_headers:2: `x-amz-meta-assetship"),
+        ("/*\n  Basic-Auth: me:secret", "_headers:2: `Basic-Auth` would publish"),
+        ("/*\n  X-Name: é", "_headers:2: The value"),
+        (&long, "_headers:1: The headers of"),
+    ] {
+        let error = compiled(build(), headers).err().unwrap();
+        assert!(
+            error.message.starts_with(expected) && !error.message.contains("secret"),
+            "{error}"
+        );
     }
 }
 

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::model::{Class, File, Files, Headers, Routes};
 use crate::testing::{asset, page};
 
-const CHUNK: &str = "assets/app-B7xQk2mA.js";
+pub const CHUNK: &str = "assets/app-B7xQk2mA.js";
 
 struct Site {
     routes: Routes,
@@ -14,38 +14,36 @@ struct Site {
     warnings: Vec<String>,
 }
 
-fn build() -> Vec<File> {
+pub fn build() -> Vec<File> {
     let pages =
         ["index.html", "404.html", "about.html", "guide/index.html", "v1.2/index.html", "LICENSE"];
     pages.into_iter().map(|path| page(path, path)).chain([asset(CHUNK, "1")]).collect()
 }
 
-fn compiled(files: Vec<File>, redirects: &str, headers: &str, prefix: &str) -> Result<Site> {
+fn compiled(files: Vec<File>, redirects: &str, prefix: &str) -> Result<Site> {
     let compiled = compile(&Sources {
         files: &files.into_iter().collect(),
         redirects,
         more_rules: &[],
-        headers,
+        headers: "",
         more_headers: &[],
         url: None,
         prefix,
         cache_tag: None,
-        is_pinned: &|path, name| path == "LICENSE" && name == "cache-control",
+        is_pinned: &|_, _| false,
         is_encoded: &|_, _| false,
     })?;
     let room = Vec::from_iter(compiled.room_warning);
-    let warnings = [compiled.rule_warnings, room, compiled.header_warnings].concat();
+    let warnings = [compiled.rule_warnings, room].concat();
     Ok(Site { routes: compiled.routes, files: compiled.files, warnings })
 }
 
 fn site(redirects: &str) -> Site {
-    compiled(build(), redirects, "", "").unwrap()
+    compiled(build(), redirects, "").unwrap()
 }
 
-fn refusal(redirects: &str, headers: &str) -> Error {
-    compiled(build(), redirects, headers, "")
-        .err()
-        .unwrap_or_else(|| panic!("took {redirects}{headers}"))
+fn refusal(redirects: &str) -> Error {
+    compiled(build(), redirects, "").err().unwrap_or_else(|| panic!("took {redirects}"))
 }
 
 impl Site {
@@ -70,10 +68,6 @@ impl Site {
         for (url, answer) in expected {
             assert_eq!(self.visit(url), *answer, "{url}");
         }
-    }
-
-    fn header(&self, key: &str, name: &str) -> Option<String> {
-        visible_headers(&self.files.find(key).unwrap().headers).get(name).map(str::to_owned)
     }
 
     /// The site once it spares these nested sites and other keys.
@@ -196,8 +190,7 @@ fn no_request_chooses_the_host() {
 
 #[test]
 fn rules_count_from_the_sites_root() {
-    let site =
-        compiled(build(), "/old /about\n/n/* /:splat\n/out https://example.com/", "", "pr 7/");
+    let site = compiled(build(), "/old /about\n/n/* /:splat\n/out https://example.com/", "pr 7/");
     site.unwrap().answers(&[
         ("/old", "301 /pr%207/about"),
         ("/n/a", "301 /pr%207/a"),
@@ -244,11 +237,11 @@ fn bad_rules_are_refused_by_line() {
         (&format!("/{long} /b"), "1,024 bytes"),
         (&format!("/a /{long}"), "2 KB"),
     ] {
-        let error = refusal(&format!("# A comment\r\n\r\n{rule}"), "");
+        let error = refusal(&format!("# A comment\r\n\r\n{rule}"));
         assert!(error.message.starts_with("_redirects:3: "), "{error}");
         assert!(error.message.contains(expected) && error.hint.is_some(), "{rule}: {error}");
     }
-    let details = refusal("/a /b 304\n/ok /b\n/c /d 305", "").details;
+    let details = refusal("/a /b 304\n/ok /b\n/c /d 305").details;
     assert_eq!(details, ["_redirects:3: `305` is not a status that a rule can have"]);
 }
 
@@ -298,7 +291,7 @@ fn what_can_only_be_a_404_is_one_with_a_warning() {
 fn the_page_of_a_final_404_rule_becomes_the_sites_404_page() {
     let no_page = build().into_iter().filter(|file| *file.path != *NOT_FOUND_PAGE).collect();
     for files in [build(), no_page] {
-        let site = compiled(files, "/* /index.html 404", "", "").unwrap();
+        let site = compiled(files, "/* /index.html 404", "").unwrap();
         site.answers(&[("/404.html", "index.html"), ("/orders/7", "404")]);
         assert!(site.warnings.is_empty() && !function::is_needed(&site.routes));
     }
@@ -397,7 +390,7 @@ fn a_plain_single_page_app_stays_on_format_2_and_keeps_its_code() {
 
 fn with_pages(rules: &str, paths: impl Iterator<Item = String>) -> Result<Site> {
     let pages = paths.map(|path| page(&path, &path));
-    compiled(build().into_iter().chain(pages).collect(), rules, "", "")
+    compiled(build().into_iter().chain(pages).collect(), rules, "")
 }
 
 #[test]
@@ -452,7 +445,7 @@ fn too_many_wildcards_are_told_how_many_must_go() {
         (1000..1000 + count).map(|n| format!("/old-{n}/* /new-{}/:splat\n", n * 7)).collect()
     };
     let must_go = |count: usize| -> usize {
-        let message = refusal(&rules(count), "").message;
+        let message = refusal(&rules(count)).message;
         let before =
             message.split_once(" of them must go").unwrap_or_else(|| panic!("{message}")).0;
         before.rsplit(' ').next().unwrap().replace(',', "").parse().unwrap()
@@ -467,14 +460,14 @@ fn too_many_wildcards_are_told_how_many_must_go() {
 #[test]
 fn a_forced_wildcard_never_gives_way_for_want_of_room() {
     let exact: String = (0..900).map(|n| format!("/docs/chapter-{n} /about\n")).collect();
-    let error = refusal(&format!("/n/* /:splat\n{exact}/docs/* /about 301!"), "");
+    let error = refusal(&format!("/n/* /:splat\n{exact}/docs/* /about 301!"));
     assert!(error.message.starts_with("_redirects:902: "), "{error}");
     assert!(error.message.contains("1 of them must go"), "{error}");
 }
 
 /// The result of any text is a site that answers and fits its function, or a refusal by line.
 fn assert_result_or_refusal(redirects: &str) {
-    match compiled(build(), redirects, "", "") {
+    match compiled(build(), redirects, "") {
         Ok(site) => {
             let code = site.code();
             assert!(code.is_ascii() && code.len() <= MAX_FUNCTION_BYTES);
@@ -517,75 +510,15 @@ fn status() -> impl Strategy<Value = &'static str> {
 }
 
 #[test]
-fn headers_go_by_url_and_the_last_block_wins() {
-    let headers = "/*\n  X-Frame-Options: DENY\n  Link: </a>\n  link: </b>\n\
-                   /GUIDE/\n  X-Frame-Options: SAMEORIGIN\n/*.html\n  X-Robots-Tag: noindex\n\
-                   /:folder/*.js\n\tContent-Language:\tde";
-    let site = compiled(build(), "/old /about", headers, "").unwrap();
-    assert_eq!(site.header("about", "x-frame-options").unwrap(), "DENY");
-    assert_eq!(site.header("about", "link").unwrap(), "</a>, </b>");
-    assert_eq!(site.header("guide/index.html", "x-frame-options").unwrap(), "SAMEORIGIN");
-    assert!(site.header("about.html", "x-robots-tag").is_some());
-    assert_eq!(site.header("about", "x-robots-tag"), None);
-    assert_eq!(site.header("old", "link"), None);
-    assert_eq!(site.files.find(CHUNK).unwrap().headers.get(Headers::CONTENT_LANGUAGE), Some("de"));
-}
-
-#[test]
-fn a_block_can_undo_an_earlier_one() {
-    let headers =
-        "/*\n A: 1\n B: 1\n Cache-Control: no-store\n/about\n ! A\n ! B\n B: 2\n ! Cache-Control";
-    let site = compiled(build(), "", headers, "").unwrap();
-    assert_eq!((site.header("about", "a"), site.header("about", "b")), (None, Some("2".into())));
-    assert_eq!(site.header("about", "cache-control").unwrap(), Class::Mutable.cache_control());
-}
-
-#[test]
-fn a_long_lifetime_without_a_hash_is_a_warning_and_a_rule_overrides_it() {
-    let lifetime = "\n  Cache-Control: public, max-age=604800\n";
-    let site = compiled(
-        build(),
-        "",
-        &format!("/assets/*{lifetime}/LICENSE{lifetime}/about{lifetime}"),
-        "",
-    );
-    let site = site.unwrap();
-    assert_eq!(site.header("LICENSE", "cache-control").unwrap(), Class::Mutable.cache_control());
-    assert_eq!(site.header(CHUNK, "cache-control").unwrap(), "public, max-age=604800");
-    assert!(
-        matches!(&site.warnings[..], [only] if only.starts_with("_headers:5 ")),
-        "{:?}",
-        site.warnings
-    );
-}
-
-#[test]
-fn bad_headers_are_refused_by_line() {
-    let long = format!("/*\n  Content-Security-Policy: {}", "x".repeat(2048));
-    for (headers, expected) in [
-        ("/*\n  Set-Cookie: a=b", "_headers:2: CloudFront forbids"),
-        ("/*\n  x-amz-meta-assetship-redirect: 301 /", "_headers:2: `x-amz-meta-assetship"),
-        ("/*\n  Basic-Auth: me:secret", "_headers:2: `Basic-Auth` would publish"),
-        ("/*\n  X-Name: é", "_headers:2: The value"),
-        (&long, "_headers:1: The headers of"),
-    ] {
-        let error = refusal("", headers);
-        assert!(
-            error.message.starts_with(expected) && !error.message.contains("secret"),
-            "{error}"
-        );
-    }
-}
-
-#[test]
 fn a_copy_of_a_hashed_file_is_mutable_and_has_its_twins() {
     let twin = File { companion: true, ..asset(&format!("{CHUNK}.br"), "small") };
     let files = build().into_iter().chain([twin.clone()]).collect();
     let site =
-        compiled(files, &format!("/latest.js /{CHUNK} 200\n/old.js /latest.js"), "", "").unwrap();
+        compiled(files, &format!("/latest.js /{CHUNK} 200\n/old.js /latest.js"), "").unwrap();
     let copy = site.files.find("latest.js.br").unwrap();
     assert_eq!((copy.md5, copy.class, copy.lingers()), (twin.md5, Class::Mutable, false));
-    assert_eq!(site.header("latest.js", "cache-control").unwrap(), Class::Mutable.cache_control());
+    let headers = &site.files.find("latest.js").unwrap().headers;
+    assert_eq!(headers.get(Headers::CACHE_CONTROL), Some(Class::Mutable.cache_control()));
     let stub = site.files.find("old.js.br").unwrap();
     assert_eq!(stored_redirect(&stub.headers), Some((301, "/latest.js")));
 }
