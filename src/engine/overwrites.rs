@@ -19,7 +19,8 @@ use crate::{human, tasks};
 pub async fn check(
     bucket: &Bucket,
     observer: &dyn Observer,
-    (snapshot, history): (&Snapshot, &History),
+    snapshot: &Snapshot,
+    history: &History,
     plan: &Plan,
     build: &Arc<Build>,
 ) -> Result<()> {

@@ -9,7 +9,6 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::records;
 use super::span::{MAX_CONCURRENT_SPANS, Span};
-use super::survey::nested_site;
 use crate::error::{Error, Result};
 use crate::human;
 use crate::input::Build;
@@ -22,7 +21,7 @@ use crate::plan::diff::Plan;
 use crate::plan::history::History;
 use crate::routes::{self, OtherObjects, Pattern, RouteObject, Router, SAMPLE, function, url_of};
 use crate::state::State;
-use crate::store::{Bucket, Listing, nested_site_of};
+use crate::store::{Bucket, Listing, site_above, site_of_state};
 
 /// How many pages of one folder are read. The rest of it is taken to be like those.
 const MAX_PAGES_PER_FOLDER: usize = 10;
@@ -102,7 +101,7 @@ async fn list_others(bucket: &Bucket, prefix: &str, plan: &Plan) -> Result<Other
     let is_other = |key: &String| {
         plan.files.find(key).is_none()
             && !removed.contains(key.as_str())
-            && nested_site(key, &sites).is_none()
+            && site_above(key, &sites).is_none()
     };
     let keys = spans.into_iter().flat_map(|span| span.keys).filter(is_other).collect();
     Ok(OtherObjects { sites, keys })
@@ -123,7 +122,7 @@ async fn list_span(bucket: &Bucket, span: Span<'_>) -> Result<OtherObjects> {
             } else if key.starts_with(STATE_FOLDER) {
                 continue;
             }
-            match nested_site_of(&key) {
+            match site_of_state(&key) {
                 Some(site) => drop(found.sites.insert(site.to_owned())),
                 None => found.keys.push(key),
             }
@@ -137,7 +136,7 @@ async fn list_span(bucket: &Bucket, span: Span<'_>) -> Result<OtherObjects> {
             found.sites.insert(folder.to_owned());
         }
         let state = if last.starts_with(STATE_FOLDER) { Some(STATE_FOLDER) } else { None };
-        start_after = Some(match state.or(nested_site(&last, &found.sites)).or(crowded) {
+        start_after = Some(match state.or(site_above(&last, &found.sites)).or(crowded) {
             Some(start) => format!("{start}{}", char::MAX).max(last.clone()),
             None => last,
         });
@@ -172,7 +171,7 @@ impl PageStreak {
 fn refuse_rules_in_sites(rules: &[&RouteRule], sites: &BTreeSet<String>) -> Result<()> {
     let inside = rules.iter().filter_map(|rule| {
         let key = routes::key_of(Pattern(&rule.from).fixed_part());
-        Some((*rule, nested_site(&key, sites)?.to_owned()))
+        Some((*rule, site_above(&key, sites)?.to_owned()))
     });
     refuse_inside(inside)
 }
@@ -198,7 +197,7 @@ pub fn avoid(
     observer: &dyn Observer,
 ) -> Result<Arc<Build>> {
     let Some(routes) = &build.routes else { return Ok(build) };
-    let site_at = |key: &str| nested_site(key, &listing.nested_sites).map(str::to_owned);
+    let site_at = |key: &str| site_above(key, &listing.nested_sites).map(str::to_owned);
     let is_taken = |key: &SitePath| {
         let is_ours = |etag| {
             history.versions(key).next().is_some()

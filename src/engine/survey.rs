@@ -6,11 +6,11 @@ use std::sync::Arc;
 use foldhash::HashMapExt;
 
 use crate::error::{Error, Kind, Result};
-use crate::model::{Files, folders_above};
+use crate::model::Files;
 use crate::outcome::{Observer, Work};
 use crate::plan::adoption;
 use crate::plan::history::{Found, History, Inventory};
-use crate::store::{Bucket, Listing};
+use crate::store::{Bucket, Listing, site_above};
 use crate::tasks;
 
 /// Completes `listing`, which covers the `wanted` paths, with the dropped ones and
@@ -29,14 +29,7 @@ pub async fn inventory(
     dropped.extend(left_out.iter().map(|file| file.path.clone()));
     let Listing { mut objects, nested_sites } = listing;
     reject_paths_in_nested_sites(wanted, &nested_sites)?;
-    let of_dropped = bucket.find(dropped.into_iter().collect()).await?;
-    let nested_sites = of_dropped.nested_sites;
-    objects.extend(
-        of_dropped
-            .objects
-            .into_iter()
-            .filter(|(path, _)| nested_site(path, &nested_sites).is_none()),
-    );
+    objects.extend(bucket.find(dropped.into_iter().collect()).await?.outside_nested_sites());
 
     let mut inventory = Inventory::with_capacity(objects.len());
     let mut unexplained = Vec::new();
@@ -98,16 +91,12 @@ async fn examine(
     Ok(true)
 }
 
-pub fn nested_site<'a>(path: &'a str, roots: &BTreeSet<String>) -> Option<&'a str> {
-    folders_above(path).find(|folder| roots.contains(*folder))
-}
-
 fn reject_paths_in_nested_sites(wanted: &Files, nested_sites: &BTreeSet<String>) -> Result<()> {
     if nested_sites.is_empty() {
         return Ok(());
     }
     let inside = wanted.iter().filter_map(|file| {
-        Some(format!("{} (in the site at {})", file.path, nested_site(&file.path, nested_sites)?))
+        Some(format!("{} (in the site at {})", file.path, site_above(&file.path, nested_sites)?))
     });
     let inside: Vec<String> = inside.collect();
     if inside.is_empty() {

@@ -6,7 +6,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use futures_util::TryStreamExt;
 
 use super::records::{self, Record};
-use super::survey::nested_site;
 use crate::error::Result;
 use crate::model::{Head, Object, SitePath};
 use crate::outcome::{Observer, Pruned, Work};
@@ -53,10 +52,7 @@ pub async fn find_recorded(bucket: &Bucket, ownership: &Ownership) -> Result<Vec
     let listing = bucket.find(ownership.paths_to_find().into_iter().collect()).await?;
     let mut found = Vec::new();
     let mut to_hash = Vec::new();
-    for (path, object) in listing.objects {
-        if nested_site(&path, &listing.nested_sites).is_some() {
-            continue;
-        }
+    for (path, object) in listing.outside_nested_sites() {
         match ownership.disposal(&path, &object, None) {
             Some(disposal) => found.push(RecordedObject { path, object, disposal }),
             None => to_hash.push(path),

@@ -6,7 +6,6 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use crate::cdn::Ticket;
 use crate::engine::invalidate::{Invalidations, WAIT_TIME};
-use crate::engine::survey::nested_site;
 use crate::engine::{Site, records, sweep};
 use crate::error::{Result, SiteState};
 use crate::input::{HTML, Mentions, is_code, is_embedded, looks_hashed, media_type_of};
@@ -16,7 +15,7 @@ use crate::plan::ownership::Ownership;
 use crate::plan::prune::{self, InUse, PrunePlan, SiteObjects, Untracked};
 use crate::plan::retention::{KeptRuns, Retention};
 use crate::state::{Archive, Lease, Snapshot};
-use crate::store::{Bucket, nested_site_of, require_deleted};
+use crate::store::{Bucket, require_deleted, site_above, site_of_state};
 
 const MAX_CONCURRENT_READS: usize = 16;
 
@@ -141,7 +140,7 @@ async fn list_untracked(bucket: &Bucket, ownership: &Ownership) -> Result<Untrac
     let mut untracked = Untracked::default();
     let mut nested_sites = BTreeSet::new();
     let visit = |path: String, object: Object| {
-        nested_sites.extend(nested_site_of(&path).map(str::to_owned));
+        nested_sites.extend(site_of_state(&path).map(str::to_owned));
         if is_state(&path) || ownership.knows(&path) {
             return;
         }
@@ -157,7 +156,7 @@ async fn list_untracked(bucket: &Bucket, ownership: &Ownership) -> Result<Untrac
         }
     };
     bucket.walk(visit).await?;
-    untracked.retain(|path| nested_site(path, &nested_sites).is_none());
+    untracked.retain(|path| site_above(path, &nested_sites).is_none());
     Ok(untracked)
 }
 

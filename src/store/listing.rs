@@ -30,6 +30,14 @@ pub struct Listing {
     pub nested_sites: BTreeSet<String>,
 }
 
+impl Listing {
+    /// The objects that no other site owns.
+    pub fn outside_nested_sites(self) -> impl Iterator<Item = (SitePath, Object)> {
+        let Self { objects, nested_sites } = self;
+        objects.into_iter().filter(move |(path, _)| site_above(path, &nested_sites).is_none())
+    }
+}
+
 #[derive(Default)]
 struct SpanResult {
     objects: Vec<(SitePath, Object)>,
@@ -106,7 +114,7 @@ impl Bucket {
                 .extend(folders_above(last_settled).filter(is_ahead).map(str::to_owned));
         }
         for (key, object) in page.objects {
-            result.nested_sites.extend(nested_site_of(&key).map(str::to_owned));
+            result.nested_sites.extend(site_of_state(&key).map(str::to_owned));
             if let Ok(index) = wanted.binary_search_by(|path| (**path).cmp(&key)) {
                 result.objects.push((wanted[index].clone(), object));
             }
@@ -150,8 +158,13 @@ impl Bucket {
 }
 
 /// The site whose state a key is part of, such as `a/b/` for `a/b/.assetship/head.json`.
-pub fn nested_site_of(key: &str) -> Option<&str> {
+pub fn site_of_state(key: &str) -> Option<&str> {
     folders_above(key).find(|folder| key[folder.len()..].starts_with(STATE_FOLDER))
+}
+
+/// The outermost of the sites at `roots` that holds `path`.
+pub fn site_above<'a>(path: &'a str, roots: &BTreeSet<String>) -> Option<&'a str> {
+    folders_above(path).find(|folder| roots.contains(*folder))
 }
 
 fn split(range: Range<usize>, size: usize) -> Vec<Range<usize>> {

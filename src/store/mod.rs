@@ -18,6 +18,6 @@ mod uplink;
 
 pub use api::*;
 pub use bucket::Bucket;
-pub use listing::{Listing, nested_site_of};
+pub use listing::{Listing, site_above, site_of_state};
 pub use pacer::Pacer;
 pub use transfer::Original;

@@ -10,7 +10,7 @@ use crate::input::looks_hashed;
 use crate::model::{Files, STATE_FOLDER, SitePath};
 use crate::plan::diff::Cached;
 use crate::plan::invalidation::{Mount, Roots, Spared};
-use crate::store::{Bucket, nested_site_of};
+use crate::store::{Bucket, site_of_state};
 
 /// How many pages of a span are listed. Beyond this, a narrower wildcard is cheaper than reading
 /// on through other people's files.
@@ -106,7 +106,7 @@ impl Neighbours {
         let Some(path) = key.strip_prefix(&self.site_prefix) else {
             return found.other_sites.extend(mount.url_of(key));
         };
-        if let Some(folder) = nested_site_of(path) {
+        if let Some(folder) = site_of_state(path) {
             return found
                 .other_sites
                 .extend(mount.url_of(&format!("{}{folder}", self.site_prefix)));

@@ -76,7 +76,7 @@ pub(super) fn find_all(
         let (disk, index) = find_named(disk, files, options)?;
         let name =
             index.map_or_else(|| disk.display().to_string(), |index| files[index].path.to_string());
-        located.extend(load(&disk, name, index, Discovery::Named, (files, options), warnings)?);
+        located.extend(load(&disk, name, index, Discovery::Named, files, options, warnings)?);
     }
     let mut candidates: Vec<_> = files
         .iter()
@@ -95,7 +95,8 @@ pub(super) fn find_all(
             files[index].path.to_string(),
             Some(index),
             discovery,
-            (files, options),
+            files,
+            options,
             warnings,
         )?);
     }
@@ -143,7 +144,8 @@ fn load(
     name: String,
     index: Option<usize>,
     discovery: Discovery,
-    (files, options): (&LocalFiles, &Options),
+    files: &LocalFiles,
+    options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<Option<Located>> {
     let manifest = match read(disk) {

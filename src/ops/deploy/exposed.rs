@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use crate::engine::{Site, records, survey};
+use crate::engine::{Site, records};
 use crate::error::Result;
 use crate::input::{Build, is_in_server_folder, is_source_map, server_paths};
 use crate::model::{File, Files, Release, SitePath};
@@ -12,6 +12,7 @@ use crate::outcome::Observer;
 use crate::plan::diff::{Cached, Displaced, Plan, Removal};
 use crate::plan::history::History;
 use crate::state::Snapshot;
+use crate::store::site_above;
 use crate::{human, tasks};
 
 /// Warns of source maps with the source in them, on the deploy that begins to publish maps.
@@ -83,7 +84,7 @@ pub async fn withdraw(
     }
     let listing = site.bucket.find(versions.keys().cloned().collect::<Arc<_>>()).await?;
     for (path, files) in versions {
-        if survey::nested_site(&path, &listing.nested_sites).is_some() {
+        if site_above(&path, &listing.nested_sites).is_some() {
             continue;
         }
         if let Some(object) = listing.objects.get(&path) {

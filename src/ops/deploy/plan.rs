@@ -149,7 +149,7 @@ async fn check(
     lfs::check(bucket, build, plan, history, allow_missing).await?;
     let borrowed = find_borrowed(site, plan, build, options).await?;
     if !guards.overwrite_immutable {
-        overwrites::check(bucket, observer, (snapshot, history), plan, build).await?;
+        overwrites::check(bucket, observer, snapshot, history, plan, build).await?;
     }
     let routes = build.routes.as_ref();
     routes::check_root(routes, &site.invalidator, &options.delivery, history).await?;

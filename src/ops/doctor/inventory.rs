@@ -3,7 +3,7 @@
 use super::canary::is_canary;
 use crate::input::{HTML, is_code, media_type_of};
 use crate::model::{STATE_FOLDER, extension, folder_of, url_path};
-use crate::store::{BATCH, Bucket, ListQuery, nested_site_of};
+use crate::store::{BATCH, Bucket, ListQuery, site_of_state};
 
 /// The first page of the site's listing, without its history and without sites nested in it.
 pub struct Inventory {
@@ -20,7 +20,7 @@ impl Inventory {
             ListQuery { start_after: Some(beyond_state), limit: BATCH, ..ListQuery::default() };
         let objects = bucket.list(query).await.map(|page| page.objects).unwrap_or_default();
         let nested: Vec<&str> =
-            objects.iter().filter_map(|(path, _)| nested_site_of(path)).collect();
+            objects.iter().filter_map(|(path, _)| site_of_state(path)).collect();
         let mut files = Vec::new();
         for (path, object) in &objects {
             if !is_canary(path) && !nested.iter().any(|site| path.starts_with(site)) {

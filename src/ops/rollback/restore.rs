@@ -6,8 +6,7 @@ use std::pin::pin;
 use futures_util::TryStreamExt;
 
 use crate::engine::apply::ContentSource;
-use crate::engine::survey::{self, nested_site};
-use crate::engine::{Site, records};
+use crate::engine::{Site, records, survey};
 use crate::error::{Error, Kind, Result};
 use crate::human;
 use crate::input::AllowMissing;
@@ -16,6 +15,7 @@ use crate::outcome::Observer;
 use crate::plan::diff::{self, Plan, Policy};
 use crate::plan::history::{History, Inventory};
 use crate::state::{Archive, Item};
+use crate::store::site_above;
 
 /// Plans the writes that restore `release`, and takes out of it whatever it cannot or must not
 /// restore.
@@ -70,7 +70,7 @@ fn leave_nested_sites(release: &mut Release, roots: &BTreeSet<String>, observer:
     if roots.is_empty() {
         return;
     }
-    let root_of = |file: &File| nested_site(&file.path, roots).map(str::to_owned);
+    let root_of = |file: &File| site_above(&file.path, roots).map(str::to_owned);
     for root in release.files.iter().filter_map(root_of).collect::<BTreeSet<_>>() {
         observer.warn(format!(
             "`{root}` has become a site of its own, so the rollback does not change it"
