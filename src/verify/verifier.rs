@@ -240,6 +240,11 @@ impl Verifier {
     async fn ask_waiting(&mut self) -> Result<()> {
         while !self.waiting.is_empty() {
             self.run_batch().await?;
+            // An error page can have a file's own bytes. That is no failure, but only a URL that
+            // is served shows that the way is clear.
+            if self.obstacle.is_some() && self.failures.is_empty() && !self.waiting.is_empty() {
+                continue;
+            }
             let obstacle =
                 self.witness.obstacle(&self.client, &self.failures, &self.controls).await;
             if obstacle.is_some() && self.obstacle.is_none() {

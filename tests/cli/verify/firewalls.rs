@@ -72,6 +72,21 @@ fn block_behind_an_error_page_is_not_taken_for_missing_files() {
 }
 
 #[test]
+fn error_page_with_a_files_own_bytes_does_not_end_a_block() {
+    let home = app(1).content("index.html").to_vec();
+    let build = (0..1200).fold(large_app(1), |build, n| build.with(&format!("{n}.html"), &*home));
+    let site = Site::after(&[&build]);
+    site.cdn.configure(|cdn| {
+        cdn.firewall = Some(Firewall::after(0, FirewallAction::Block));
+        cdn.error_page = Some(("/index.html".to_owned(), 200));
+    });
+    verify_patiently(&site, &build).args(["--timeout", "2s"]).exits(3).fails_as("unverified");
+    // Each try that took the block to be over would add some 50.
+    let requests = take_visits(&site).len();
+    assert!(requests < 180, "{requests} requests");
+}
+
+#[test]
 fn missing_file_behind_an_error_page_is_still_wrong() {
     let site = Site::after(&[&large_app(1)]);
     site.cdn.configure(|cdn| cdn.error_page = Some(("/404.html".to_owned(), 404)));
