@@ -10,8 +10,8 @@ use crate::error::{Error, Result};
 #[derive(Debug, Clone)]
 pub enum Source {
     Memory(Bytes),
-    /// A file of the user's, with the CRC-32 that it had when its MD5 was taken. That tells
-    /// of a change at a tenth of the cost.
+    /// A file, with the CRC-32 that it had when its MD5 was taken. That tells of a change at a
+    /// tenth of the cost.
     Scanned(Arc<Path>, u32),
     Disk(Arc<Path>),
 }

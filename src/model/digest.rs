@@ -37,7 +37,10 @@ impl fmt::Debug for Md5 {
 
 impl Serialize for Md5 {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+        // A record has a digest for each file, and this is much faster than `Display`.
+        let mut digits = [0; 32];
+        hex::encode_to_slice(self.0, &mut digits).expect("each byte has two digits");
+        serializer.serialize_str(str::from_utf8(&digits).expect("digits are text"))
     }
 }
 

@@ -6,6 +6,7 @@ use std::fs;
 use std::io::{self, BufReader, Read, Seek, Write};
 use std::path::Path;
 
+use flate2::CrcReader;
 use tempfile::{NamedTempFile, TempDir};
 
 use crate::error::{Error, Result};
@@ -30,9 +31,10 @@ pub fn write(members: &[Content]) -> Result<(NamedTempFile, Content)> {
     }
     let mut spool = encoder.finish().map_err(no_room)?;
     let mut digest = Md5Writer::default();
-    let size = spool.rewind().and_then(|()| io::copy(&mut spool, &mut digest)).map_err(no_room)?;
-    let content = Content { source: Source::Disk(spool.path().into()), size, md5: digest.finish() };
-    Ok((spool, content))
+    let mut reader = spool.rewind().map(|()| CrcReader::new(&spool)).map_err(no_room)?;
+    let size = io::copy(&mut reader, &mut digest).map_err(no_room)?;
+    let source = Source::Scanned(spool.path().into(), reader.crc().sum());
+    Ok((spool, Content { source, size, md5: digest.finish() }))
 }
 
 /// Members of packs, spread into a temporary folder.

@@ -1,10 +1,10 @@
 //! Release records and journals as stored: one JSON shape, compressed with Zstandard.
 
-use std::collections::HashMap;
 use std::io::BufWriter;
 use std::ops::Not;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -77,7 +77,7 @@ impl Versioned for Record {
 /// Encodes a journal or a release record. A record is a journal with nothing left to write or invalidate.
 pub fn encode(release: &Release, writes: &[SitePath], stale: &[SitePath]) -> Vec<u8> {
     let mut headers = Vec::new();
-    let mut indexes = HashMap::new();
+    let mut indexes = HashMap::default();
     let entries = release.files.iter().map(|file| Entry {
         path: file.path.clone(),
         size: file.size,

@@ -123,7 +123,10 @@ pub async fn run(context: &Context, flags: &Flags) -> CommandResult {
         checks: Checks { allow_missing, ..checks },
         rollback_on_failure: flags.rollback_on_failure,
     };
-    Ok(ops::deploy::deploy(site, &build, &options).await?.map(Report::Run))
+    let deployed = ops::deploy::deploy(site, &build, &options).await?;
+    // The process is about to end, and freeing a large build file by file would only delay that.
+    std::mem::forget(build);
+    Ok(deployed.map(Report::Run))
 }
 
 /// Fails if the `--local` store is inside the build, where each deploy would upload the one before.

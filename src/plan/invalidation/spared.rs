@@ -32,18 +32,18 @@ impl fmt::Display for Eviction<'_> {
 impl Spared {
     /// The URLs to spare that are known without listing the bucket.
     pub fn known(stale: &BTreeMap<SitePath, Cached>, live: &Files, roots: &Roots) -> Self {
-        let mut spared = Self::default();
-        spared.other_sites.extend(roots.other_origins.iter().cloned());
+        let mut assets = Vec::new();
+        let mut other_sites = BTreeSet::from_iter(roots.other_origins.iter().cloned());
         for root in roots.paths() {
             for file in live.iter() {
                 if file.class == Class::Immutable && !stale.contains_key(&file.path) {
-                    spared.assets.insert(format!("{root}{}", url_path::encode(&file.path)));
+                    assets.push(format!("{root}{}", url_path::encode(&file.path)));
                 }
             }
             // This rules out `/app*`, which would reach into `/app-v2`, and allows `/app/*`.
-            spared.other_sites.insert(root.trim_end_matches('/').to_owned());
+            other_sites.insert(root.trim_end_matches('/').to_owned());
         }
-        spared
+        Self { assets: assets.into_iter().collect(), other_sites }
     }
 
     pub fn is_empty(&self) -> bool {
