@@ -96,7 +96,7 @@ fn an_older_run_is_skipped_with_the_flag_its_variable_or_its_key() {
 fn init_turns_it_on_or_says_that_the_existing_file_lacks_it() {
     let site = Site::new();
     let folder = site.write_build(&app(1));
-    site.run(["init", &folder]).succeeds().omits("lacks");
+    site.run(["init", &folder]).succeeds().omits("it needs");
     let run = |number| site.bare(["deploy"]).in_run("deploy.yml", number).succeeds();
     run(2).has("skipped", false);
     run(1).has("skipped", true);
