@@ -169,7 +169,7 @@ pub fn looks_like_page(bytes: &[u8]) -> bool {
 /// The start of a text in lower case, without any comments and XML declarations ahead of it.
 pub fn opening(bytes: &[u8]) -> String {
     let start = narrowed(&bytes[..bytes.len().min(2048)]);
-    // The check alone is much faster than the conversion that replaces what is not text.
+    // `from_utf8` goes first because it is much faster than `from_utf8_lossy` on valid text.
     let start = str::from_utf8(&start).map_or_else(|_| String::from_utf8_lossy(&start), Cow::from);
     let start = start.to_ascii_lowercase();
     let mut rest = start.trim_start_matches('\u{feff}').trim_start();

@@ -23,7 +23,7 @@ use crate::model::{Content, Md5, Md5Writer, SitePath, Source};
 
 const CHUNK: u64 = 1 << 20;
 /// How many small files are hashed together.
-const BATCH: usize = 64;
+const FILES_PER_BATCH: usize = 64;
 const MAX_BATCHED_BYTES: usize = 64 << 10;
 
 #[derive(Debug)]
@@ -60,7 +60,7 @@ pub fn read_all(
     let references = References::new(options.url.as_ref());
     // A site with routes may come from a host on which the case of a link does not matter.
     let references = if options.routes { references.with_links() } else { references };
-    let new_reader = || Reader {
+    let new_reader = || FileReader {
         entries: &entries,
         references: &references,
         budget,
@@ -74,7 +74,8 @@ pub fn read_all(
         reader.read(entry).map_err(|cause| Error::unreadable(&entry.disk, &cause))?;
         Ok(reader)
     });
-    let parts: Vec<_> = readers.map(|reader| reader.map(Reader::finish)).collect::<Result<_>>()?;
+    let parts: Vec<_> =
+        readers.map(|reader| reader.map(FileReader::finish)).collect::<Result<_>>()?;
     budget.check()?;
     let mut files = Vec::with_capacity(entries.len());
     let mut secrets = Vec::new();
@@ -86,7 +87,7 @@ pub fn read_all(
 }
 
 /// One thread's pass over a run of the folder's files.
-struct Reader<'a> {
+struct FileReader<'a> {
     entries: &'a [ScannedFile],
     references: &'a References,
     budget: &'a ExpansionBudget,
@@ -98,7 +99,7 @@ struct Reader<'a> {
     batch: Vec<(usize, Vec<u8>)>,
 }
 
-impl Reader<'_> {
+impl FileReader<'_> {
     /// Reads one file, or leaves it out if it holds a secret.
     fn read(&mut self, ScannedFile { path, disk }: &ScannedFile) -> io::Result<()> {
         let buffer = &mut self.buffer;
@@ -135,24 +136,20 @@ impl Reader<'_> {
         let is_text =
             media_type.starts_with("text/") && !start[..start.len().min(512)].contains(&0);
 
-        let mut md5 = Md5Writer::default();
-        let is_small = buffer.len() <= MAX_BATCHED_BYTES;
-        if is_small {
+        let rest = has_more.then_some(file);
+        let ((size, crc, is_stored_as_utf8), md5) = if buffer.len() <= MAX_BATCHED_BYTES {
+            // `hash_batch` fills in the digest.
             self.batch.push((self.files.len(), buffer.clone()));
-        }
-        let hash = |bytes: &[u8]| {
-            if is_small {
-            } else {
-                md5.update(bytes)
-            }
+            (measure(buffer, rest, is_text, |_| ())?, Md5::default())
+        } else {
+            let mut md5 = Md5Writer::default();
+            (measure(buffer, rest, is_text, |bytes| md5.update(bytes))?, md5.finish())
         };
-        let (size, crc, is_stored_as_utf8) =
-            measure(buffer, has_more.then_some(file), is_text, hash)?;
         self.files.push(LocalFile {
             path: path.clone(),
             disk: disk.clone(),
             size,
-            md5: if is_small { Md5::default() } else { md5.finish() },
+            md5,
             crc,
             media_type,
             encoding,
@@ -163,7 +160,7 @@ impl Reader<'_> {
             },
             lfs_pointers,
         });
-        if self.batch.len() == BATCH {
+        if self.batch.len() == FILES_PER_BATCH {
             self.hash_batch();
         }
         Ok(())
@@ -281,7 +278,7 @@ mod tests {
     #[test]
     fn every_file_gets_its_own_digest_however_it_is_hashed() {
         let edges = [MAX_BATCHED_BYTES, CHUNK as usize].map(|size| [size, size + 1]);
-        let sizes = (0..20 * BATCH).chain(edges.into_iter().flatten());
+        let sizes = (0..20 * FILES_PER_BATCH).chain(edges.into_iter().flatten());
         let body = |size: usize| Vec::from_iter((0..size).map(|at| (at + size) as u8));
         let files = sizes.map(|size| (format!("{size}.bin"), body(size)));
         let secret = ("500.pem".to_owned(), b"-----BEGIN PRIVATE KEY-----".to_vec());
@@ -289,7 +286,7 @@ mod tests {
         let options = Options { folder: folder.path().into(), ..Options::default() };
         let entries = scan(&options).unwrap().entries;
         let read = read_all(entries, &ExpansionBudget::default(), &options).unwrap();
-        assert_eq!((read.files.len(), read.secrets.len()), (20 * BATCH + 4, 1));
+        assert_eq!((read.files.len(), read.secrets.len()), (20 * FILES_PER_BATCH + 4, 1));
         assert!(read.files.is_sorted_by_key(|file| &file.path));
         for file in read.files.iter() {
             assert_eq!(file.md5, Md5::of(&fs::read(&file.disk).unwrap()), "{}", file.path);

@@ -133,7 +133,7 @@ fn too_large(table: &Table, beyond: &[&RouteRule]) -> Error {
     let costliest = beyond.last().or(in_table).expect("the program alone fits");
     let error = Error::refused(format!(
         "The function has no room for its {}, and {} of them must go: it holds 10 KB, and \
-             {MAX_FUNCTION_RULES} rules at most. `{:.200}` costs most",
+         {MAX_FUNCTION_RULES} rules at most. `{:.200}` costs most",
         human::count(count, "rule"),
         human::grouped((count - room).max(1)),
         costliest.to_string(),

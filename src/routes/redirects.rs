@@ -298,7 +298,7 @@ fn set_rewrite_target(
         return Err(Error::refused(format!("The build has no file for `{word}`"))
             .hint(
                 "A rule with status 200 serves a file of the build; check its name and --exclude. \
-             Rules count from the site's root, so leave out any base path",
+                 Rules count from the site's root, so leave out any base path",
             )
             .into());
     }

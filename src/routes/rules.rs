@@ -287,7 +287,7 @@ pub fn refuse_proxies<'a>(proxies: impl Iterator<Item = &'a RouteRule>) -> Resul
         ))
         .hint(
             "Redirect with 302, or give the distribution an origin and a behaviour for that \
-                 path. A deploy accepts the rule once it can read that from its --distribution",
+             path. A deploy accepts the rule once it can read that from its --distribution",
         )
         .at(&rule.line.0)
     };

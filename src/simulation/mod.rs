@@ -1,6 +1,6 @@
-//! Random histories of deploys, rollbacks, prunes, pins and holds, with routes, crashes, lost replies,
-//! rival runs, a slow or denied function and edits by hand, checked against a simple model after
-//! every write.
+//! Random histories of deploys, rollbacks, prunes, pins and holds, with routes, crashes, lost
+//! replies, rival runs, a slow or denied function and edits by hand, checked against a simple model
+//! after every write.
 
 mod actor;
 mod adoption;

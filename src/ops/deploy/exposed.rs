@@ -65,7 +65,10 @@ pub async fn withdraw(
         }
     };
     history.current().for_each(|release| note(&mut versions, release));
-    let (Some(archive), false) = (&snapshot.archive, versions.is_empty()) else { return Ok(()) };
+    if versions.is_empty() {
+        return Ok(());
+    }
+    let Some(archive) = &snapshot.archive else { return Ok(()) };
     for id in snapshot.head.runs.keys() {
         if let Some(release) = records::read(archive, &snapshot.head, *id).await?.at_best() {
             note(&mut versions, &release);

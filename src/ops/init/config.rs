@@ -54,8 +54,8 @@ pub fn write(
     for (key, value) in needed {
         if held(&key).map(plain) != Some(plain(&value)) {
             observer.warn(format!(
-                "`{CONFIG_FILE}` already exists, and was not changed. To deploy to this site, it needs \
-                 `{key} = {value}`"
+                "`{CONFIG_FILE}` already exists, and was not changed. To deploy to this site, it \
+                 needs `{key} = {value}`"
             ));
         }
     }

@@ -32,6 +32,7 @@ impl fmt::Display for Eviction<'_> {
 impl Spared {
     /// The URLs to spare that are known without listing the bucket.
     pub fn known(stale: &BTreeMap<SitePath, Cached>, live: &Files, roots: &Roots) -> Self {
+        // A set is built faster from a whole list than by one insert for each URL.
         let mut assets = Vec::new();
         let mut other_sites = BTreeSet::from_iter(roots.other_origins.iter().cloned());
         for root in roots.paths() {
